@@ -1,0 +1,1 @@
+"""The Prefect DAGs. Internal: run them through the `sdu` command or their deployments."""

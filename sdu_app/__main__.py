@@ -1,0 +1,3 @@
+from sdu_app.cli.main import main
+
+main()

@@ -1,0 +1,65 @@
+"""The entry point: finds the command, and turns errors into one line and an exit code."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from sdu_app.cli import commands
+from sdu_core.errors import SduError
+from sdu_core.version import __version__
+
+_ORDER = ("demo", "run", "backfill", "tick", "serve", "status", "dashboard", "point", "export", "aggregate")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sdu {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Daily sunshine duration from GOES visible imagery. Start with `sdu demo`."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The command line, with every command or just the one about to run."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [name for name in dict.fromkeys((*_ORDER, *found)) if name in found]
+    for name in [only] if only in names else names:
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main(argv: list[str] | None = None) -> None:
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        build_app(argv[0] if argv else None)(argv, prog_name="sdu")
+    except Exception as error:
+        if os.environ.get("SDU_DEBUG"):
+            raise
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        sys.exit(error.exit_code if isinstance(error, SduError) else 1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, SduError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the path, its permissions and the free space."
+    return f"unexpected {type(error).__name__}: {error}. Run again with SDU_DEBUG=1 to see where."

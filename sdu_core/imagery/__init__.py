@@ -1,0 +1,1 @@
+"""From a satellite file to values on the grid."""

@@ -1,0 +1,1 @@
+"""The folder that holds slots, R_min fields and products."""

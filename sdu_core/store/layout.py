@@ -1,0 +1,60 @@
+"""Where each file lives. A month is the date of its first day."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+_DAILY_NAME = re.compile(r"sdu_(\d{8})\.nc")
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    @property
+    def marker(self) -> Path:
+        """The format version and the settings that belong to the store."""
+        return self.root / "store.json"
+
+    @property
+    def cache(self) -> Path:
+        """Anything here can be deleted and is made again."""
+        return self.root / "cache"
+
+    def slot(self, time: datetime) -> Path:
+        return self.root / "slots" / f"{time:%Y/%m/%d}" / f"slot_{time:%Y%m%dT%H%M}.nc"
+
+    def slot_note(self, time: datetime) -> Path:
+        """Which of a slot's scans could not be read, and why."""
+        return self.slot(time).with_suffix(".json")
+
+    def rmin_folder(self, month: date) -> Path:
+        return self.root / "rmin" / f"{month:%Y/%m}"
+
+    def product_marker(self, product: str) -> Path:
+        return self.root / product / "product.json"
+
+    def daily(self, product: str, day: date) -> Path:
+        return self.root / product / f"{day:%Y}" / f"sdu_{day:%Y%m%d}.nc"
+
+    def quicklook(self, product: str, day: date) -> Path:
+        return self.root / product / "quicklooks" / f"{day:%Y}" / f"sdu_{day:%Y%m%d}.png"
+
+    def state(self, name: str) -> Path:
+        return self.root / "state" / f"{name}.json"
+
+    def products(self) -> list[str]:
+        return sorted(path.parent.name for path in self.root.glob("*/product.json"))
+
+    def days(
+        self, product: str, start: date = date.min, end: date = date.max, *, newest_first: bool = False
+    ) -> Iterator[date]:
+        """Dates that have a daily file, ends included. Only the years that are reached get listed."""
+        for year in sorted((self.root / product).glob("[0-9]" * 4), reverse=newest_first):
+            if start.year <= int(year.name) <= end.year and year.is_dir():
+                for name in sorted((path.name for path in year.iterdir()), reverse=newest_first):
+                    match = _DAILY_NAME.fullmatch(name)
+                    if match and start <= (day := date.fromisoformat(match[1])) <= end:
+                        yield day

@@ -1,0 +1,66 @@
+"""Fixtures for every test. Tests talk to loopback only, with dummy credentials and no telemetry."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import SHARED, S3Server, need
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+for name in [name for name in os.environ if name.startswith(("SDU_", "PREFECT_", "AWS_"))]:
+    del os.environ[name]
+os.environ.update(
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_ACCESS_KEY_ID="testing",
+    AWS_SECRET_ACCESS_KEY="testing",
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_ENDPOINT_URL="http://127.0.0.1:9",  # so that a forgotten endpoint cannot reach the real S3
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    DO_NOT_TRACK="1",
+)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_prefect_home(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+
+
+@pytest.fixture(scope="session")
+def data() -> Path:
+    """The folder of real imagery and station files, which is not part of the project."""
+    need((SHARED / "data").is_dir(), "the real data in ../shared/data")
+    return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def s3():
+    """A moto S3 server on loopback."""
+    with S3Server() as server:
+        yield server
+
+
+@pytest.fixture
+def sdu(capsys, monkeypatch, tmp_path):
+    """Run the command line in this process, in an empty folder: sdu("series", path).stdout."""
+    from sdu_app.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        argv = [str(argument) for argument in arguments]
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(argv)
+        sys.stdout.flush()
+        return subprocess.CompletedProcess(argv, stop.value.code or 0, *capsys.readouterr())
+
+    return call

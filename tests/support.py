@@ -1,0 +1,84 @@
+"""Helpers shared by tests and benchmarks."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+SDU = [sys.executable, "-m", "sdu_app"]
+
+
+def need(present, what):
+    """Skip on a user's machine when something is absent; in CI, fail."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return result
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def run_sdu(*arguments, env=None, cwd=None, timeout=600):
+    """Run the command line as a process of its own."""
+    return subprocess.run(
+        [*SDU, *map(str, arguments)],
+        env={**os.environ, **(env or {})},
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+
+
+class S3Server:
+    """moto's server as a process on loopback. Objects are public, as NOAA's are."""
+
+    def __enter__(self):
+        import boto3
+
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        wait_until(lambda: listening(port), "moto")
+        self.client = boto3.client(
+            "s3",
+            endpoint_url=self.url,
+            region_name="us-east-1",
+            aws_access_key_id="testing",
+            aws_secret_access_key="testing",
+        )
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait()
+
+    def put(self, bucket, key, path):
+        self.client.create_bucket(Bucket=bucket, ACL="public-read")
+        self.client.put_object(Bucket=bucket, Key=key, Body=Path(path).read_bytes(), ACL="public-read")
+        return f"s3://{bucket}/{key}"
