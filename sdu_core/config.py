@@ -1,4 +1,4 @@
-"""Gathers the settings: a flag beats the environment, then the TOML file, then the store, then the default."""
+"""Gathers the settings. Order of strength: flag, environment, TOML file, the store, the default."""
 
 import difflib
 import os
