@@ -1,0 +1,141 @@
+"""Slot files: one image on the grid, packed, with each cell's time and the scans that it came from."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdu_core.grid import Grid
+from sdu_core.imagery.image import Image, Quantity
+from sdu_core.product import cf
+from sdu_core.product.variables import IMAGE
+from sdu_core.store import ncfile
+from sdu_core.store.fingerprint import fingerprint
+from sdu_core.store.layout import Store
+
+SCALE = np.float32(0.0001)  # of stored reflectance and cloud amount
+FILL = -32768
+
+
+@dataclass(frozen=True)
+class SlotInfo:
+    time: datetime
+    path: Path
+    fingerprint: str  # of the values and their times
+    quantity: Quantity
+    satellites: list[str]
+    satellite_lon: float | None
+    calibration: list[str]
+    simulated: bool
+    classes: dict[int, str]
+    complete: bool  # the scans cover every cell, so no other sector can add to it
+    scans: list[dict[str, Any]]  # as `imagery.choice.Scan.record` gives them, best first
+
+
+def write_slot(
+    store: Store, grid: Grid, time: datetime, images: Sequence[Image], scans: Sequence[dict[str, Any]] = ()
+) -> SlotInfo:
+    """Store images as one slot. A cell takes its value and time from the first image that has it."""
+    first = images[0]
+    values, offsets = first.values, _offsets(first, time)
+    for image in images[1:]:
+        empty = np.isnan(values)
+        values, offsets = (
+            np.where(empty, image.values, values),
+            np.where(empty, _offsets(image, time), offsets),
+        )
+    quantity = IMAGE[first.quantity].variable(values[None], ("time", "lat", "lon"))
+    if first.quantity == "reflectance":
+        quantity.data[quantity.data == 0] = 1  # too dark to round above zero, yet valid
+    offsets = offsets * (quantity.data[0] != FILL)
+    record = {
+        "quantity": first.quantity,
+        "satellites": sorted({image.satellite for image in images if image.satellite}),
+        "satellite_lon": first.satellite_lon if np.isfinite(first.satellite_lon) else None,
+        "calibration": sorted({image.calibration for image in images if image.calibration}),
+        "simulated": any(image.simulated for image in images),
+        "classes": {str(number): name for image in images for number, name in image.classes.items()},
+    }
+    record["fingerprint"] = fingerprint(quantity.data, offsets, record)
+    record["complete"] = bool(np.logical_or.reduce([image.covered for image in images]).all())
+    record["scans"] = list(scans)
+    variables = {
+        **cf.time_variables(time),
+        **cf.grid_variables(grid),
+        first.quantity: quantity,
+        "time_offset": IMAGE["time_offset"].variable(offsets[None], ("time", "lat", "lon")),
+    }
+    start, end = (time + timedelta(seconds=int(edge)) for edge in (offsets.min(), offsets.max()))
+    attrs = cf.global_attrs(
+        grid, "Satellite image on the grid", "One slot.", start, end, simulated=bool(record["simulated"])
+    )
+    ncfile.write(store.slot(time), variables, {**attrs, "slot_record": json.dumps(record)})
+    return _info(time, store.slot(time), record)
+
+
+def _offsets(image: Image, time: datetime) -> np.ndarray:
+    return image.offset_s.astype(np.int16) + np.int16(round((image.start - time).total_seconds()))
+
+
+def slot_info(store: Store, time: datetime) -> SlotInfo | None:
+    """What a slot holds; None if it is absent or its header is unreadable, so that it is made again."""
+    path = store.slot(time)
+    try:
+        stat = path.stat()
+        return _read_info(time, path, (stat.st_ino, stat.st_mtime_ns, stat.st_size))
+    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError):
+        return None
+
+
+def stored_slots(store: Store, times: Iterable[datetime]) -> list[SlotInfo]:
+    """Those of the slots that the store holds."""
+    return [info for time in times if (info := slot_info(store, time))]
+
+
+@functools.lru_cache(maxsize=4096)
+def _read_info(time: datetime, path: Path, _version: tuple[int, ...]) -> SlotInfo:
+    with ncfile.Reader(path) as file:
+        return _info(time, path, json.loads(file.attr("slot_record")))
+
+
+def _info(time: datetime, path: Path, record: dict[str, Any]) -> SlotInfo:
+    known = {item.name: record[item.name] for item in dataclasses.fields(SlotInfo) if item.name in record}
+    known["classes"] = {int(number): name for number, name in record["classes"].items()}
+    return SlotInfo(time=time, path=path, **known)
+
+
+class SlotReader:
+    """Windows of one open slot. Thread-safe; chunks are `TILE` cells square."""
+
+    def __init__(self, info: SlotInfo) -> None:
+        self.info = info
+        self._file = ncfile.Reader(info.path)
+
+    def __enter__(self) -> SlotReader:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def packed(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
+        """int16 as stored: `FILL` is missing, and all but classes count in `SCALE`."""
+        return self._file.raw(self.info.quantity, 0, rows, cols)
+
+    def values(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
+        """float32, NaN where missing."""
+        packed = self.packed(rows, cols)
+        values = packed * (np.float32(1) if self.info.quantity == "cloud_class" else SCALE)
+        np.copyto(values, np.float32(np.nan), where=packed == FILL)
+        return values
+
+    def offset_s(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
+        """int16 seconds after the slot's time; 0 where the value is missing."""
+        return self._file.raw("time_offset", 0, rows, cols)
