@@ -137,7 +137,7 @@ class Reader:
         """One attribute of the file or of a variable."""
         with self._explained():
             attrs = (self._stored(variable).dataset if variable else self._file).attrs
-            return _plain(attrs[key]) if key in attrs else default  # noqa: SIM401 (get hides damage)
+            return _plain(attrs[key]) if key in attrs else default
 
     def attrs(self, variable: str | None = None) -> dict[str, Any]:
         with self._explained():
