@@ -17,7 +17,7 @@ DEFAULT_METHOD = "beam"
 STORE_KEYS = ("bbox", "cadence", "max_zenith", "gain", "rmin_window", "variable", "divided_by_cos")
 PRODUCT_KEYS = ("method", "rmin", "edges", "rmin_constant", "rmax", "coefficients", "snow_mask")
 
-RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "validation", "prefect", "tmp")
+RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "aggregates", "validation", "prefect")
 
 
 def _lower(value: Any) -> Any:
