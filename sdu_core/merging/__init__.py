@@ -1,0 +1,1 @@
+"""A satellite grid merged with stations, and the maps that stations give alone."""

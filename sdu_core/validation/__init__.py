@@ -1,0 +1,1 @@
+"""Scores of any sunshine product against stations, and the report that shows them."""
