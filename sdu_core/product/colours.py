@@ -1,0 +1,46 @@
+"""The one colour scale of quicklooks, exports and the dashboard.
+
+It is matplotlib's plasma, whose lightness rises steadily, so that its order survives colour blindness
+and a grey print. No data is a pale grey that the scale never comes near.
+"""
+
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
+
+NO_DATA = "#d5d8dc"
+SDU_TOP_H = 14.0  # every day is drawn from 0 to this, so that days compare
+_LEVELS = 256
+
+
+@functools.cache
+def ramp() -> NDArray[np.uint8]:
+    """Red, green and blue of 256 levels, from no sunshine to the most."""
+    from matplotlib import colormaps
+
+    return colormaps["plasma"](np.linspace(0, 0.97, _LEVELS), bytes=True)[:, :3]
+
+
+def hex_stops(count: int) -> list[str]:
+    """Evenly spaced colours of the scale, for a CSS gradient."""
+    levels = np.linspace(0, _LEVELS - 1, count).round().astype(int)
+    return [f"#{colour.tobytes().hex()}" for colour in ramp()[levels]]
+
+
+def colourise(values: ArrayLike, top: float = SDU_TOP_H, bottom: float = 0.0) -> NDArray[np.uint8]:
+    """Red, green and blue on a new last axis. Values beyond the scale take its ends, and NaN `NO_DATA`."""
+    levels = ((np.asarray(values, np.float32) - bottom) * (_LEVELS / (top - bottom))).clip(0, _LEVELS - 1)
+    palette = np.vstack([ramp(), np.frombuffer(bytes.fromhex(NO_DATA[1:]), np.uint8)])
+    return palette.take(np.where(np.isnan(levels), _LEVELS, levels).astype(np.uint16), axis=0)
+
+
+def colormap() -> "Colormap":
+    """The scale for matplotlib."""
+    from matplotlib.colors import ListedColormap
+
+    return ListedColormap(ramp() / 255, "sdu").with_extremes(bad=NO_DATA)
