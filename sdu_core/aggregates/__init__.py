@@ -1,0 +1,1 @@
+"""Means and sums over periods, long-term means and anomalies, made from the daily files."""
