@@ -1,6 +1,5 @@
 """Write a scene as an ABI band 2 file, laid out as in NOAA's buckets."""
 
-import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -14,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from sdu_core.grid import Bbox
 from sdu_core.settings import satellite_name
-from sdu_core.simulation.abi_header import PRODUCTS, Scan, write_header
+from sdu_core.simulation.abi_header import create_file
+from sdu_core.simulation.abi_scan import PRODUCTS, Scan
 from sdu_core.simulation.fixed_grid import FixedGrid
 from sdu_core.simulation.scene import cos_zenith
 from sdu_core.store.atomic import replacing
@@ -31,7 +31,6 @@ _LOWERED = {
     16: (datetime(2019, 4, 23, 15, 15, tzinfo=UTC), 0.9308),
     17: (datetime(2019, 4, 27, tzinfo=UTC), 0.938),
 }
-_NETCDF_LOCK = threading.Lock()
 
 
 class Reflecting(Protocol):
@@ -73,16 +72,13 @@ def write_scan(
     chunks, shuffle = _chunking(layout, grid.size, len(rows), len(cols))
     noisy = bbox is None if noise is None else noise
     path = Path(folder) / scan.key
-    with replacing(path) as temporary:
-        with _NETCDF_LOCK:
-            write_header(temporary, scan, rows, cols, chunks, shuffle)
-        with h5py.File(temporary, "r+") as file:
-            datasets = file[scan.product.variable], file[f"DQF{scan.product.suffix}"]
-            for band in _pieces(rows, _TILE // chunks[0] * chunks[0]):
-                blocks = _pieces(cols, max(_BLOCK_PIXELS // len(band), _TILE)) if not bbox else [cols]
-                rendered = [_render(scene, scan, band, block, gain, noisy, not bbox) for block in blocks]
-                images = [np.hstack(parts) for parts in zip(*rendered, strict=True)]
-                _store(datasets, images, band.start - rows.start, shuffle)
+    with replacing(path) as temporary, create_file(temporary, scan, rows, cols, chunks, shuffle) as file:
+        datasets = file[scan.product.variable], file[f"DQF{scan.product.suffix}"]
+        for band in _pieces(rows, _TILE // chunks[0] * chunks[0]):
+            blocks = _pieces(cols, max(_BLOCK_PIXELS // len(band), _TILE)) if not bbox else [cols]
+            rendered = [_render(scene, scan, band, block, gain, noisy, not bbox) for block in blocks]
+            images = [np.hstack(parts) for parts in zip(*rendered, strict=True)]
+            _store(datasets, images, band.start - rows.start, shuffle)
     return path
 
 

@@ -1,18 +1,20 @@
-"""Everything in an ABI band 2 file but its pixels: NOAA's key, variables, attributes and packing."""
+"""Everything in an ABI band 2 file but its pixels: variables, attributes and packing."""
 
-import math
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import h5py
 import netCDF4
 import numpy as np
 
-from sdu_core import solar
-from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS, SCAN_SECONDS, FixedGrid
+from sdu_core.simulation.abi_scan import ESUN, Scan
+from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS
+from sdu_core.store.ncfile import NETCDF_LOCK
 
-_ESUN = 1631.3351  # W m-2 um-1
 _EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _FACTOR_NAME = "toa_lambertian_equivalent_albedo_multiplied_by_cosine_solar_zenith_angle"
 _DQF_MEANINGS = (
@@ -21,69 +23,31 @@ _DQF_MEANINGS = (
 )
 
 
-@dataclass(frozen=True)
-class Product:
-    prefix: str
-    title: str
-    variable: str
-    suffix: str  # of the variables that belong to one band
-    size: int
-    scale: float
-    offset: float
-    top: int  # the highest valid count
-    fill: int
-    delay_s: float  # from the scan's end to the file's creation
-
-
-PRODUCTS = {
-    "L1b": Product(
-        "ABI-L1b-RadF", "L1b Radiances", "Rad", "", 21696, 0.15859237, -20.289911, 4094, 4095, 4.6
-    ),
-    "CMIP": Product("ABI-L2-CMIPF", "L2 Imagery", "CMI", "", 21696, 0.00031746, 0, 4095, -1, 5.9),
-    "MCMIP": Product("ABI-L2-MCMIPF", "L2 Imagery", "CMI_C02", "_C02", 5424, 0.00031746, 0, 4095, -1, 159),
-}
-
-
-@dataclass(frozen=True)
-class Scan:
-    product: Product
-    number: int  # of the satellite
-    mode: int
-    start: datetime
-    grid: FixedGrid
-    made: datetime | None = None
-
-    @property
-    def end(self) -> datetime:
-        return self.start + timedelta(seconds=SCAN_SECONDS[self.mode])
-
-    @property
-    def created(self) -> datetime:
-        return self.made or self.end + timedelta(seconds=self.product.delay_s)
-
-    @property
-    def distance(self) -> float:
-        return float(solar.sun(self.start.timestamp()).distance)
-
-    @property
-    def kappa0(self) -> float:
-        """Reflectance factor per unit of radiance."""
-        return math.pi * self.distance**2 / _ESUN
-
-    @property
-    def key(self) -> Path:
-        """The object's key in NOAA's bucket."""
-        s, e, c = (f"{t:%Y%j%H%M%S}{t.microsecond // 100_000}" for t in (self.start, self.end, self.created))
-        prefix, band = self.product.prefix, "" if self.product.suffix else "C02"
-        name = f"OR_{prefix}-M{self.mode}{band}_G{self.number}_s{s}_e{e}_c{c}.nc"
-        return Path(prefix, f"{self.start:%Y/%j/%H}", name)
-
-
-def write_header(
+def create_file(
     path: Path, scan: Scan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool
-) -> None:
-    """Create the file, with its image and DQF defined but no chunk of them stored."""
-    with netCDF4.Dataset(path, "w") as file:
+) -> h5py.File:
+    """The open file, with its image and DQF defined but no chunk of them stored."""
+    path.write_bytes(_template(replace(scan, start=_EPOCH, made=None), rows, cols, chunks, shuffle))
+    file = h5py.File(path, "r+")
+    for key, text in _dated_attributes(scan).items():
+        attribute = h5py.h5a.open(file.id, key.encode())
+        attribute.write(np.array(text, "S"), attribute.get_type())  # a conversion would cut the last letter
+    for name, value in _dated_values(scan).items():
+        if name in file:
+            h5py.h5d.open(file.id, name.encode()).write(h5py.h5s.ALL, h5py.h5s.ALL, value)
+    return file
+
+
+@lru_cache(maxsize=32)
+def _template(scan: Scan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool) -> bytes:
+    """A file to copy and date, which is several times quicker than defining each anew."""
+    with TemporaryDirectory() as folder:
+        _define(Path(folder, "template.nc"), scan, rows, cols, chunks, shuffle)
+        return Path(folder, "template.nc").read_bytes()
+
+
+def _define(path: Path, scan: Scan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool) -> None:
+    with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
         file.setncatts(_global_attributes(scan))
         for name, size in (("y", len(rows)), ("x", len(cols)), ("number_of_time_bounds", 2), ("band", 1)):
             file.createDimension(name, size)
@@ -109,10 +73,23 @@ def write_header(
             variable[...] = value
 
 
-def _global_attributes(scan: Scan) -> dict[str, str]:
-    def iso(moment: datetime) -> str:
-        return f"{moment:%Y-%m-%dT%H:%M:%S}.{moment.microsecond // 100_000}Z"
+def _dated_attributes(scan: Scan) -> dict[str, str]:
+    moments = {"date_created": scan.created, "time_coverage_start": scan.start, "time_coverage_end": scan.end}
+    texts = {key: f"{t:%Y-%m-%dT%H:%M:%S}.{t.microsecond // 100_000}Z" for key, t in moments.items()}
+    return {"dataset_name": scan.key.name, **texts}
 
+
+def _dated_values(scan: Scan) -> dict[str, np.ndarray]:
+    bounds = np.array([(moment - _EPOCH).total_seconds() for moment in (scan.start, scan.end)])
+    return {
+        "t": np.array(bounds.mean()),
+        "time_bounds": bounds,
+        "kappa0": np.array(scan.kappa0, np.float32),
+        "earth_sun_distance_anomaly_in_AU": np.array(scan.distance, np.float32),
+    }
+
+
+def _global_attributes(scan: Scan) -> dict[str, str]:
     return {
         "Conventions": "CF-1.7",
         "title": f"Simulated ABI {scan.product.title}",
@@ -121,7 +98,6 @@ def _global_attributes(scan: Scan) -> dict[str, str]:
         "project": "GOES",
         "production_site": "sdu",
         "cdm_data_type": "Image",
-        "dataset_name": scan.key.name,
         "platform_ID": f"G{scan.number}",
         "instrument_type": "GOES R Series Advanced Baseline Imager",
         "instrument_ID": f"FM{scan.number - 15}",
@@ -129,9 +105,7 @@ def _global_attributes(scan: Scan) -> dict[str, str]:
         "scene_id": "Full Disk",
         "spatial_resolution": f"{10848 / scan.product.size:g}km at nadir",
         "timeline_id": f"ABI Mode {scan.mode}",
-        "date_created": iso(scan.created),
-        "time_coverage_start": iso(scan.start),
-        "time_coverage_end": iso(scan.end),
+        **_dated_attributes(scan),
     }
 
 
@@ -182,7 +156,7 @@ def _small_variables(scan: Scan, rows: range, cols: range) -> dict[str, tuple[tu
     def scalar(value: float, units: str) -> tuple:
         return (), np.float32(value), {"_FillValue": np.float32(-999), "units": units}
 
-    bounds = np.array([(moment - _EPOCH).total_seconds() for moment in (scan.start, scan.end)])
+    dated = _dated_values(scan)
     time = {"standard_name": "time", "units": "seconds since 2000-01-01 12:00:00", "bounds": "time_bounds"}
     projection = {
         "grid_mapping_name": "geostationary",
@@ -196,10 +170,10 @@ def _small_variables(scan: Scan, rows: range, cols: range) -> dict[str, tuple[tu
     }
     origin, suffix = scan.grid.origin, scan.product.suffix
     variables = {
-        "t": ((), bounds.mean(), time),
+        "t": ((), dated["t"], time),
         "y": axis("y", rows, -1),
         "x": axis("x", cols, 1),
-        "time_bounds": (("number_of_time_bounds",), bounds, {}),
+        "time_bounds": (("number_of_time_bounds",), dated["time_bounds"], {}),
         "goes_imager_projection": ((), np.int32(-2147483647), projection),
         "nominal_satellite_subpoint_lat": scalar(0, "degrees_north"),
         "nominal_satellite_subpoint_lon": scalar(origin - 0.2 * (origin in (-75, -137)), "degrees_east"),
@@ -209,7 +183,7 @@ def _small_variables(scan: Scan, rows: range, cols: range) -> dict[str, tuple[tu
     }
     if not suffix:
         variables |= {
-            "esun": scalar(_ESUN, "W m-2 um-1"),
+            "esun": scalar(ESUN, "W m-2 um-1"),
             "kappa0": scalar(scan.kappa0, "(W m-2 um-1)-1"),
             "earth_sun_distance_anomaly_in_AU": scalar(scan.distance, "ua"),
             "yaw_flip_flag": ((), np.int8(0), {"units": "1"}),

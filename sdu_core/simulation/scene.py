@@ -42,7 +42,7 @@ class Scene:
     def optical_depth(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
         """Of the cloud overhead: 0 under a clear sky, rising steeply from a cloud's edge."""
         excess = _field(self.seed, _CLOUD_LAYERS, seconds, lat, lon)
-        if self.cloud_cover == 0:
+        if 1 - self.cloud_cover == 1:
             return excess * 0
         if self.cloud_cover == 1:
             return 30 + 10 * np.abs(excess)
