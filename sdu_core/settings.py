@@ -59,7 +59,7 @@ class Settings(BaseModel):
     workers: int | None = Field(None, ge=1, le=1024)
     publish: str | None = None
     lookback_hours: float = Field(24, ge=1, le=720)
-    catchup_days: int = Field(2, ge=1, le=62)
+    catchup_days: int = Field(4, ge=1, le=62)
     grace_days: float = Field(3, ge=0, le=27)
     keep_slots_months: int | None = Field(None, ge=0, le=1200)
     stale_hours: float = Field(3, gt=0, le=720)

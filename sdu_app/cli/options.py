@@ -34,7 +34,7 @@ _OPTIONS = {
     "workers": ("N", "Scans read at once on this machine."),
     "publish": ("S3_PREFIX", "Mirror finished products there."),
     "lookback_hours": ("HOURS", "How far back each cycle looks for late files. Default: 24."),
-    "catchup_days": ("N", "Older days that one cycle catches up on. Default: 2."),
+    "catchup_days": ("N", "Older days that one cycle catches up on. Default: 4."),
     "grace_days": ("DAYS", "Wait for late files before a month is final. Default: 3."),
     "keep_slots_months": ("N", "Prune slots of final months older than this. Default: keep all."),
     "stale_hours": ("HOURS", "The product is stale when this far behind. Default: 3."),
@@ -49,7 +49,7 @@ METHOD = ("method", "rmin", "edges", "rmin_constant", "rmax", "coefficients", "s
 SOURCE = ("source", "endpoint_url", "scheduler", "workers")
 UPKEEP = ("publish", "grace_days", "keep_slots_months")
 PIPELINE = (*STORE, *SOURCE, *READING, "cadence", "rmin_window", *METHOD, *UPKEEP)
-LIVE = (*PIPELINE, "lookback_hours", "catchup_days", "stale_hours", "webhook")
+LIVE = (*PIPELINE, "lookback_hours", "catchup_days", "stale_hours")
 
 
 def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -17,6 +17,7 @@ from sdu_core.product import cf
 from sdu_core.product.variables import DAILY
 from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
 from sdu_core.store import ncfile
+from sdu_core.store.fingerprint import fingerprint
 from sdu_core.store.layout import Store
 from sdu_core.store.slots import SlotInfo
 
@@ -82,6 +83,7 @@ def write_daily(
         "edges": settings.edges,
         "settings": json.dumps(settings.pick(STORE_KEYS + PRODUCT_KEYS), sort_keys=True),
         "slots": " ".join(iso(slot.time) for slot in slots),
+        "sdu_fingerprint": fingerprint(variables["sdu"].data),
         "day_summary": json.dumps(_summarise(arrays["sdu"], arrays["status_flag"])),
     }
     path = store.daily(settings.product, day)

@@ -4,7 +4,11 @@ import contextlib
 import errno
 import json
 import os
+import platform
+import re
 import secrets
+import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,14 +16,17 @@ from typing import Any
 from sdu_core.errors import StoreError
 
 TEMPORARY_SUFFIX = ".part"
+_HOST = f"{zlib.crc32(platform.node().encode()):08x}"
+_TEMPORARY = re.compile(r"\.([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}\.part")
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a hidden path beside `path`; on success, what was written there becomes `path`."""
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}{TEMPORARY_SUFFIX}")
+    temporary = path.with_name(f".{_HOST}-{os.getpid()}-{secrets.token_hex(4)}{TEMPORARY_SUFFIX}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        _sweep(path.parent)
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
@@ -29,6 +36,25 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def _sweep(folder: Path) -> None:
+    """Remove what killed writers left: at once if they ran on this machine, else after a day."""
+    for name in os.listdir(folder):  # noqa: PTH208 - several times faster than iterdir
+        if match := _TEMPORARY.fullmatch(name):
+            with contextlib.suppress(OSError):
+                abandoned = time.time() - (folder / name).stat().st_mtime > 86_400
+                if abandoned or (match[1] == _HOST and _has_ended(int(match[2]))):
+                    (folder / name).unlink()
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        if os.name == "posix":
+            os.kill(process, 0)  # signal 0 only asks
+    except ProcessLookupError:
+        return True
+    return False
 
 
 def write_error(path: Path, error: OSError) -> StoreError:

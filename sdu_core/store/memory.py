@@ -6,7 +6,7 @@ from typing import Any
 
 from sdu_core.errors import InputError
 from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
-from sdu_core.store.atomic import write_json
+from sdu_core.store.atomic import read_json, write_json
 from sdu_core.store.layout import Store
 from sdu_core.store.locks import lock
 from sdu_core.version import FORMAT_VERSION
@@ -45,6 +45,8 @@ def check(settings: Settings, *, force: bool = False) -> None:
     if changes := _differences(remembered(store.marker), settings.pick(STORE_KEYS)):
         raise InputError(f"the store {store.root} was made with {changes}. Use a new --store for that.")
     marker = store.product_marker(settings.product)
+    if origin := (read_json(marker) or {}).get("merged_from"):
+        raise InputError(f"{marker.parent} holds {origin} merged with stations. Give another --product.")
     if not force and (changes := _differences(remembered(marker), settings.pick(PRODUCT_KEYS))):
         raise InputError(
             f"the product {marker.parent} was made with {changes}. "
@@ -63,6 +65,15 @@ def remember(settings: Settings, *, force: bool = False) -> Store:
         if remembered(marker) != settings.pick(PRODUCT_KEYS):
             _write(marker, settings.pick(PRODUCT_KEYS))
     return store
+
+
+def forget_if_empty(store: Store) -> None:
+    """Let a store that never got an image take other settings, such as a corrected --bbox."""
+    with lock(store, "settings"):
+        if not any(store.root.glob("slots/*/*/*/*.nc")) and not any(store.root.glob("*/*/sdu_*.nc")):
+            for path in (*store.root.glob("slots/*/*/*/*.json"), *store.root.glob("*/product.json")):
+                path.unlink(missing_ok=True)
+            store.marker.unlink(missing_ok=True)
 
 
 def _write(marker: Path, settings: dict[str, Any]) -> None:

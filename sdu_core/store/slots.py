@@ -37,7 +37,7 @@ class SlotInfo:
     simulated: bool
     classes: dict[int, str]
     complete: bool  # the scans cover every cell, so no other sector can add to it
-    scans: list[dict[str, Any]]  # as `imagery.choice.Scan.record` gives them, best first
+    scans: list[dict[str, Any]]  # as `sources.choice.Scan.record` gives them, best first
 
 
 def write_slot(
