@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli import commands
+from sdu_app.cli.station_options import spread_values
 from sdu_core.errors import SduError
 from sdu_core.version import __version__
 
@@ -49,7 +50,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main(argv: list[str] | None = None) -> None:
     argv = sys.argv[1:] if argv is None else argv
     try:
-        build_app(argv[0] if argv else None)(argv, prog_name="sdu")
+        build_app(argv[0] if argv else None)(spread_values(argv), prog_name="sdu")
     except Exception as error:
         if os.environ.get("SDU_DEBUG"):
             raise

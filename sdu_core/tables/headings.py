@@ -1,0 +1,78 @@
+"""Column headings in English, Portuguese and Spanish. In each tuple, earlier names win."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Sequence
+
+Aliases = Sequence[str]
+
+_BRACKETS = re.compile(r"[(\[].*[)\]]")
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
+DATE = _names(
+    "date, data, fecha, data medicao, data da medicao, observation date, obs date, date time, data hora, "
+    "fecha hora, timestamp, time, dt medicao, yyyymmdd, day, dia"
+)
+TIME = _names(
+    "time, time utc, utc time, date time, date time utc, timestamp, timestamp utc, data hora, data hora utc, "
+    "data e hora, fecha hora, fecha hora utc, fecha y hora, utc, date, data, fecha, tempo, tiempo, horario"
+)
+HOUR = _names("hour, hour utc, hora, hora utc, hora medicao, horario, time, time utc, hhmm")
+YEAR = _names("year, ano, anio, yyyy, yr")
+MONTH = _names("month, mes, mm, year month, ano mes, mes ano")
+DAY = _names("day, dia, dd")
+DAY_OF_YEAR = _names("doy, day of year, dia do ano, dia del ano, julian day, dia juliano")
+LAT = _names("lat, latitude, latitud, vl latitude, lat deg, latitude deg, lat dd")
+LON = _names("lon, longitude, longitud, long, lng, vl longitude, lon deg, longitude deg, lon dd")
+ID = _names(
+    "id, station id, id station, station code, station number, cd estacao, codigo estacao, "
+    "codigo da estacao, cod estacao, id estacao, codigo estacion, codigo de estacion, codigo de la estacion, "
+    "cod estacion, id estacion, "
+    "omm id, wmo id, omm, wmo, code, codigo, cod, site id, station, estacao, estacion, stn, "
+    "acronym, sigla, site, posto"
+)
+NAME = _names(
+    "name, station name, nome, nome estacao, nome da estacao, dc nome, nombre, nombre estacion, "
+    "nombre de la estacion, station, estacao, estacion, site, place, local, lugar, localidade, localidad, "
+    "location, city, cidade, ciudad, municipio"
+)
+REGION = _names("region, regiao, climate region, regiao climatica, region climatica, zone, zona")
+SUNSHINE = _names(
+    "sunshine_h, sunshine, sunshine hours, sunshine hrs, sunshine duration, sunshine duration h, "
+    "sunshine duration hours, hours of sunshine, daily sunshine, bright sunshine, sun hours, sun h, "
+    "insolacao, insolacao h, insolacao horas, insolacao total, insolacao diaria, insolacao total diario, "
+    "insolacao total diaria, insolacao total mensal, insolacao mensal, horas de insolacao, brilho solar, "
+    "horas de brilho solar, duracao do brilho solar, horas de sol, horas sol, heliofania, heliofania h, "
+    "heliofania hs, heliofania efectiva, brillo solar, brillo solar h, horas de brillo solar, insolacion, "
+    "insolacion h, horas de insolacion, insolation, sunabs, sdu_h, sdu, ssd, sunshine min, sunshine minutes, "
+    "hours, horas"
+)
+
+
+@functools.lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Letters and digits alone, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
+
+
+def key(heading: str) -> str:
+    """What a heading is compared by: a unit in brackets does not count."""
+    return fold(_BRACKETS.sub("", heading))
+
+
+def unit(heading: str) -> str:
+    """What a heading has in brackets."""
+    match = _BRACKETS.search(heading)
+    return match[0][1:-1] if match else ""
+
+
+def matches(header: Sequence[str], aliases: Aliases) -> list[int]:
+    """The columns headed by the first alias that occurs."""
+    keys = [key(heading) for heading in header]
+    found = next((name for name in map(fold, aliases) if name in keys), None)
+    return [column for column, name in enumerate(keys) if name == found]
