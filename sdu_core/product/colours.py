@@ -1,7 +1,8 @@
 """The one colour scale of quicklooks, exports and the dashboard.
 
 It is matplotlib's plasma, whose lightness rises steadily, so that its order survives colour blindness
-and a grey print. No data is a pale grey that the scale never comes near.
+and a grey print. No data is a pale grey that the scale never comes near. A scale that starts below
+zero, for anomalies, runs from purple through white to orange, and no data is then a darker grey.
 """
 
 import functools
@@ -14,16 +15,22 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
 NO_DATA = "#d5d8dc"
+_NO_DATA_BESIDE_WHITE = "#8d9196"
 SDU_TOP_H = 14.0  # every day is drawn from 0 to this, so that days compare
 _LEVELS = 256
 
 
 @functools.cache
-def ramp() -> NDArray[np.uint8]:
+def ramp(diverging: bool = False) -> NDArray[np.uint8]:
     """Red, green and blue of 256 levels, from no sunshine to the most."""
     from matplotlib import colormaps
 
-    return colormaps["plasma"](np.linspace(0, 0.97, _LEVELS), bytes=True)[:, :3]
+    name, end = ("PuOr_r", 1) if diverging else ("plasma", 0.97)
+    return colormaps[name](np.linspace(0, end, _LEVELS), bytes=True)[:, :3]
+
+
+def no_data(diverging: bool = False) -> str:
+    return _NO_DATA_BESIDE_WHITE if diverging else NO_DATA
 
 
 def hex_stops(count: int) -> list[str]:
@@ -33,14 +40,14 @@ def hex_stops(count: int) -> list[str]:
 
 
 def colourise(values: ArrayLike, top: float = SDU_TOP_H, bottom: float = 0.0) -> NDArray[np.uint8]:
-    """Red, green and blue on a new last axis. Values beyond the scale take its ends, and NaN `NO_DATA`."""
+    """Red, green and blue on a new last axis. Values beyond the scale take its ends, and NaN grey."""
     levels = ((np.asarray(values, np.float32) - bottom) * (_LEVELS / (top - bottom))).clip(0, _LEVELS - 1)
-    palette = np.vstack([ramp(), np.frombuffer(bytes.fromhex(NO_DATA[1:]), np.uint8)])
+    palette = np.vstack([ramp(bottom < 0), np.frombuffer(bytes.fromhex(no_data(bottom < 0)[1:]), np.uint8)])
     return palette.take(np.where(np.isnan(levels), _LEVELS, levels).astype(np.uint16), axis=0)
 
 
-def colormap() -> "Colormap":
+def colormap(diverging: bool = False) -> "Colormap":
     """The scale for matplotlib."""
     from matplotlib.colors import ListedColormap
 
-    return ListedColormap(ramp() / 255, "sdu").with_extremes(bad=NO_DATA)
+    return ListedColormap(ramp(diverging) / 255, "sdu").with_extremes(bad=no_data(diverging))

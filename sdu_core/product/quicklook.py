@@ -18,7 +18,7 @@ from matplotlib.transforms import IdentityTransform
 
 from sdu_core.flags import Status
 from sdu_core.grid import STEP, Bbox, Grid
-from sdu_core.product.colours import NO_DATA, SDU_TOP_H, colormap, colourise
+from sdu_core.product.colours import SDU_TOP_H, colormap, colourise, no_data
 from sdu_core.product.outlines import draw_outlines
 from sdu_core.store import ncfile
 from sdu_core.store.atomic import write_bytes
@@ -70,25 +70,26 @@ def write_map(
     warning: str = "",
     label: str = "hours of sunshine",
     top: float = SDU_TOP_H,
+    bottom: float = 0.0,
 ) -> None:
-    """Draw `values` (lat, lon; NaN is no data) on a scale from 0 to `top`. Atomic and thread-safe."""
+    """Draw `values` (lat, lon; NaN is no data) from `bottom` to `top`. Atomic and thread-safe."""
     view = _view(grid)
     map_width, map_height = _map_size(view)
     width, height = max(_LEFT + map_width + _RIGHT, _LEAST_WIDTH), _TOP + map_height + _BOTTOM
     step = max(min(grid.rows // map_height, grid.cols // map_width), 1)  # cells to a pixel
-    colours = colourise(values[step // 2 :: step, step // 2 :: step], top)
+    colours = colourise(values[step // 2 :: step, step // 2 :: step], top, bottom)
     picture = io.BytesIO()
     with _DRAWING:
         figure = Figure((width / _DPI, height / _DPI), _DPI, facecolor="white")
         canvas = FigureCanvasAgg(figure)
 
-        def place(left: float, bottom: float, across: float, up: float) -> Axes:
-            return figure.add_axes((left / width, bottom / height, across / width, up / height))
+        def place(left: float, base: float, across: float, up: float) -> Axes:
+            return figure.add_axes((left / width, base / height, across / width, up / height))
 
         left = (width + _LEFT - _RIGHT - map_width) // 2
         _draw_field(place(left, _BOTTOM, map_width, map_height), colours, grid, view)
         bar = place(_LEFT, 60, width - _LEFT - _RIGHT - 130, 16)
-        _draw_scale(bar, label, top, beyond=bool((values > top).any()))
+        _draw_scale(bar, values, label, bottom, top)
         _draw_heading(figure, title, subtitle, warning)
         canvas.print_png(
             picture,
@@ -140,15 +141,18 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°{sides[int(value > 0)] if value else ''}"
 
 
-def _draw_scale(axes: Axes, label: str, top: float, *, beyond: bool) -> None:
-    scale = ScalarMappable(Normalize(0, top), colormap())
-    bar = axes.figure.colorbar(scale, axes, orientation="horizontal", extend="max" if beyond else "neither")
+def _draw_scale(axes: Axes, values: np.ndarray, label: str, bottom: float, top: float) -> None:
+    scale = ScalarMappable(Normalize(bottom, top), colormap(bottom < 0))
+    exceeded = ("neither", "min", "max", "both")[int((values < bottom).any() + 2 * (values > top).any())]
+    bar = axes.figure.colorbar(scale, axes, orientation="horizontal", extend=exceeded)
     bar.set_label(label, size=9.5, color=_INK)
     axes.spines[:].set_visible(False)
     axes.tick_params(labelsize=9, colors=_INK, length=3)
-    right, bottom, height = axes.figure.bbox.width - _RIGHT, axes.bbox.y0, axes.bbox.height
-    axes.figure.add_artist(Rectangle((right - 96, bottom), 28, height, color=NO_DATA, transform=_PIXELS))
-    axes.figure.text(right - 60, bottom + height / 2, "no data", size=9, va="center", transform=_PIXELS)
+    right, base, height = axes.figure.bbox.width - _RIGHT, axes.bbox.y0, axes.bbox.height
+    axes.figure.add_artist(
+        Rectangle((right - 96, base), 28, height, color=no_data(bottom < 0), transform=_PIXELS)
+    )
+    axes.figure.text(right - 60, base + height / 2, "no data", size=9, va="center", transform=_PIXELS)
 
 
 def _draw_heading(figure: Figure, title: str, subtitle: str, warning: str) -> None:

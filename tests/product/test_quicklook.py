@@ -7,8 +7,9 @@ from PIL import Image
 
 from sdu_core.errors import StoreError
 from sdu_core.flags import Status
+from sdu_core.grid import Grid
 from sdu_core.product.colours import NO_DATA, colormap, colourise, hex_stops, ramp
-from sdu_core.product.quicklook import write_quicklook
+from sdu_core.product.quicklook import write_map, write_quicklook
 from tests.stores import make_store, put_day
 
 DAY = date(2024, 7, 15)
@@ -73,3 +74,11 @@ def test_a_damaged_day_is_named_and_leaves_no_picture(tmp_path):
     with pytest.raises(StoreError, match=r"day\.nc"):
         write_quicklook(tmp_path / "day.nc", tmp_path / "day.png")
     assert not (tmp_path / "day.png").exists()
+
+
+def test_anomalies_run_from_purple_through_white_to_orange(tmp_path):
+    values = np.float32([[-3, 0, 2, np.nan]])
+    less, usual, more, missing = colourise(values[0], 2, -2).astype(int)
+    assert less[2] > less[0] and more[0] > more[2] and usual.min() > 240 and missing.max() < 160
+    write_map(tmp_path / "map.png", values, Grid(-900, -700, 1, 4), title="Anomaly", bottom=-2, top=2)
+    assert all(len(pixels_of(Image.open(tmp_path / "map.png"), colour)) > 5000 for colour in (less, missing))
