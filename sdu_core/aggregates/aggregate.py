@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import calendar
 import contextlib
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -64,6 +66,18 @@ class Aggregate:
             names = {"monthly": calendar.month_name[period.last.month], "seasonal": period.season}
             return f"{names.get(kind, 'the year')}, mean of {self.base}"
         return f"{period} against {self.base}" if self.base else str(period).replace("..", " to ")
+
+
+def parse_kinds(typed: Sequence[str] | None) -> list[str]:
+    """Kinds as typed, in the order of `KINDS`; all of them if none is."""
+    known = {kind.replace("-", ""): kind for kind in KINDS}
+    chosen = set()
+    for word in ",".join(typed or KINDS).split(","):
+        key = re.sub(r"[-_\s]", "", word.lower())
+        if key not in known:
+            raise InputError(f"--kind cannot be {word!r}. Choose from {', '.join(KINDS)}.")
+        chosen.add(known[key])
+    return [kind for kind in KINDS if kind in chosen]
 
 
 def folder_of(store: Store, product: str) -> Path:

@@ -69,8 +69,10 @@ class Builder:
             if (header := read_header(stored)) and header.fingerprint == self._fingerprint(inputs):
                 return stored
             fields = self._compute(aggregate, sources, inputs)
-            used = list(inputs.values())
-            write_aggregate(target, self.settings, aggregate, fields, used, self._fingerprint(inputs))
+            used, stamp = list(inputs.values()), self._fingerprint(inputs)
+            awaited = aggregate.kind == "long-term" and sources[-1] not in inputs
+            final = not awaited and all(header.final for header in used)
+            write_aggregate(target, self.settings, aggregate, fields, used, stamp, final=final)
         self.written.append(target)
         return target
 

@@ -75,11 +75,12 @@ def read_header(path: Path) -> Header | None:
 @functools.lru_cache(maxsize=1024)
 def _read_header(path: Path, _version: tuple[int, ...]) -> Header:
     with ncfile.Reader(path) as file:
+        simulated = file.attr("simulated") == "true"
         if day_summary := file.attr("day_summary"):
             summary = json.loads(day_summary)
             if "day_not_over" in summary["reasons"]:
-                return Header(path, "not over")
-            fingerprint, valid_cells = f"{file.attr('sdu_fingerprint')} {day_summary}", summary["valid_cells"]
+                return Header(path, "not over", simulated=simulated)
+            fingerprint, valid_cells = file.attr("sdu_fingerprint"), summary["valid_cells"]
         else:
             fingerprint, valid_cells = file.attr("inputs_fingerprint"), int(file.attr("valid_cells"))
         return Header(
@@ -88,7 +89,7 @@ def _read_header(path: Path, _version: tuple[int, ...]) -> Header:
             valid_cells,
             usable=True,
             final=file.attr("product_status") == "final",
-            simulated=file.attr("simulated") == "true",
+            simulated=simulated,
             method=file.attr("method", default=""),
             satellites=file.attr("satellites", default=""),
         )
@@ -101,8 +102,10 @@ def write_aggregate(
     fields: statistics.Fields,
     inputs: Sequence[Header],
     fingerprint: str,
+    *,
+    final: bool,
 ) -> None:
-    """It is final once it has values and all its inputs are final."""
+    """A file without a single value still waits for days, so it is never final."""
     periods = (
         [part.period for part in aggregate.parts] if aggregate.kind == "long-term" else [aggregate.period]
     )
@@ -130,7 +133,7 @@ def write_aggregate(
         "platform": satellites,
         "satellites": satellites,
         "processing_level": "L3",
-        "product_status": "final" if valid_cells and all(h.final for h in inputs) else "provisional",
+        "product_status": "final" if valid_cells and final else "provisional",
         "method": _union(header.method for header in inputs),
         "base_period": str(aggregate.base or ""),
         "valid_cells": valid_cells,

@@ -101,6 +101,11 @@ def parse_period(text: str) -> Period:
     return Period(first, last)
 
 
+def parse_ends(start: str | None, end: str | None) -> tuple[date | None, date | None]:
+    """The first day of one typed period and the last of another, so that `--end 2024` takes in that year."""
+    return parse_period(start).first if start else None, parse_period(end).last if end else None
+
+
 def _parse_one(typed: str) -> Period:
     text = typed.strip().upper()
     if text in ("THIS-MONTH", "LAST-MONTH"):

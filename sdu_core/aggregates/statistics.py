@@ -1,6 +1,6 @@
 """The arithmetic of aggregates, cell by cell, and the rules for missing data.
 
-The rules for months and long-term means are those of WMO-No. 1203 (2017), sections 4.4.1 and 4.4.2.
+The rules for months and long-term means are those of WMO-No. 1203 (2017).
 """
 
 from collections.abc import Iterable, Mapping

@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
-from sdu_core.aggregates.aggregate import KINDS, Aggregate, kept_bases
+from sdu_core.aggregates.aggregate import KINDS, Aggregate, default_base, folder_of, kept_bases
 from sdu_core.aggregates.builder import Builder
 from sdu_core.aggregates.files import read_header
-from sdu_core.aggregates.periods import MONTHS_IN, WINDOW_DAYS, Base, Period
+from sdu_core.aggregates.periods import MONTHS_IN, WINDOW_DAYS, Base, Period, parse_base, parse_period
+from sdu_core.dates import days_between
+from sdu_core.product.points import stored_span
 from sdu_core.settings import Settings
 from sdu_core.store.layout import Store
 
@@ -24,6 +26,30 @@ def update_aggregates(store: Store, settings: Settings, changed_days: Iterable[d
     for error in builder.damaged.values():
         log.warning("%s The aggregates count it as missing.", error)
     return builder.written
+
+
+def aggregate_paths(store: Store, settings: Settings, days: Iterable[date]) -> list[Path]:
+    """The stored aggregates that depend on any of the days."""
+    product = settings.product
+    paths = (item.path(store, product) for item in affected(store, product, days, kept_bases(store, product)))
+    return [path for path in paths if path.exists()]
+
+
+def days_to_check(store: Store, product: str, start: date | None, end: date | None) -> list[date]:
+    """The days of a range. An open end reaches every aggregate, also those whose days were deleted."""
+    first, last = stored_span(store, product, start, end)
+    for path in (folder_of(store, product) / "monthly").glob(f"sdu_monthly_{'[0-9]' * 6}.nc"):
+        month = parse_period(path.stem[-6:])
+        first, last = min(first, month.first), max(last, month.last)
+    return days_between(start or first, end or last)
+
+
+def choose_bases(store: Store, product: str, typed: str | None) -> list[Base]:
+    """The one asked for; else those already kept; else the store's years, if there are two."""
+    if typed:
+        return [parse_base(typed)]
+    default = default_base(*stored_span(store, product))
+    return kept_bases(store, product) or ([default] if default else [])
 
 
 def affected(

@@ -16,6 +16,7 @@ import numpy as np
 from sdu_core.dates import FIRST_DAY
 from sdu_core.errors import InputError
 from sdu_core.grid import Grid
+from sdu_core.product.crop import overlap, window
 from sdu_core.store.atomic import write_bytes
 
 FRAME = Grid.from_bbox((-100.0, -50.0, -28.04, 21.96))
@@ -33,19 +34,14 @@ class BinaryGrid:
 
 def write_binary(path: Path, hours: np.ndarray, grid: Grid, *, zero_for_missing: bool = False) -> None:
     """Write the whole frame. Its cells beyond `grid` are missing, and cells beyond it are left out."""
-    rows = range(max(grid.row0, FRAME.row0), min(grid.row0 + grid.rows, FRAME.row0 + FRAME.rows))
-    cols = range(max(grid.col0, FRAME.col0), min(grid.col0 + grid.cols, FRAME.col0 + FRAME.cols))
-    if not rows or not cols:
+    shared = overlap(grid, FRAME)
+    if shared is None:
         raise InputError(f"the grid {grid} lies outside CPTEC's frame, {FRAME}. Export to .tif or .csv.")
-
-    def shared(of: Grid) -> tuple[slice, slice]:
-        return np.s_[rows.start - of.row0 : rows.stop - of.row0, cols.start - of.col0 : cols.stop - of.col0]
-
     missing = 0 if zero_for_missing else MISSING
     # Through whole thousandths, so that 8.25 h rounds up whichever way its float falls.
-    tenths = (np.rint(hours[shared(grid)].astype(np.float64) * 1000) + 50) // 100
+    tenths = (np.rint(hours[window(grid, shared)].astype(np.float64) * 1000) + 50) // 100
     frame = np.full(FRAME.shape, missing, _TYPE)
-    frame[shared(FRAME)] = np.nan_to_num(tenths, nan=missing)
+    frame[window(FRAME, shared)] = np.nan_to_num(tenths, nan=missing)
     write_bytes(path, frame[::-1].tobytes())
 
 

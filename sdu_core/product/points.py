@@ -12,10 +12,11 @@ from sdu_core.dates import days_between
 from sdu_core.errors import InputError
 from sdu_core.flags import Status
 from sdu_core.product.daily_file import DAILY_TILE
-from sdu_core.product.variables import DAILY
+from sdu_core.product.variables import DAILY, Spec
 from sdu_core.settings import Settings
 from sdu_core.store import ncfile
 from sdu_core.store.layout import Store
+from sdu_core.store.memory import check, existing_store
 
 # What still grows or shifts until sunset.
 RUNNING_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "cloudiness")
@@ -26,6 +27,7 @@ class PointSeries:
     days: list[date]
     values: dict[str, np.ndarray]  # (day, place); NaN without a file, off the grid or where invalid
     running: np.ndarray  # (day, place): the day is not over there
+    so_far: np.ndarray  # (day, place): hours of sunshine until now where `running`, else NaN
     on_grid: np.ndarray  # (place)
     stored: np.ndarray  # (day): it has a readable file
     final: np.ndarray  # (day)
@@ -41,12 +43,10 @@ def read_points(
     start: date,
     end: date,
     variables: Sequence[str] = ("sdu",),
-    *,
-    running_totals: bool = False,
 ) -> PointSeries:
     """Every date from `start` to `end` at the cells that contain the places.
 
-    Where a day is not over its sunshine is missing, unless `running_totals` asks for the hours so far.
+    Where a day is not over its sunshine is missing, so that no mean or score can take it in.
     """
     grid, days = settings.grid, days_between(start, end)
     cells = [grid.cell(*place) for place in zip(np.ravel(lat), np.ravel(lon), strict=True)]
@@ -55,6 +55,7 @@ def read_points(
         days=days,
         values={name: np.full(shape, np.nan) for name in variables},
         running=np.zeros(shape, bool),
+        so_far=np.full(shape, np.nan),
         on_grid=np.array([cell is not None for cell in cells], bool),
         stored=np.zeros(len(days), bool),
         final=np.zeros(len(days), bool),
@@ -68,10 +69,17 @@ def read_points(
             continue
         except ncfile.DamagedFile as error:
             series.damaged.append(error)
-    if not running_totals:
-        for name in set(variables) & set(RUNNING_VARIABLES):
-            series.values[name][series.running] = np.nan
+    if "sdu" in variables:
+        np.copyto(series.so_far, series.values["sdu"], where=series.running)
+    for name in set(variables) & set(RUNNING_VARIABLES):
+        series.values[name][series.running] = np.nan
     return series
+
+
+def readable_store(settings: Settings) -> Store:
+    """The store, provided that it exists and has the grid of the settings."""
+    check(settings, force=True)
+    return existing_store(settings)
 
 
 def stored_span(
@@ -129,9 +137,12 @@ def _read_day(file: ncfile.Reader, windows: list[_Window], series: PointSeries, 
 
 
 def _at_places(file: ncfile.Reader, name: str, windows: list[_Window], count: int) -> np.ndarray:
-    spec, values = DAILY[name], np.full(count, np.nan)
+    stored = np.full(count, np.nan)
     for window in windows:
-        values[window.places] = file.raw(name, 0, *window.box)[window.within]
-    values[values == spec.fill] = np.nan
-    # Dividing gives the nearest float to 8.123, which multiplying by 0.001 does not.
-    return values / round(1 / spec.scale) if spec.scale else values
+        stored[window.places] = file.raw(name, 0, *window.box)[window.within]
+    return unpack(stored, DAILY[name])
+
+
+def unpack(stored: np.ndarray, spec: Spec) -> np.ndarray:
+    """Doubles, NaN for fill. Dividing gives the nearest one to 8.123, which multiplying by 0.001 does not."""
+    return np.where(stored == spec.fill, np.nan, stored / round(1 / (spec.scale or 1)))

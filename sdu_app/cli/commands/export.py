@@ -1,0 +1,121 @@
+"""`sdu export`: a day or a period in a format for other programs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sdu_app.cli.options import STORE, Flags, with_settings
+from sdu_app.cli.station_options import note
+from sdu_core.errors import InputError
+
+if TYPE_CHECKING:
+    from sdu_core.aggregates.aggregate import Aggregate
+    from sdu_core.aggregates.periods import Period
+    from sdu_core.grid import Grid
+    from sdu_core.store.layout import Store
+
+_DATE = (
+    "A day (2024-07-15, yesterday), a month (2024-07, last-month, this-month so far), a season (2024-JJA), "
+    "a year, or a range (2024-07-01..2024-07-10)."
+)
+_VARIABLE = (
+    "For a day: sdu (default), relative_sdu, cloudiness, day_length, sdu_uncertainty, image_count, "
+    "quality_flag or status_flag. For a period: mean (default), sum or valid_days."
+)
+
+
+@with_settings(*STORE)
+def command(
+    flags: Flags,
+    when: Annotated[str, typer.Argument(metavar="DATE", help=_DATE)],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .tif, .png, .csv or .bin (CPTEC's).")],
+    variable: Annotated[str | None, typer.Option(metavar="NAME", help=_VARIABLE)] = None,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=366, help="The N days that end on DATE, such as 15.")
+    ] = None,
+    anomaly: Annotated[bool, typer.Option("--anomaly", help="Less the long-term mean.")] = False,
+    long_term: Annotated[
+        bool, typer.Option("--long-term", help="The long-term mean of that month, season or of the year.")
+    ] = False,
+    base: Annotated[
+        str | None, typer.Option(metavar="YEARS", help="For those two, such as 2018-2024.")
+    ] = None,
+    crop: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Only this part of the grid.")] = None,
+    legend: Annotated[
+        bool, typer.Option("--legend", help="PNG: a map with a title, outlines and a colour bar.")
+    ] = False,
+    missing_as_zero: Annotated[
+        bool, typer.Option("--missing-as-zero", help="Binary: 0 for no data, as CPTEC writes, not 65535.")
+    ] = False,
+) -> None:
+    """Export a day, a month or another period as GeoTIFF, PNG, CSV or CPTEC's binary."""
+    from sdu_core.config import load_settings
+    from sdu_core.product import export
+    from sdu_core.product.points import readable_store
+    from sdu_core.product.sheet import load_sheet
+
+    form = export.format_of(out)
+    for given, flag, needed in ((legend, "--legend", "png"), (missing_as_zero, "--missing-as-zero", "bin")):
+        if given and form != needed:
+            raise InputError(f"{flag} is for .{needed} files, not {out}. Drop it, or change --out.")
+    settings = load_settings(flags)
+    store = readable_store(settings)
+    period = _period(store, settings.product, when, days)
+    subject = _subject(store, settings.product, period, anomaly, long_term, base)
+    sheet = load_sheet(store, settings, subject, variable, _crop(crop), whole_table=form == "csv")
+    scale = ""
+    if form == "bin":
+        export.write_cptec(out, sheet, zero_for_missing=missing_as_zero)
+    elif form == "png" and not legend:
+        export.write_png(out, sheet)
+        scale = " Its colours run from {:g} to {:g}; --legend draws a map.".format(
+            *export.colour_range(sheet)
+        )
+    else:
+        {"tif": export.write_geotiff, "png": export.write_figure, "csv": export.write_cells}[form](out, sheet)
+    for error in sheet.damaged:
+        note(f"{error} It counts as missing.")
+    state = " · ".join(filter(None, (sheet.attrs["product_status"], sheet.warning)))
+    typer.echo(f"Wrote {out}: {sheet.title} ({state}).{scale}", err=True)
+
+
+def _period(store: "Store", product: str, when: str, days: int | None) -> "Period":
+    from sdu_core.aggregates.periods import Period, parse_period
+    from sdu_core.product.sheet import so_far
+
+    period = parse_period(when)
+    if days and period.kind != "daily":
+        raise InputError(f"--days counts back from one day, and {when} is a period. Give its last day.")
+    if days:
+        return Period.ending(period.last, days)
+    return so_far(store, product, period) if when.strip().lower() == "this-month" else period
+
+
+def _subject(
+    store: "Store", product: str, period: "Period", anomaly: bool, long_term: bool, base: str | None
+) -> "Aggregate":
+    from sdu_core.aggregates.aggregate import Aggregate
+    from sdu_core.aggregates.periods import MONTHS_IN
+    from sdu_core.aggregates.update import choose_bases
+
+    if (anomaly and long_term) or (base and not (anomaly or long_term)):
+        raise InputError("give one of --anomaly and --long-term.")
+    if not (anomaly or long_term):
+        return Aggregate(period)
+    if period.kind not in MONTHS_IN:
+        raise InputError(f"{period} has no long-term mean. Give a whole month, season or year.")
+    bases = choose_bases(store, product, base)
+    if len(bases) != 1:
+        found = f"the store keeps {' and '.join(map(str, bases))}" if bases else "the store has one year only"
+        raise InputError(f"a long-term mean needs a base period, and {found}. Give --base FIRST-LAST.")
+    return Aggregate(period, "anomaly", bases[0]) if anomaly else Aggregate.long_term(period, bases[0])
+
+
+def _crop(text: str | None) -> "Grid | None":
+    from sdu_core.config import load_settings
+
+    try:
+        return load_settings({"bbox": text}, use_store=False).grid if text else None
+    except InputError as error:
+        raise InputError(str(error).replace("--bbox", "--crop")) from None
