@@ -7,7 +7,7 @@ import sys
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path, PurePosixPath
@@ -40,7 +40,7 @@ class Document:
     name: str  # for messages
     stem: str  # the file's or the sheet's own name, without an extension
     text: str
-    alone: bool = True  # it was named itself, not found in a folder, an archive or among several sheets
+    alone: bool = True  # it was named itself, not found in a folder, an archive or a workbook of many sheets
     problem: str = ""  # why there is no text
 
     def check(self) -> None:
@@ -48,25 +48,29 @@ class Document:
             raise WrongKindError(f"{self.name} {self.problem}")
 
 
-def documents(path: Path | str) -> Iterator[Document]:
-    """Everything readable at a path, one file at a time. `-` is standard input."""
-    if str(path) == "-":
-        name = "standard input"
-        yield from _unpack(name, "stdin", _read(name, sys.stdin.buffer), True, _Budget(name))
-        return
-    path = Path(path).expanduser()
-    folder = path.is_dir()
-    for file in files_under(path) if folder else [path]:
-        try:
-            with file.open("rb") as stream:
-                content = _read(str(file), stream)
-        except OSError as error:
-            raise InputError(f"cannot read {file}: {error.strerror}. Check the path.") from error
-        yield from _unpack(str(file), file.name, content, not folder, _Budget(str(file)))
-
-
 def files_under(folder: Path) -> list[Path]:
     return sorted(p for p in folder.rglob("*") if p.is_file() and not _is_hidden(p.relative_to(folder).parts))
+
+
+def input_files(paths: Iterable[Path | str]) -> list[Path]:
+    """The paths, with each folder replaced by the files under it that are not hidden."""
+    expanded = [Path(path).expanduser() for path in paths]
+    return [file for path in expanded for file in (files_under(path) if path.is_dir() else [path])]
+
+
+def documents(path: Path | str) -> Iterator[Document]:
+    """What one file holds, a text at a time. `-` is standard input."""
+    if str(path) == "-":
+        name, file_name = "standard input", "stdin"
+        content = _read(name, sys.stdin.buffer)
+    else:
+        name, file_name = str(path), Path(path).name
+        try:
+            with Path(path).expanduser().open("rb") as stream:
+                content = _read(name, stream)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+    yield from _unpack(name, file_name, content, True, _Budget(name))
 
 
 def _is_hidden(parts: tuple[str, ...]) -> bool:

@@ -15,6 +15,7 @@ from sdu_core.tables.table import Table, no_column
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 Need = Mapping[str, Aliases]
+Numbered = tuple[int, tuple[str, ...]]
 Mend = Callable[[list[str]], list[str]]
 
 _HEADER_SEARCH_LINES = 300
@@ -42,12 +43,11 @@ def parse_table(document: Document, need: Need, mend: Mend = list) -> Table:
     document.check()
     lines = split_lines(document.text)
     start, separator, header = _find_header(document.name, lines, need, mend)
-    numbered = records(document.name, lines, separator, start)
-    raw_header = next(numbered)[1]
+    numbered = _records(document.name, lines, separator, start)
+    written_header = next(numbered)[1]
     table = Table(document.name, header, [], [], lines[:start])
     for line, row in numbered:
-        first = row[0].strip()
-        if first[:1].isdigit() or not (row == raw_header or _is_remark(row, len(header))):
+        if row != written_header and not _is_remark(row, len(header)):
             table.rows.append(row)
             table.lines.append(line)
     _take_units(table)
@@ -65,9 +65,12 @@ def split_lines(text: str) -> list[str]:
     return lines
 
 
-def records(
-    name: str, lines: list[str], separator: str, start: int = 0
-) -> Iterator[tuple[int, tuple[str, ...]]]:
+def rows_of(name: str, lines: list[str], separator: str, start: int, width: int) -> Iterator[Numbered]:
+    """The rows of a table that has no header."""
+    return (item for item in _records(name, lines, separator, start) if not _is_remark(item[1], width))
+
+
+def _records(name: str, lines: list[str], separator: str, start: int) -> Iterator[Numbered]:
     """Each row that is not empty, with the number of its first line."""
     reader = _reader(itertools.islice(lines, start, None), separator)
     shared: dict[str, str] = {}  # equal cells are held once
@@ -99,12 +102,14 @@ def _reader(lines: Iterable[str], separator: str) -> "csv._reader":  # type: ign
 
 
 def _find_header(name: str, lines: list[str], need: Need, mend: Mend) -> tuple[int, str, list[str]]:
-    """The first row that has every needed heading and is followed by a row split the same way."""
+    """The line, separator and cells of the first row that has every needed heading."""
     best: tuple[tuple[int, int], list[str], Need] = ((-1, 0), [], need)
     fallback = None
     for separators in (SEPARATORS[:-1], SEPARATORS[-1:]):
         for start, separator in itertools.product(range(min(len(lines), _HEADER_SEARCH_LINES)), separators):
             if separator not in lines[start] and len(need) > 1 and separator != SEPARATORS[0]:
+                continue
+            if lines[start][:1].isdigit() and best[1]:
                 continue
             header = mend(first_row(lines[start : start + 5], separator))
             if not any(header):
@@ -132,6 +137,8 @@ def _looks_like_header(row: list[str]) -> bool:
 
 def _is_remark(row: tuple[str, ...], width: int) -> bool:
     """A comment, a note, a rule or a row of totals."""
+    if row[0][:1].isdigit():
+        return False
     filled = [cell.strip() for cell in row if cell.strip()]
     if _REMARK.match(filled[0]) and not is_missing(filled[0]):
         return len(filled) == 1 or len(row) != width or filled[0].startswith("# ")

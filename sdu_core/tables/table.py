@@ -51,8 +51,8 @@ class Table:
             raise no_column(self.name, self.header, {what: aliases})
         return column
 
-    def select(self, keep: Sequence[bool] | NDArray[np.bool_]) -> "Table":
-        kept = np.flatnonzero(keep).tolist()
+    def select(self, numbers: NDArray[np.intp]) -> "Table":
+        kept = numbers.tolist()
         rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
         return Table(self.name, self.header, rows, lines, self.preamble)
 

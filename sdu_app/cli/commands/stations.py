@@ -1,0 +1,45 @@
+"""`sdu stations`: station files to one checked table."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdu_app.cli.station_options import Catalogue, DateOrder, Lat, Lon, Out, StationId, note, read_stations
+
+
+class Period(StrEnum):
+    DAY = "day"
+    MONTH = "month"
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or zip files.")],
+    period: Annotated[
+        Period, typer.Option(case_sensitive=False, help="A row a day, or a month.")
+    ] = Period.DAY,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="A row a station: its place and record.")
+    ] = False,
+    catalogue: Catalogue = None,
+    station_id: StationId = None,
+    lat: Lat = None,
+    lon: Lon = None,
+    date_order: DateOrder = None,
+    out: Out = None,
+) -> None:
+    """Read and check station files; write id,date,sunshine_h,flag.
+
+    Reads INMET, SONDA, BSRN and SURFRAD files, and any CSV or xlsx table of station, date and hours.
+    """
+    from sdu_core.stations import listing
+    from sdu_core.tables import write_csv
+    from sdu_core.tables.files import input_files
+
+    stations = read_stations(files, catalogue, station_id, lat, lon, date_order)
+    if summary:
+        header, rows = listing.SUMMARY_COLUMNS, listing.summary_rows(stations)
+    else:
+        header, rows = listing.COLUMNS, listing.value_rows(stations, period is Period.MONTH, note)
+    write_csv(header, rows, out, inputs=input_files([*files, *filter(None, [catalogue])]))
