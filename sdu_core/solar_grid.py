@@ -13,15 +13,26 @@ def cos_zenith(
     seconds: float, offset_s: NDArray[np.int16], lat: NDArray[np.float64], lon: NDArray[np.float64]
 ) -> NDArray[np.float32]:
     """Cosine of the solar zenith angle on (lat, lon) at `seconds + offset_s`, for offsets within ±2 h."""
+    return cos_zenith_stack(np.array([seconds]), offset_s[None], lat, lon)[0]
+
+
+def cos_zenith_stack(
+    seconds: NDArray[np.float64],
+    offset_s: NDArray[np.int16],
+    lat: NDArray[np.float64],
+    lon: NDArray[np.float64],
+) -> NDArray[np.float32]:
+    """The same for several images at once, on (image, lat, lon)."""
     position = sun([seconds, seconds + 3600])
     declination = np.radians(position.declination)
-    hour_angle, phi = np.radians(lon - position.longitude[0]), np.radians(lat)
-    out = np.empty((lat.size, lon.size), np.float32)
+    hour_angle, phi = np.radians(lon - position.longitude[0][:, None]), np.radians(lat)
+    out = np.empty((seconds.size, lat.size, lon.size), np.float32)
     terms = (np.sin(phi), np.cos(phi), np.sin(hour_angle), np.cos(hour_angle))
     sin_lat, cos_lat, sin_hour, cos_hour = (term.astype(np.float32) for term in terms)
     drift = (declination[1] - declination[0]) / 3600
     offset_s = np.ascontiguousarray(offset_s, np.int16)
-    _fill(out, offset_s, sin_lat, cos_lat, sin_hour, cos_hour, declination[0], drift)
+    for i, layer in enumerate(out):
+        _fill(layer, offset_s[i], sin_lat, cos_lat, sin_hour[i], cos_hour[i], declination[0, i], drift[i])
     return out
 
 

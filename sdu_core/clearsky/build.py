@@ -1,0 +1,82 @@
+"""A month's two fields from the summaries of its half hours. Stores and users' own arrays share this."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+
+import numpy as np
+
+from sdu_core import solar
+from sdu_core.clearsky.curve import HALF_HOURS, follow_ground
+from sdu_core.clearsky.fields import Fields, brightest_ground
+from sdu_core.clearsky.samples import UNIT, Summary
+from sdu_core.clearsky.window import slots_per_half_hour
+from sdu_core.product.variables import TILE
+from sdu_core.store.slots import FILL
+
+DIURNAL_DAYS = 3  # with fewer, nothing can be seen to recur
+
+
+def strips(rows: int) -> list[slice]:
+    """Rows in pieces that follow the files' tiles."""
+    return [slice(start, min(start + TILE, rows)) for start in range(0, rows, TILE)]
+
+
+def build_fields(
+    summaries: Mapping[int, Callable[[slice], Summary]],
+    month: date,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    cadence: int,
+    each: Callable[..., Iterable[None]] = map,
+) -> tuple[Fields, np.ndarray, np.ndarray]:
+    """The fields, and the sample counts of the diurnal and of the monthly one.
+
+    `summaries` gives, by half hour, a function that returns some rows. `each` may be a pool's `map`.
+    """
+    half_hours = np.array(sorted(summaries))
+    diurnal, samples = np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
+    lowest, window_samples, days = np.empty((3, lat.size, lon.size), np.int16)
+    layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
+
+    def build(rows: slice) -> None:
+        stacked = np.empty((len(Summary._fields), *diurnal[:, rows].shape), np.int16)
+        for layer, half_hour in enumerate(half_hours):
+            stacked[:, layer] = summaries[half_hour](rows)
+        part = Summary(*stacked)
+        samples[:, rows] = part.samples
+        days[rows] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))
+        lowest[rows] = part.window_min.view(np.uint16).min(axis=0).view(np.int16)  # unsigned, fill is largest
+        window_samples[rows] = part.window_samples.sum(axis=0, dtype=np.int16)
+        ceiling = np.where(days[rows] >= DIURNAL_DAYS, brightest_ground(days[rows]) * UNIT, 0)
+        diurnal[:, rows] = follow_ground(*part[:4], layers, (level[rows], swing[rows], hour), ceiling)
+
+    list(each(build, strips(lat.size)))
+    return Fields(half_hours, diurnal, _mean_3x3(lowest), days), samples, window_samples
+
+
+def _solar_days(
+    half_hours: np.ndarray, month: date, lat: np.ndarray, lon: np.ndarray
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Each column's half hours from local midnight on, as layers, and the Sun's height in mid-month."""
+    middle = month.replace(day=15)
+    noon = solar.noon(middle, lon)[:, None]
+    ordered = np.ceil(2 * (noon - 12)).astype(int) + np.arange(HALF_HOURS)
+    layer_of = np.full(HALF_HOURS, -1)
+    layer_of[half_hours] = np.arange(half_hours.size)
+    declination, phi = np.radians(solar.sun(solar.midnight(middle)).declination), np.radians(lat)
+    hour = np.cos((ordered / 2 - noon) * np.pi / 12)
+    terms = np.sin(phi) * np.sin(declination), np.cos(phi) * np.cos(declination), hour
+    return layer_of[ordered % HALF_HOURS], terms
+
+
+def _mean_3x3(packed: np.ndarray) -> np.ndarray:
+    """The mean of each cell's 3 × 3 neighbourhood, skipping missing cells (Gava 2021, section 5.3)."""
+
+    def box(values: np.ndarray) -> np.ndarray:
+        wide = np.pad(values.astype(np.int32), 1)
+        rows = wide[:-2] + wide[1:-1] + wide[2:]
+        return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+
+    present = packed != FILL
+    count = box(present)
+    return np.where(count > 0, np.rint(box(packed * present) / np.maximum(count, 1)), FILL).astype(np.int16)

@@ -1,0 +1,48 @@
+"""The one table of methods, and the checks of settings against it."""
+
+import difflib
+
+from sdu_core.errors import InputError
+from sdu_core.imagery.image import Quantity
+from sdu_core.methods import beam, cptec
+from sdu_core.methods.coefficients import check_coefficients
+from sdu_core.methods.interface import Method
+from sdu_core.settings import Settings
+
+METHODS = {
+    method.name: method
+    for method in (
+        beam.METHOD,
+        cptec.METHOD,
+    )
+}
+
+
+def method_of(settings: Settings) -> Method:
+    if settings.method not in METHODS:
+        nearest = difflib.get_close_matches(settings.method, METHODS, n=1, cutoff=0)[0]
+        raise InputError(
+            f"there is no method {settings.method!r}. Did you mean {nearest!r}? "
+            f"The methods are {', '.join(METHODS)}."
+        )
+    return METHODS[settings.method]
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse an unknown method, or coefficients that do not fit it."""
+    check_coefficients(method_of(settings), settings)
+
+
+def check_quantity(settings: Settings, quantity: Quantity) -> None:
+    """Refuse images that the method cannot use, and name the methods that can."""
+    if quantity not in method_of(settings).quantities:
+        able = " or ".join(name for name, method in METHODS.items() if quantity in method.quantities)
+        raise InputError(
+            f"the images hold {quantity.replace('_', ' ')}, which the method {settings.method} cannot use. "
+            + (f"Give --method {able}." if able else "No method can.")
+        )
+
+
+def needs_rmin(settings: Settings) -> bool:
+    """Whether R_min fields have to be kept up to date. Only images of reflectance feed them."""
+    return settings.rmin != "constant" and "reflectance" in method_of(settings).quantities
