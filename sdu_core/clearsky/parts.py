@@ -1,6 +1,7 @@
 """Rebuilds a month's file from a summary per half hour: a new slot costs the reading of one half hour."""
 
 import contextlib
+import itertools
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -24,7 +25,7 @@ from sdu_core.settings import Settings
 from sdu_core.store import ncfile
 from sdu_core.store.fingerprint import fingerprint
 from sdu_core.store.layout import Store
-from sdu_core.store.slots import FILL, SlotReader, stored_slots
+from sdu_core.store.slots import FILL, SlotInfo, SlotReader, stored_slots
 from sdu_core.version import FORMAT_VERSION
 
 _THREADS = 4  # at most: each holds about 250 MB on the default grid
@@ -77,21 +78,11 @@ def _write_part(
     path: Path, store: Store, settings: Settings, month: date, times: Sequence[datetime], signature: str
 ) -> dict[str, Any]:
     slots = [slot for slot in stored_slots(store, times) if slot.quantity == "reflectance"]
+    summary, slots = _summarise_slots(slots, settings, month)
     note = {
         "slots": {iso(slot.time): slot.fingerprint for slot in slots},
         "simulated": any(slot.simulated for slot in slots),
     }
-    if not slots:
-        return note
-    grid = settings.grid
-    summary = np.empty((len(Summary._fields), *grid.shape), np.int16)
-    with contextlib.ExitStack() as opened:
-        readers = [opened.enter_context(SlotReader(slot)) for slot in slots]
-        for rows in strips(grid.rows):
-            window = in_monthly_window(
-                [slot.time for slot in slots], month, grid.lat[rows], grid.lon, settings
-            )
-            summary[:, rows] = summarise(np.stack([reader.packed(rows) for reader in readers]), window)
     variables = {
         name: ncfile.Variable(("lat", "lon"), values, {"_FillValue": empty}, (TILE, TILE))
         for name, values, empty in zip(Summary._fields, summary, _EMPTY, strict=True)
@@ -99,6 +90,26 @@ def _write_part(
     attrs = {"format_version": FORMAT_VERSION, "signature": signature, "note": json.dumps(note)}
     ncfile.write(path, variables, attrs)
     return note
+
+
+def _summarise_slots(
+    slots: list[SlotInfo], settings: Settings, month: date
+) -> tuple[np.ndarray, list[SlotInfo]]:
+    """The summary's arrays, and the slots that had any value: an empty one counts as absent."""
+    grid, times = settings.grid, [slot.time for slot in slots]
+    summary = np.empty((len(Summary._fields), *grid.shape), np.int16)
+    brightest = np.zeros(len(slots), np.int16)
+    with contextlib.ExitStack() as opened:
+        readers = [opened.enter_context(SlotReader(slot)) for slot in slots]
+        for rows in strips(grid.rows):
+            stack = np.empty((len(slots), *summary[0, rows].shape), np.int16)
+            for layer, reader in enumerate(readers):
+                stack[layer] = reader.packed(rows)
+            brightest = np.maximum(brightest, stack.max(axis=(1, 2)))
+            summary[:, rows] = summarise(
+                stack, in_monthly_window(times, month, grid.lat[rows], grid.lon, settings)
+            )
+    return summary, list(itertools.compress(slots, brightest > 0))
 
 
 def _read_part(file: ncfile.Reader, rows: slice) -> Summary:

@@ -24,13 +24,12 @@ _PRUNED_BELOW = 0.9  # of the slots that a closed month was built from
 def update_rmin(store: Store, settings: Settings, month: date, *, closed: bool) -> RminInfo | None:
     """Bring both fields of a month up to date; None if there is nothing to build them from.
 
-    A closed month rests on its own slots alone, is never opened again, and outlives their pruning. An
-    open one draws on the previous weeks too. A damaged slot raises `DamagedFile`.
+    A closed month rests on its own slots alone, and outlives their pruning. An open one
+    draws on the previous weeks too. A damaged slot raises `DamagedFile`.
     """
     month = month_of(month)
     with lock(store, "rmin", month):
         info = rmin_info(store, month)
-        closed = closed or bool(info and info.closed)
         own = _stamps(store, settings, month)
         previous = {} if closed else _stamps(store, settings, add_months(month, -1))
         groups, stamps = by_half_hour(own, previous, settings.cadence), previous | own

@@ -56,11 +56,16 @@ class Record:
         values = images.to_numpy().astype(np.float32)
         values[~np.isfinite(values)] = np.nan
         if quantity == "reflectance":
-            values = self._reflectance(values, seconds, divided_by_cos)
+            values[values <= 0] = np.nan
         chosen, slots = _nearest_to_slots(seconds, ~np.isnan(values).all(axis=(1, 2)), settings.cadence)
+        values, seconds = values[chosen], seconds[chosen]
+        if quantity == "reflectance":
+            values = self._reflectance(values, seconds, divided_by_cos)
+        lit = ~np.isnan(values).all(axis=(1, 2))
+        values, seconds, slots = values[lit], seconds[lit], slots[lit]
         self._index = {datetime.fromtimestamp(slot, UTC): at for at, slot in enumerate(slots.tolist())}
-        self._offset_s = np.rint(seconds[chosen] - slots).astype(np.int16)
-        self._packed = IMAGE[quantity].pack(values[chosen])
+        self._offset_s = np.rint(seconds - slots).astype(np.int16)
+        self._packed = IMAGE[quantity].pack(values)
         if quantity == "reflectance":
             self._packed[self._packed == 0] = 1  # too dark to round above zero, yet valid
 
@@ -115,7 +120,7 @@ class Record:
 
     def _reflectance(self, values: np.ndarray, seconds: np.ndarray, divided_by_cos: bool) -> np.ndarray:
         mu = solar_grid.cos_zenith_stack(seconds, np.zeros(values.shape, np.int16), self.lat, self.lon)
-        mu[(mu <= np.cos(np.radians(self._settings.max_zenith))) | ~(values > 0)] = np.nan
+        mu[mu <= np.cos(np.radians(self._settings.max_zenith))] = np.nan
         return np.where(np.isnan(mu), mu, values) if divided_by_cos else values / mu
 
 

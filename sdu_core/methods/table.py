@@ -33,9 +33,14 @@ def check_settings(settings: Settings) -> None:
     check_coefficients(method_of(settings), settings)
 
 
+def accepted_quantities(settings: Settings) -> tuple[Quantity, ...]:
+    """What the method can work from, best first."""
+    return method_of(settings).quantities
+
+
 def check_quantity(settings: Settings, quantity: Quantity) -> None:
     """Refuse images that the method cannot use, and name the methods that can."""
-    if quantity not in method_of(settings).quantities:
+    if quantity not in accepted_quantities(settings):
         able = " or ".join(name for name, method in METHODS.items() if quantity in method.quantities)
         raise InputError(
             f"the images hold {quantity.replace('_', ' ')}, which the method {settings.method} cannot use. "
@@ -44,5 +49,5 @@ def check_quantity(settings: Settings, quantity: Quantity) -> None:
 
 
 def needs_rmin(settings: Settings) -> bool:
-    """Whether R_min fields have to be kept up to date. Only images of reflectance feed them."""
-    return settings.rmin != "constant" and "reflectance" in method_of(settings).quantities
+    """Whether a day of reflectance images reads R_min fields."""
+    return settings.rmin != "constant" and "reflectance" in accepted_quantities(settings)
