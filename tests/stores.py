@@ -8,6 +8,7 @@ from sdu_core import solar
 from sdu_core.imagery.image import Image
 from sdu_core.product.daily_file import write_daily
 from sdu_core.settings import Settings
+from sdu_core.store import open_months
 from sdu_core.store.layout import Store
 from sdu_core.store.memory import remember
 from sdu_core.store.slots import write_slot
@@ -15,7 +16,7 @@ from sdu_core.store.slots import write_slot
 
 def make_store(folder, bbox="-48,-16,-47.6,-15.6", **others) -> Settings:
     settings = Settings(store=folder, bbox=bbox, **others)
-    remember(settings)
+    open_months.mark(remember(settings), settings.product, date.min, is_open=False)  # begins the index
     return settings
 
 
@@ -53,4 +54,6 @@ def put_day(settings, day: date, sdu, *, image_count=22, status=0, final=True, s
         "status_flag": np.where(invalid, 1, 0) | status,
     }
     store = Store(settings.store)
+    if not final:
+        open_months.mark(store, settings.product, day.replace(day=1), is_open=True)
     return write_daily(store, settings, day, fields, slots=slots, final=final, attrs={"simulated": "true"})

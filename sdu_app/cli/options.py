@@ -8,6 +8,16 @@ from typing import Annotated, Any
 import typer
 
 Flags = dict[str, str]
+Force = Annotated[
+    bool, typer.Option("--force", help="Rewrite days that are up to date, and allow new product settings.")
+]
+Fetch = Annotated[
+    bool | None,
+    typer.Option("--fetch/--no-fetch", help="Read new scans, or use stored slots alone.", show_default=False),
+]
+Now = Annotated[
+    str | None, typer.Option("--now", metavar="TIME", help="A past moment, such as 2024-07-15T18:20:00Z.")
+]
 
 # setting -> (placeholder, help)
 _OPTIONS = {

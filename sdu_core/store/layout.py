@@ -58,3 +58,18 @@ class Store:
                     match = _DAILY_NAME.fullmatch(name)
                     if match and start <= (day := date.fromisoformat(match[1])) <= end:
                         yield day
+
+
+def newest_first(root: Path, pattern: str, until: date = date.max) -> Iterator[Path]:
+    """Files in the YYYY/MM/DD folders under `root`. Only the folders that are reached get listed."""
+    last = f"{until:%Y/%m/%d}"
+
+    def walk(relative: str) -> Iterator[Path]:
+        if len(relative) > len(last):
+            yield from sorted((root / relative).glob(pattern), reverse=True)
+            return
+        for name in sorted((path.name for path in (root / relative).glob("[0-9]*")), reverse=True):
+            if relative + name <= last:
+                yield from walk(f"{relative}{name}/")
+
+    return walk("")

@@ -60,7 +60,7 @@ def remember(settings: Settings, *, force: bool = False) -> Store:
     with lock(store, "settings"):
         check(settings, force=force)
         if not store.marker.exists():
-            _write(store.marker, settings.pick(STORE_KEYS + _FIRST_RUN_KEYS))
+            _write(store.marker, settings.pick(STORE_KEYS + _FIRST_RUN_KEYS), first_product=settings.product)
         marker = store.product_marker(settings.product)
         if remembered(marker) != settings.pick(PRODUCT_KEYS):
             _write(marker, settings.pick(PRODUCT_KEYS))
@@ -76,8 +76,13 @@ def forget_if_empty(store: Store) -> None:
             store.marker.unlink(missing_ok=True)
 
 
-def _write(marker: Path, settings: dict[str, Any]) -> None:
-    write_json(marker, {"format_version": FORMAT_VERSION, "settings": settings})
+def first_product(store: Store) -> str | None:
+    """The product that the store was begun with; any other is a reprocessing."""
+    return (read_json(store.marker) or {}).get("first_product")
+
+
+def _write(marker: Path, settings: dict[str, Any], **facts: str) -> None:
+    write_json(marker, {"format_version": FORMAT_VERSION, "settings": settings, **facts})
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> str:

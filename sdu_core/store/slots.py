@@ -112,6 +112,24 @@ def _info(time: datetime, path: Path, record: dict[str, Any]) -> SlotInfo:
     return SlotInfo(time=time, path=path, **known)
 
 
+def slot_image(info: SlotInfo) -> Image:
+    """A stored slot as an image, to be joined with a sector that arrives after its own scans are gone."""
+    with SlotReader(info) as reader:
+        values, offset_s = reader.values(), reader.offset_s()
+    return Image(
+        values=values,
+        start=info.time,
+        offset_s=offset_s,
+        covered=~np.isnan(values) | info.complete,
+        quantity=info.quantity,
+        satellite=", ".join(info.satellites),
+        satellite_lon=np.nan if info.satellite_lon is None else info.satellite_lon,
+        calibration="; ".join(info.calibration),
+        simulated=info.simulated,
+        classes=info.classes,
+    )
+
+
 class SlotReader:
     """Windows of one open slot. Thread-safe; chunks are `TILE` cells square."""
 

@@ -1,0 +1,45 @@
+from typing import Annotated
+
+import typer
+
+from sdu_app.cli.options import PIPELINE, Fetch, Flags, Force, with_settings
+
+
+@with_settings(*PIPELINE)
+def command(
+    flags: Flags,
+    start: Annotated[str, typer.Argument(metavar="START", help="The first day, YYYY-MM-DD.")],
+    end: Annotated[str, typer.Argument(metavar="END", help="The last day.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only count the slots, the download and the disk needed.")
+    ] = False,
+    force: Force = False,
+    fetch: Fetch = None,
+) -> None:
+    """Process a range of days. It skips what is up to date, so run it again to resume."""
+    from sdu_app.cli.days import process_days
+    from sdu_app.cli.progress import print_summary, say
+    from sdu_core.config import load_settings
+    from sdu_core.dates import parse_day
+    from sdu_core.errors import SduError
+    from sdu_core.pipeline.estimate import estimate
+    from sdu_core.pipeline.summary import Unfinished
+    from sdu_core.store.layout import Store
+    from sdu_core.store.memory import first_product
+
+    first, last, settings = parse_day(start), parse_day(end), load_settings(flags)
+    if fetch is None:
+        fetch = "source" in flags or first_product(Store(settings.store)) in (None, settings.product)
+    if dry_run:
+        print(estimate(settings, first, last, force=force, fetch=fetch))
+        return
+    summary = process_days(settings, flags, first, last, force=force, fetch=fetch)
+    print_summary(summary, "invalid", "failed", "missing", "kept")
+    say(summary.headline())
+    say(f"files: {settings.store / settings.product}")
+    if summary.failed:
+        raise Unfinished(summary)
+    if not any(result.info and result.info.valid_cells for result in summary.stored):
+        raise SduError(
+            f"no day from {first} to {last} has a valid cell. Add the missing images and run again."
+        )

@@ -1,0 +1,54 @@
+import json
+from typing import Annotated, Any
+
+import typer
+
+from sdu_app.cli.options import STORE, Flags, Now, with_settings
+from sdu_core.units import duration_in_words, size_in_words
+
+
+@with_settings(*STORE, "stale_hours")
+def command(
+    flags: Flags,
+    as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
+    now: Now = None,
+) -> None:
+    """Show the store's health. Exits 1 when the product is stale."""
+    from sdu_core.config import load_settings
+    from sdu_core.dates import parse_moment, utc_now
+    from sdu_core.store.health import RECENT_DAYS, status
+
+    report = status(load_settings(flags), parse_moment(now) if now else utc_now())
+    print(json.dumps(report, indent=1) if as_json else _in_words(report, RECENT_DAYS))
+    raise typer.Exit(int(report["stale"]))
+
+
+def _in_words(report: dict[str, Any], recent_days: int) -> str:
+    slot, day, rmin, disk, run = (
+        report[key] for key in ("newest_slot", "newest_day", "rmin", "disk", "last_run")
+    )
+    rows = {
+        "store": f"{report['store']} (product {report['product']}, method {report['method']})",
+        "newest slot": slot and f"{slot['time']}, {_old(slot)}",
+        "newest day": day
+        and f"{day['date']}, {_old(day)}, {day['product_status']}, {day['valid_share']:.0%} of cells valid",
+        "gaps": _some(report["gaps"], f" in {recent_days} days"),
+        "damaged files": _some([file["url"] for file in report["damaged_files"]], f" in {recent_days} days"),
+        "provisional": _some(report["provisional_days"], " days"),
+        "R_min": rmin and f"{rmin['month']}, from {rmin['days']} days, {_old(rmin)}",
+        "disk": f"{size_in_words(disk['free_bytes'])} free, enough for about {disk['days_left']:,} days",
+        "last run": run and f"{run['kind']} at {run['started']}: {run['status']}",
+    }
+    if (backfill := report["backfill"]) and backfill["status"] != "completed":
+        done = f"{backfill['days_done']:.0f} of {backfill['days_total']:.0f} days"
+        rows["backfill"] = f"{backfill['subject']}: {backfill['status']}, {done}"
+    lines = (f"{name + ':':15}{text or 'none'}" for name, text in rows.items())
+    return "\n".join([f"{report['verdict']}: {report['reason']}", *lines])
+
+
+def _old(item: dict[str, Any]) -> str:
+    return f"{duration_in_words(item['age_s'])} old"
+
+
+def _some(items: list[str], unit: str) -> str:
+    return f"{len(items)}{unit}: {'..., ' * (len(items) > 3)}{', '.join(items[-3:])}" if items else ""

@@ -1,0 +1,25 @@
+from sdu_app.cli.options import LIVE, Flags, Now, with_settings
+
+
+@with_settings(*LIVE)
+def command(flags: Flags, now: Now = None) -> None:
+    """Run one near-real-time cycle. `sdu serve` schedules one every 30 minutes."""
+    from sdu_app.cli.engine import prefect_engine
+    from sdu_app.cli.progress import print_summary, progress_bar, say, summary_of
+    from sdu_core.config import load_settings
+    from sdu_core.dates import iso, parse_moment, utc_now
+    from sdu_core.pipeline.live import is_idle
+    from sdu_core.pipeline.summary import Unfinished
+
+    settings, moment = load_settings(flags), parse_moment(now) if now else None
+    if is_idle(settings, moment or utc_now()):
+        say(f"nothing new at {iso(moment or utc_now())}")
+        return
+    with progress_bar("cycle"), prefect_engine():
+        from flows.pipeline import tick_flow
+
+        summary = summary_of(lambda: tick_flow(flags, moment))
+    print_summary(summary, "written", "invalid", "failed")
+    say(summary.headline())
+    if summary.failed:
+        raise Unfinished(summary)

@@ -1,0 +1,39 @@
+"""What `sdu run` and `sdu backfill` share."""
+
+from datetime import date
+
+from sdu_app.cli.engine import prefect_engine
+from sdu_app.cli.options import Flags
+from sdu_app.cli.progress import progress_bar, summary_of
+from sdu_core.dates import days_between, utc_now
+from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
+from sdu_core.pipeline.summary import Summary
+from sdu_core.settings import Settings
+from sdu_core.sources import open_source
+from sdu_core.store.layout import Store
+from sdu_core.store.memory import forget_if_empty
+
+
+def process_days(
+    settings: Settings, flags: Flags, start: date, end: date | None, *, force: bool, fetch: bool
+) -> Summary:
+    """Check all that can be checked at once, then run the flow: for one day if there is no `end`."""
+    store, now = Store(settings.store), utc_now()
+    check_run(settings, force=force)
+    check_days(settings, start, end or start, now)
+    days, is_new = days_between(start, end or start), not store.marker.exists()
+    source = open_source(settings) if fetch else None
+    check_images(settings, source, days, now)
+    with progress_bar("backfill" if end else str(start)), prefect_engine():
+        from flows.pipeline import backfill_flow, run_flow
+
+        if end:
+            summary = summary_of(lambda: backfill_flow(start, end, flags, force, fetch))
+        else:
+            summary = summary_of(lambda: run_flow(start, flags, force, fetch))
+    if not summary.stored and not summary.failed:
+        error = no_images(settings, source, days)
+        if is_new:
+            forget_if_empty(store)
+        raise error
+    return summary

@@ -1,0 +1,83 @@
+"""Runs flows from the command line: on a server, with a quiet terminal and a progress bar."""
+
+import contextlib
+import gc
+import os
+from collections.abc import Iterator
+
+from sdu_app.temporary_server import temporary_server
+from sdu_core.errors import SduError
+
+NO_TELEMETRY = {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "DO_NOT_TRACK": "1",
+}
+
+
+@contextlib.contextmanager
+def prefect_engine() -> Iterator[None]:
+    """Inside, flows run against PREFECT_API_URL, or else a temporary server. Import them only there."""
+    quiet = {
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+        "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    }
+    for name, value in (NO_TELEMETRY | ({} if os.environ.get("SDU_DEBUG") else quiet)).items():
+        os.environ.setdefault(name, value)
+    with contextlib.ExitStack() as stack:
+        address, wait = os.environ.get("PREFECT_API_URL"), _check_server
+        if not address:
+            address, wait = stack.enter_context(temporary_server())
+        with _without_collection():
+            import flows.pipeline  # noqa: F401
+        from prefect.settings import temporary_settings
+
+        stack.enter_context(temporary_settings({"api.url": address}))
+        wait()
+        stack.callback(_send_remaining_events)
+        yield
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Prefect's import makes millions of objects and no garbage."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _check_server() -> None:
+    import httpx
+    from prefect.settings import get_current_settings
+
+    api = get_current_settings().api
+    headers = {"Authorization": f"Bearer {api.key.get_secret_value()}"} if api.key else {}
+    user, _, password = api.auth_string.get_secret_value().partition(":") if api.auth_string else ("", "", "")
+    try:
+        httpx.get(
+            f"{str(api.url).rstrip('/')}/flows/name/sdu-run",
+            headers=headers,
+            auth=(user, password) if user else None,
+            timeout=30,
+        ).raise_for_status()
+    except httpx.HTTPStatusError as error:
+        if error.response.status_code in (401, 403):
+            raise SduError(
+                f"the Prefect server at {api.url} refused us. Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY."
+            ) from error
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise SduError(
+            f"cannot reach the Prefect server at {api.url}: {error}. "
+            "Start it, or unset PREFECT_API_URL to use a temporary one."
+        ) from error
+
+
+def _send_remaining_events() -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (APILogWorker, EventsWorker):
+        worker.drain_all(timeout=10)

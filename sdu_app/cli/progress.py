@@ -1,0 +1,71 @@
+"""A run's progress and its summary, on standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
+
+from sdu_core.pipeline.run import Run, watcher
+from sdu_core.pipeline.summary import Summary, Unfinished, describe_day, shortened
+from sdu_core.units import duration_in_words
+
+_LOG_EVERY_S = 30
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[None]:
+    """A bar on a terminal; in a log, a line now and then."""
+    console = Console(stderr=True)
+    columns = (
+        SpinnerColumn(),
+        TextColumn(title),
+        BarColumn(),
+        TaskProgressColumn(),
+        TextColumn("{task.description}"),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task, logged = bar.add_task("starting Prefect", total=None), time.monotonic()
+
+        def show(run: Run) -> None:
+            nonlocal logged
+            left = run.seconds_left
+            text = run.activity + (f", {duration_in_words(left)} left" if left else "")
+            bar.update(
+                task, total=run.total or None, completed=min(run.done, run.total * 0.99), description=text
+            )
+            if not console.is_terminal and time.monotonic() - logged > _LOG_EVERY_S:
+                logged = time.monotonic()
+                say(f"{title}: {run.done:.1f} of {run.total:.0f} days; {text}")
+
+        token = watcher.set(show)
+        try:
+            yield
+        finally:
+            watcher.reset(token)
+
+
+def summary_of(run_flow: Callable[[], Summary]) -> Summary:
+    """A flow's summary, also when some of its days failed."""
+    try:
+        return run_flow()
+    except Unfinished as error:
+        return error.summary
+
+
+def print_summary(summary: Summary, *outcomes: str) -> None:
+    """The warnings, then a line for each day with one of the outcomes."""
+    for line in summary.problems():
+        say(f"warning: {line}")
+    results = [summary.days[day] for day in sorted(summary.days)]
+    for line in shortened([describe_day(result) for result in results if result.outcome in outcomes]):
+        say(line)
+    advice = [result.message for result in results if result.outcome == "written" and result.message]
+    if advice:
+        say(f"note: {advice[-1]}")

@@ -1,0 +1,159 @@
+"""Writes a day from the stored slots, unless its file is up to date."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+from sdu_core.clearsky.update import rmin_fingerprint, rmin_info
+from sdu_core.dates import add_months, month_of, start_of
+from sdu_core.methods import needs_rmin
+from sdu_core.pipeline.plan import slots_until
+from sdu_core.product.daily_file import DayInfo, day_info, write_daily
+from sdu_core.schedule import day_span
+from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.store import open_months
+from sdu_core.store.fingerprint import fingerprint
+from sdu_core.store.inventory import expected_slots
+from sdu_core.store.layout import Store
+from sdu_core.store.locks import lock
+from sdu_core.store.notes import read_note
+from sdu_core.store.slots import SlotInfo, stored_slots
+
+# written: made now. invalid: made now, without a valid cell. skipped: up to date.
+# kept: its slots are gone, so the file stays as it is. missing: no images. failed: see the message.
+Outcome = Literal["written", "invalid", "skipped", "kept", "missing", "failed"]
+
+
+@dataclass(frozen=True)
+class DayJob:
+    day: date
+    now: datetime
+    force: bool = False
+    follow_rmin: bool = True  # redo a provisional day when only R_min has moved on
+    settled: bool = True  # none of its slots is still to be fetched
+
+    def __str__(self) -> str:
+        return str(self.day)
+
+
+@dataclass(frozen=True)
+class DayResult:
+    day: date
+    outcome: Outcome
+    info: DayInfo | None = None
+    message: str = ""
+    gaps: list[datetime] = field(default_factory=list)  # daylight slots without an image
+    damaged: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """What a day's file should be made from."""
+
+    slots: list[SlotInfo]
+    inputs: str
+    rmin: str
+    over: bool
+    final: bool
+
+
+def is_due(month: date, settings: Settings, now: datetime) -> bool:
+    """Whether a month is over, and late files have had their time."""
+    following = add_months(month, 1)
+    last_sunset = day_span(following - timedelta(1), settings)[1]
+    return now >= max(start_of(following) + timedelta(settings.grace_days), last_sunset)
+
+
+def unchanged_day(settings: Settings, job: DayJob) -> DayResult | None:
+    """The result of a day that needs no work; None if it needs some."""
+    info = day_info(Store(settings.store), settings.product, job.day)
+    outcome = _verdict(settings, job, _wanted(settings, job), info)
+    return (
+        None if outcome is None or _lacks_picture(settings, info) else _result(settings, job, outcome, info)
+    )
+
+
+def needs_work(settings: Settings, job: DayJob) -> bool:
+    return unchanged_day(settings, job) is None
+
+
+def make_day(settings: Settings, job: DayJob) -> DayResult:
+    store, message = Store(settings.store), ""
+    with lock(store, "day", (settings.product, job.day)):
+        wanted, info = _wanted(settings, job), day_info(store, settings.product, job.day)
+        outcome = _verdict(settings, job, wanted, info)
+        if outcome is None:
+            message = _write(settings, job, wanted)
+            info = day_info(store, settings.product, job.day)
+            outcome = "written" if info and (info.valid_cells or not info.day_over) else "invalid"
+        if info and _lacks_picture(settings, info):
+            from sdu_core.product.quicklook import write_quicklook
+
+            write_quicklook(info.path, store.quicklook(settings.product, job.day))
+    return _result(settings, job, outcome, info, message)
+
+
+def _wanted(settings: Settings, job: DayJob) -> _Wanted:
+    store, month = Store(settings.store), month_of(job.day)
+    slots = stored_slots(store, slots_until(job.day, settings, job.now))
+    uses_rmin = bool(slots) and slots[0].quantity == "reflectance" and needs_rmin(settings)
+    closed = not uses_rmin or bool((field := rmin_info(store, month)) and field.closed)
+    return _Wanted(
+        slots=slots,
+        inputs=fingerprint(
+            settings.pick(STORE_KEYS + PRODUCT_KEYS), [(slot.time, slot.fingerprint) for slot in slots]
+        ),
+        rmin=rmin_fingerprint(store, settings, job.day) if uses_rmin else "",
+        over=job.now >= day_span(job.day, settings)[1],
+        final=job.settled and closed and is_due(month, settings, job.now),
+    )
+
+
+def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | None) -> Outcome | None:
+    """Why the day is not to be written; None if it is."""
+    if info is None:
+        return None if wanted.slots else "missing"
+    if info.slots and max(info.slots) > job.now:
+        return "skipped"  # a replay of the past does not undo what is known since
+    store = Store(settings.store)
+    present = {slot.time for slot in wanted.slots}
+    lost = [time for time in info.slots if time not in present and not read_note(store, time).night]
+    if not present or len(lost) > len(present - set(info.slots)):
+        return "kept" if job.force or not info.final else "skipped"
+    if job.force or info.inputs_fingerprint != wanted.inputs:
+        return None
+    if (wanted.over and not info.day_over) or (wanted.final and not info.final):
+        return None
+    follows = job.follow_rmin or wanted.final
+    return None if follows and info.rmin_fingerprint != wanted.rmin else "skipped"
+
+
+def _write(settings: Settings, job: DayJob, wanted: _Wanted) -> str:
+    from sdu_core.daily.from_store import day_from_store
+
+    store = Store(settings.store)
+    computed = day_from_store(store, settings, job.day, wanted.slots, job.now)
+    if not wanted.final:
+        open_months.mark(store, settings.product, month_of(job.day), is_open=True)
+    attrs = {**computed.attrs, "inputs_fingerprint": wanted.inputs, "rmin_fingerprint": wanted.rmin}
+    write_daily(
+        store, settings, job.day, computed.fields, slots=wanted.slots, final=wanted.final, attrs=attrs
+    )
+    return computed.advice or ""
+
+
+def _lacks_picture(settings: Settings, info: DayInfo | None) -> bool:
+    if info is None:
+        return False
+    picture = Store(settings.store).quicklook(settings.product, info.day)
+    return not picture.exists() or picture.stat().st_mtime_ns < info.path.stat().st_mtime_ns
+
+
+def _result(
+    settings: Settings, job: DayJob, outcome: Outcome, info: DayInfo | None, message: str = ""
+) -> DayResult:
+    store, slots = Store(settings.store), slots_until(job.day, settings, job.now)
+    used = set(info.slots) if info else set()
+    gaps = [slot for slot in expected_slots(job.day, settings) if slot <= job.now and slot not in used]
+    damaged = [rejection.cause for slot in slots for rejection in read_note(store, slot).damaged]
+    return DayResult(job.day, outcome, info, message, gaps, damaged)

@@ -1,0 +1,105 @@
+"""Reads a slot's scans and stores them."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from sdu_core import solar
+from sdu_core.dates import iso
+from sdu_core.errors import ScanError
+from sdu_core.imagery.image import Image
+from sdu_core.imagery.read import read_scan
+from sdu_core.pipeline.plan import SlotJob, is_current, stored_scans
+from sdu_core.settings import Settings
+from sdu_core.sources import open_source
+from sdu_core.sources.choice import Scan, line_up
+from sdu_core.store.layout import Store
+from sdu_core.store.locks import lock
+from sdu_core.store.notes import Rejection, SlotNote, read_note, write_note
+from sdu_core.store.slots import SlotInfo, slot_image, slot_info, write_slot
+
+_NAME_TOLERANCE = timedelta(minutes=30)  # between the time in a file's name and the time inside
+
+
+@dataclass(frozen=True)
+class SlotResult:
+    time: datetime
+    written: bool
+
+
+def ingest_slot(settings: Settings, job: SlotJob) -> SlotResult:
+    """Bring one slot up to date. A damaged scan is noted and the next best is tried."""
+    store = Store(settings.store)
+    with lock(store, "slot", job.time):
+        info, note = slot_info(store, job.time), read_note(store, job.time)
+        offered = list(job.scans)
+        if is_current(settings, job.time, offered, info, note):
+            return SlotResult(job.time, written=False)
+        read = _read_best(settings, job, offered, info, note)
+        if not read and settings.source == "noaa":
+            offered += open_source(settings).stand_ins(job.time, job.now)
+            read = _read_best(settings, job, offered, info, note)
+        fresh = any(not scan.gone for scan in read)
+        _forget_replaced(note, offered)
+        note.night = not read and (note.night or info is not None)
+        write_note(store, job.time, note)
+        if fresh:
+            write_slot(store, settings.grid, job.time, list(read.values()), [scan.record() for scan in read])
+        elif info and not read:
+            info.path.unlink()
+        return SlotResult(job.time, written=fresh)
+
+
+def _read_best(
+    settings: Settings, job: SlotJob, offered: list[Scan], info: SlotInfo | None, note: SlotNote
+) -> dict[Scan, Image]:
+    """Read scans, best first, until they cover the grid. Those that fail are added to `note`."""
+    read: dict[Scan, Image] = {}
+    covered = np.zeros(settings.grid.shape, bool)
+    while not covered.all():
+        ranked = line_up(job.time, offered, stored_scans(info), note.rejected, settings)
+        scan = next((scan for scan in ranked if scan not in read), None)
+        if scan is None:
+            break
+        outcome = slot_image(info) if scan.gone and info else try_scan(settings, scan, Store(settings.store))
+        if isinstance(outcome, Rejection):
+            note.rejected[scan.key] = outcome
+        else:
+            read[scan] = outcome
+            covered |= outcome.covered
+    return read
+
+
+def try_scan(settings: Settings, scan: Scan, store: Store | None) -> Image | Rejection:
+    """A scan on the grid, or why it cannot serve. A source that does not answer raises SourceError."""
+    try:
+        image = read_scan(scan.url, settings, size=scan.size, cache=store.cache if store else None)
+    except ScanError as error:
+        return Rejection(scan.url, True, str(error))
+    if abs(image.start - scan.header.start) > _NAME_TOLERANCE:
+        cause = f"{scan.url} holds the scan of {iso(image.start)}, not the one in its name. Rename it."
+        return Rejection(scan.url, True, cause)
+    if not image.covered.any():
+        return Rejection(scan.url, False, f"{scan.url} does not cover --bbox {settings.grid}.")
+    if _is_blank(image, settings):
+        return Rejection(scan.url, True, f"{scan.url} has no valid pixel in daylight. Get another copy.")
+    return image
+
+
+def _is_blank(image: Image, settings: Settings) -> bool:
+    """No value at all, though the Sun is well up somewhere in the footprint."""
+    if not np.isnan(image.values).all():
+        return False
+    rows, cols = (axis[:: max(1, axis.size // 10_000)] for axis in np.nonzero(image.covered))
+    seconds = image.start.timestamp() + image.offset_s[rows, cols].astype(float)
+    height = solar.cos_zenith(seconds, settings.grid.lat[rows], settings.grid.lon[cols])
+    return bool(height.max() > np.cos(np.radians(settings.max_zenith - 3)))
+
+
+def _forget_replaced(note: SlotNote, offered: list[Scan]) -> None:
+    """Drop the rejections of files that have since been replaced."""
+    keys, urls = {scan.key for scan in offered}, {scan.url for scan in offered}
+    note.rejected = {
+        key: rejection for key, rejection in note.rejected.items() if key in keys or rejection.url not in urls
+    }

@@ -1,0 +1,122 @@
+"""A month's R_min, and its way from open to closed to pruned."""
+
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+from sdu_core.clearsky.update import rmin_info, update_rmin
+from sdu_core.dates import add_months, days_of, month_of
+from sdu_core.errors import SourceError
+from sdu_core.pipeline.days import DayJob, is_due, needs_work
+from sdu_core.pipeline.plan import plan_slots
+from sdu_core.product.daily_file import day_info
+from sdu_core.schedule import slots_of_day, slots_of_month
+from sdu_core.settings import Settings
+from sdu_core.sources.base import Source
+from sdu_core.store import open_months
+from sdu_core.store.atomic import write_json
+from sdu_core.store.inventory import is_pruned
+from sdu_core.store.layout import Store
+from sdu_core.store.locks import lock
+from sdu_core.store.ncfile import DamagedFile
+from sdu_core.store.slots import slot_info
+from sdu_core.version import FORMAT_VERSION
+
+
+def can_close(settings: Settings, source: Source | None, month: date, now: datetime) -> bool:
+    """Whether the month is due, and the store holds every slot that the source offers for it.
+
+    Without a source, or while it does not answer, the month stays as it is.
+    """
+    field = rmin_info(Store(settings.store), month)
+    was_closed = bool(field and field.closed)
+    if source is None or is_pruned(Store(settings.store), month):
+        return was_closed
+    if not is_due(month, settings, now):
+        return was_closed  # a replay of the past does not reopen it
+    try:
+        return not any(plan_slots(settings, source, [day], now) for day in days_of(month))
+    except SourceError:
+        return was_closed
+
+
+def refresh_rmin(settings: Settings, month: date, *, closed: bool, seen_closed: bool) -> Path | None:
+    """Update a month's fields. `seen_closed` is their state when `closed` was decided."""
+    store = Store(settings.store)
+    with lock(store, "month", month):
+        field = rmin_info(store, month)
+        if field and field.closed and is_pruned(store, month):
+            return field.path
+        first = next(filter(None, (slot_info(store, slot) for slot in slots_of_month(month, settings))), None)
+        if first is None or first.quantity != "reflectance":
+            return None
+        closed_meanwhile = bool(field and field.closed) and not seen_closed
+        field = update_rmin(store, settings, month, closed=closed or closed_meanwhile)
+        return field.path if field else None
+
+
+def settle(settings: Settings, month: date, now: datetime) -> None:
+    """Record whether a month that could close still has days to be made final."""
+    store = Store(settings.store)
+    days = store.days(settings.product, month, days_of(month)[-1])
+    pending = any(needs_work(settings, DayJob(day, now)) for day in days)
+    open_months.mark(store, settings.product, month, is_open=pending)
+
+
+def set_aside(store: Store, error: BaseException) -> bool:
+    """Move a slot or R_min file that proved damaged out of the way, so that it is made again."""
+    if not isinstance(error, DamagedFile):
+        return False
+    if not any(error.path.is_relative_to(store.root / folder) for folder in ("slots", "rmin")):
+        return False
+    if error.path.exists():
+        error.path.replace(error.path.with_suffix(".damaged"))
+    return True
+
+
+def is_archived(settings: Settings, day: date) -> bool:
+    """Whether a day is final and its slots were pruned on purpose, so that nothing is to be fetched."""
+    store = Store(settings.store)
+    if not is_pruned(store, month_of(day)):
+        return False
+    info = day_info(store, settings.product, day)
+    return bool(info and info.final)
+
+
+def months_to_prune(settings: Settings, now: datetime) -> list[date]:
+    """Months with slots that are older than `keep_slots_months`, and final in every product."""
+    if settings.keep_slots_months is None:
+        return []
+    store, limit = Store(settings.store), add_months(month_of(now), -settings.keep_slots_months)
+    folders = store.root.glob("slots/[0-9][0-9][0-9][0-9]/[01][0-9]")
+    months = {date(int(folder.parent.name), int(folder.name), 1) for folder in folders}
+    months -= {month for product in store.products() for month in open_months.open_months(store, product)}
+    return [month for month in sorted(months) if month < limit and _has_spare_slots(settings, month)]
+
+
+def prune(settings: Settings, month: date) -> None:
+    store = Store(settings.store)
+    with lock(store, "month", month):
+        write_json(store.state(f"pruned/{month:%Y-%m}"), {"format_version": FORMAT_VERSION})
+        paths = [store.slot(slot) for slot in _own_slots(settings, month)]
+        for path in paths:
+            for suffix in (".nc", ".json", ".damaged"):
+                path.with_suffix(suffix).unlink(missing_ok=True)
+        days = {path.parent for path in paths}
+        for folder in (*days, *{day.parent for day in days}):
+            if folder.is_dir() and not any(folder.iterdir()):
+                folder.rmdir()
+
+
+def _has_spare_slots(settings: Settings, month: date) -> bool:
+    store = Store(settings.store)
+    field = rmin_info(store, month)
+    if (field and not field.closed) or not any(store.days(settings.product, month, days_of(month)[-1])):
+        return False
+    return any(store.slot(slot).exists() for slot in _own_slots(settings, month))
+
+
+def _own_slots(settings: Settings, month: date) -> list[datetime]:
+    """On a very wide grid, a slot may also serve the next or the previous month."""
+    neighbours = (month - timedelta(1), add_months(month, 1))
+    shared = {slot for day in neighbours for slot in slots_of_day(day, settings)}
+    return [slot for slot in slots_of_month(month, settings) if slot not in shared]

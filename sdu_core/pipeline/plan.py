@@ -1,0 +1,67 @@
+"""Which slots need reading: those whose best scans are not the ones that the store holds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sdu_core.errors import InputError
+from sdu_core.schedule import is_lit, slots_of_day
+from sdu_core.settings import Settings
+from sdu_core.sources.base import Source
+from sdu_core.sources.choice import Scan, line_up
+from sdu_core.store.layout import Store
+from sdu_core.store.notes import SlotNote, read_note
+from sdu_core.store.slots import SlotInfo, slot_info
+
+
+@dataclass(frozen=True)
+class SlotJob:
+    time: datetime
+    scans: tuple[Scan, ...]  # all that the source offers
+    now: datetime
+    best: Scan | None  # the first to be tried
+
+    def __str__(self) -> str:
+        return f"{self.time:%Y-%m-%d %H:%M}"
+
+
+def slots_until(day: date, settings: Settings, now: datetime) -> list[datetime]:
+    return [slot for slot in slots_of_day(day, settings) if slot <= now]
+
+
+def plan_slots(settings: Settings, source: Source, days: Iterable[date], now: datetime) -> list[SlotJob]:
+    """A job for each slot of the days that the source can add to or improve, oldest first."""
+    slots = sorted({slot for day in days for slot in slots_until(day, settings, now)})
+    return [job for slot in slots if (job := _plan_slot(settings, source, slot, now))]
+
+
+def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime) -> SlotJob | None:
+    store = Store(settings.store)
+    info, note = slot_info(store, slot), read_note(store, slot)
+    offered = source.scans(slot, now)
+    has_own = info and any(scan.tier == 0 for scan in stored_scans(info))
+    if not has_own and all(scan.key in note.rejected for scan in offered) and is_lit(slot, settings):
+        offered += source.stand_ins(slot, now)
+    if info and offered and all(scan.header.quantity != info.quantity for scan in offered):
+        raise InputError(
+            f"the store {store.root} holds {info.quantity} for {slot:%Y-%m-%d}, and {offered[0].url} holds "
+            f"{offered[0].header.quantity}. Use a new --store for it."
+        )
+    if is_current(settings, slot, offered, info, note):
+        return None
+    wanted = line_up(slot, offered, stored_scans(info), note.rejected, settings)
+    return SlotJob(slot, tuple(offered), now, wanted[0] if wanted else None)
+
+
+def stored_scans(info: SlotInfo | None) -> list[Scan]:
+    return [Scan.from_record(record) for record in info.scans] if info else []
+
+
+def is_current(
+    settings: Settings, slot: datetime, offered: Iterable[Scan], info: SlotInfo | None, note: SlotNote
+) -> bool:
+    used = stored_scans(info)
+    wanted = line_up(slot, list(offered), used, note.rejected, settings)
+    if info and info.complete:
+        wanted = wanted[: len(used)]
+    return len(wanted) == len(used) and all(map(Scan.same_as, wanted, used))

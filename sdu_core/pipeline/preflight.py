@@ -1,0 +1,87 @@
+"""Checks that come before any work, so that a mistake costs seconds and leaves nothing behind."""
+
+import os
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from sdu_core.dates import FIRST_DAY
+from sdu_core.errors import InputError, StoreError
+from sdu_core.methods import check_settings
+from sdu_core.pipeline.ingest import try_scan
+from sdu_core.pipeline.plan import slots_until
+from sdu_core.schedule import day_span, is_lit, slots_of_day
+from sdu_core.settings import Settings
+from sdu_core.sources.base import Source
+from sdu_core.store import memory
+from sdu_core.store.layout import Store
+from sdu_core.store.notes import Rejection, read_note
+
+
+def check_run(settings: Settings, *, force: bool = False) -> None:
+    """The method exists, and the store can be written and takes these settings."""
+    check_settings(settings)
+    memory.check(settings, force=force)
+    nearest = next(folder for folder in (settings.store, *settings.store.parents) if os.path.lexists(folder))
+    if not nearest.is_dir():
+        raise StoreError(
+            f"cannot write the store {settings.store}: {nearest} is not a folder. Check --store."
+        )
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise StoreError(
+            f"cannot write the store {settings.store}: no permission to write in {nearest}. "
+            "Change its permissions, or choose another --store."
+        )
+
+
+def check_days(settings: Settings, start: date, end: date, now: datetime) -> None:
+    if start > end:
+        raise InputError(f"the range {start} to {end} is reversed. Give the earlier date first.")
+    if start < FIRST_DAY:
+        raise InputError(f"{start} is before any geostationary imagery. Check the year.")
+    if end > now.date() and day_span(end, settings)[0] > now:
+        raise InputError(f"{end} is in the future: today is {now.date()} (UTC). Check the date.")
+
+
+def check_images(settings: Settings, source: Source | None, days: Sequence[date], now: datetime) -> None:
+    """Some day has a file, a stored slot or a scan. For a new store, a folder's scans must be usable."""
+    store = Store(settings.store)
+    rejections: list[Rejection] = []
+    for day in days:
+        slots = slots_until(day, settings, now)
+        if store.daily(settings.product, day).exists() or any(store.slot(slot).exists() for slot in slots):
+            return
+        if source is None:
+            continue
+        scans = [scan for slot in slots for scan in source.scans(slot, now)]
+        scans = scans or [scan for slot in slots for scan in source.stand_ins(slot, now)]
+        for scan in (scan for scan in scans if is_lit(scan.header.start, settings)):
+            if store.marker.exists() or "://" in scan.url:
+                return
+            if not isinstance(outcome := try_scan(settings, scan, None), Rejection):
+                return
+            rejections.append(outcome)
+    raise no_images(settings, source, days, rejections)
+
+
+def no_images(
+    settings: Settings, source: Source | None, days: Sequence[date], rejections: Sequence[Rejection] = ()
+) -> InputError:
+    """The error for days that got no image, with the cause."""
+    what = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
+    store = Store(settings.store)
+    slots = [slot for day in days for slot in slots_of_day(day, settings)]
+    rejections = rejections or [item for slot in slots for item in read_note(store, slot).rejected.values()]
+    if not slots:
+        return InputError(
+            f"no images for {what}: the Sun stays too low over --bbox {settings.grid}. Check it."
+        )
+    if source is None:
+        return InputError(f"no images for {what} among the slots of {store.root}. Add --fetch to get them.")
+    if not rejections:
+        return InputError(source.explain_empty(what))
+    if damaged := [rejection for rejection in rejections if rejection.damaged]:
+        return InputError(f"no images for {what}: {len(damaged)} files are unusable. {damaged[0].cause}")
+    return InputError(
+        f"no images for {what} cover --bbox {settings.grid}: all {len(rejections)} under {settings.source} "
+        f"lie outside it. `sdu grid {rejections[0].url} --out scan.nc` tells what they cover."
+    )

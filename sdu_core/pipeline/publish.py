@@ -1,0 +1,45 @@
+"""Mirrors finished products to an s3:// prefix. A receipt in the cache tells what has been sent."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from sdu_core.imagery import s3
+from sdu_core.product.daily_file import day_info
+from sdu_core.settings import Settings
+from sdu_core.store.atomic import read_json, write_json
+from sdu_core.store.fingerprint import fingerprint
+from sdu_core.store.layout import Store
+
+
+def unpublished(settings: Settings, days: Sequence[date]) -> list[Path]:
+    """The files of those days that are over, and their aggregates, that the mirror lacks."""
+    if not settings.publish:
+        return []
+    from sdu_core.aggregates.update import aggregate_paths
+
+    store = Store(settings.store)
+    over = [day for day in days if (info := day_info(store, settings.product, day)) and info.day_over]
+    paths = [place(settings.product, day) for day in over for place in (store.daily, store.quicklook)]
+    paths += aggregate_paths(store, settings, over)
+    return [path for path in paths if path.exists() and read_json(_receipt(settings, path)) != _version(path)]
+
+
+def publish(settings: Settings, days: Sequence[date]) -> int:
+    """Send what is unpublished, under the same relative paths as in the store. Returns how many files."""
+    paths = unpublished(settings, days)
+    for path in paths:
+        version = _version(path)
+        s3.upload(path, f"{settings.publish}/{path.relative_to(settings.store).as_posix()}", settings)
+        write_json(_receipt(settings, path), version)
+    return len(paths)
+
+
+def _receipt(settings: Settings, path: Path) -> Path:
+    mirror = fingerprint(settings.publish, settings.endpoint_url)
+    return Store(settings.store).cache / "published" / mirror / f"{path.relative_to(settings.store)}.json"
+
+
+def _version(path: Path) -> dict[str, int]:
+    stat = path.stat()
+    return {"size": stat.st_size, "modified_ns": stat.st_mtime_ns}

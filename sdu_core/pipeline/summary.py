@@ -1,0 +1,95 @@
+"""What a run did, in words for the terminal and for Prefect."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import get_args
+
+from sdu_core.errors import SduError
+from sdu_core.flags import INVALIDATING
+from sdu_core.pipeline.days import DayResult, Outcome
+
+_MOST_LISTED = 10
+
+
+@dataclass
+class Summary:
+    days: dict[date, DayResult] = field(default_factory=dict)
+    slots_read: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, result: DayResult) -> None:
+        """A day that a run wrote stays written when it is looked at again."""
+        if result.day not in self.days or result.outcome != "skipped":
+            self.days[result.day] = result
+
+    def fail(self, day: date, message: str) -> None:
+        self.days[day] = replace(self.days[day], outcome="failed", message=message)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        found = Counter(result.outcome for result in self.days.values())
+        return {name: found[name] for name in get_args(Outcome)}
+
+    @property
+    def failed(self) -> list[date]:
+        return sorted(day for day, result in self.days.items() if result.outcome == "failed")
+
+    @property
+    def stored(self) -> list[DayResult]:
+        """The days that have a file, oldest first."""
+        return [self.days[day] for day in sorted(self.days) if self.days[day].info]
+
+    def headline(self) -> str:
+        counts = self.counts
+        text = ", ".join(f"{counts[name]} {name}" for name in ("written", "skipped", "invalid", "failed"))
+        text += f", {counts['missing']} without images" * bool(counts["missing"])
+        text += f", {counts['kept']} kept since their slots are gone" * bool(counts["kept"])
+        return f"days: {text}; slots read: {self.slots_read}"
+
+    def problems(self) -> list[str]:
+        """Damaged files and other warnings, a line each."""
+        damaged = [cause for day in sorted(self.days) for cause in self.days[day].damaged]
+        return shortened(list(dict.fromkeys(self.warnings + damaged)))
+
+
+class Unfinished(SduError):
+    """A run in which some days failed. The others are written."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary)
+        self.summary = summary
+
+    def __str__(self) -> str:
+        first, *others = self.summary.failed
+        more = f" and {len(others)} more" if others else ""
+        return f"{first}{more} failed: {self.summary.days[first].message}"
+
+
+def describe_day(result: DayResult) -> str:
+    info = result.info
+    if result.outcome == "failed":
+        return f"{result.day}: failed: {result.message}"
+    if info is None:
+        return f"{result.day}: no images"
+    state = ("final" if info.final else "provisional") + ", day not over" * (not info.day_over)
+    state += ", simulated" * info.simulated + ", up to date" * (result.outcome == "skipped")
+    state += ", kept as it was since its slots are gone" * (result.outcome == "kept")
+    images = f"{len(info.slots)} slots" + f", {len(result.gaps)} missing" * bool(result.gaps)
+    if info.mean_sdu is None:
+        return f"{result.day}: no valid cell ({reasons(result)}); {images}; {state}"
+    share = 100 * info.valid_cells // info.cells
+    partly = f" ({reasons(result)})" * (info.valid_cells < info.cells)
+    return f"{result.day}: mean {info.mean_sdu:.2f} h, {share} % of cells valid{partly}; {images}; {state}"
+
+
+def reasons(result: DayResult) -> str:
+    """Why cells are invalid, the commonest reason first."""
+    found = result.info.reasons if result.info else {}
+    names = [name for bit in INVALIDATING if (name := str(bit.name).lower()) in found]
+    return ", ".join(name.replace("_", " ") for name in sorted(names, key=lambda name: -found[name]))
+
+
+def shortened(lines: list[str]) -> list[str]:
+    extra = len(lines) - _MOST_LISTED
+    return [*lines[:_MOST_LISTED], f"and {extra} more"] if extra > 1 else lines
