@@ -51,8 +51,12 @@ def write_daily(
     slots: Sequence[SlotInfo] = (),
     final: bool = False,
     attrs: Mapping[str, Any] | None = None,
+    extra: Mapping[str, ncfile.Variable] | None = None,
 ) -> Path:
-    """Write a day. `fields` has an array on (lat, lon) for each variable of `DAILY`."""
+    """Write a day. `fields` has an array on (lat, lon) for each variable of `DAILY`.
+
+    `attrs` and `extra` add to, or replace, the file's attributes and variables.
+    """
     arrays = {name: np.asarray(fields[name]) for name in DAILY}
     grid, start = settings.grid, start_of(day)
     end = start + timedelta(days=1)
@@ -87,7 +91,7 @@ def write_daily(
         "day_summary": json.dumps(_summarise(arrays["sdu"], arrays["status_flag"])),
     }
     path = store.daily(settings.product, day)
-    ncfile.write(path, variables, {**described, **(attrs or {})})
+    ncfile.write(path, {**variables, **(extra or {})}, {**described, **(attrs or {})})
     return path
 
 
