@@ -25,6 +25,7 @@ os.environ.update(
     AWS_ENDPOINT_URL="http://127.0.0.1:9",  # so that a forgotten endpoint cannot reach the real S3
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
     DO_NOT_TRACK="1",
 )
 
@@ -46,6 +47,22 @@ def s3():
     """A moto S3 server on loopback."""
     with S3Server() as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def _prefect_server(_own_prefect_home):
+    from sdu_app.temporary_server import temporary_server
+
+    with temporary_server() as (address, wait):
+        wait()
+        yield address
+
+
+@pytest.fixture
+def prefect(_prefect_server, monkeypatch):
+    """One Prefect server for all the flows that the tests run, here or in other processes."""
+    monkeypatch.setenv("PREFECT_API_URL", _prefect_server)
+    return _prefect_server
 
 
 @pytest.fixture

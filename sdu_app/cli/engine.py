@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from sdu_app.temporary_server import temporary_server
 from sdu_core.errors import SduError
@@ -16,8 +16,11 @@ NO_TELEMETRY = {
 
 
 @contextlib.contextmanager
-def prefect_engine() -> Iterator[None]:
-    """Inside, flows run against PREFECT_API_URL, or else a temporary server. Import them only there."""
+def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Inside, flows run against PREFECT_API_URL, or else a temporary server. Import them only there.
+
+    `meanwhile` is work to do while the server starts.
+    """
     quiet = {
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
         "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
@@ -28,6 +31,7 @@ def prefect_engine() -> Iterator[None]:
         address, wait = os.environ.get("PREFECT_API_URL"), _check_server
         if not address:
             address, wait = stack.enter_context(temporary_server())
+        meanwhile()
         with _without_collection():
             import flows.pipeline  # noqa: F401
         from prefect.settings import temporary_settings
