@@ -16,7 +16,7 @@ from sdu_core.product.variables import DAILY, Spec
 from sdu_core.settings import Settings
 from sdu_core.store import ncfile
 from sdu_core.store.layout import Store
-from sdu_core.store.memory import check, existing_store
+from sdu_core.store.memory import check_store, existing_store
 
 # What still grows or shifts until sunset.
 RUNNING_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "cloudiness")
@@ -78,7 +78,7 @@ def read_points(
 
 def readable_store(settings: Settings) -> Store:
     """The store, provided that it exists and has the grid of the settings."""
-    check(settings, force=True)
+    check_store(settings)
     return existing_store(settings)
 
 

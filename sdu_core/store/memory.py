@@ -39,13 +39,24 @@ def existing_store(settings: Settings) -> Store:
     return store
 
 
-def check(settings: Settings, *, force: bool = False) -> None:
-    """Refuse settings that differ from the store's, and, unless forced, from the product's."""
+def merged_from(store: Store, product: str) -> str | None:
+    """The satellite product that `sdu merge` made this one from, if it did."""
+    return (read_json(store.product_marker(product)) or {}).get("merged_from")
+
+
+def check_store(settings: Settings) -> None:
+    """Refuse settings that differ from the store's."""
     store = Store(settings.store)
     if changes := _differences(remembered(store.marker), settings.pick(STORE_KEYS)):
         raise InputError(f"the store {store.root} was made with {changes}. Use a new --store for that.")
+
+
+def check(settings: Settings, *, force: bool = False) -> None:
+    """Refuse settings that differ from the store's, and, unless forced, from the product's."""
+    check_store(settings)
+    store = Store(settings.store)
     marker = store.product_marker(settings.product)
-    if origin := (read_json(marker) or {}).get("merged_from"):
+    if origin := merged_from(store, settings.product):
         raise InputError(f"{marker.parent} holds {origin} merged with stations. Give another --product.")
     if not force and (changes := _differences(remembered(marker), settings.pick(PRODUCT_KEYS))):
         raise InputError(
