@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sdu_core.grid import Bbox
+
 Quantity = Literal["reflectance", "cloud_amount", "cloud_class"]
 
 
@@ -39,3 +41,4 @@ class Image:
     calibration: str = ""  # every factor applied, in words
     simulated: bool = False
     classes: dict[int, str] = field(default_factory=dict)  # class number -> name, for cloud_class
+    footprint: Bbox | None = None  # roughly where the scan lies; given at least when it misses the grid

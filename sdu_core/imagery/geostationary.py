@@ -1,0 +1,85 @@
+"""The geostationary projection of GOES-R (Product User Guide, section 4.2.8). Angles are in radians."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+_QUANTUM = 7e-6  # every pixel centre of ABI, at any resolution, is a multiple of this
+_FLOAT32_ERROR = 2e-7
+
+
+@dataclass(frozen=True)
+class Projection:
+    origin: float  # longitude in degrees
+    height: float = 35_786_023.0  # above the equator, in metres
+    equator: float = 6_378_137.0
+    pole: float = 6_356_752.31414
+
+    def angles(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
+        """Scan angles x and y of places, which broadcast; NaN where the satellite cannot see."""
+        flat, orbit = (self.pole / self.equator) ** 2, self.equator + self.height
+        centric = np.arctan(flat * np.tan(np.radians(lat)))
+        radius = self.pole / np.sqrt(1 - (1 - flat) * np.cos(centric) ** 2)
+        turn = np.radians(np.asarray(lon) - self.origin)
+        ring, north = radius * np.cos(centric), radius * np.sin(centric)
+        near, east = ring * np.cos(turn), ring * np.sin(turn)
+        depth = np.where(near * orbit > self.equator**2, orbit - near, np.nan)
+        return np.arctan(east / np.sqrt(depth**2 + north**2)), np.arctan(north / depth)
+
+    def places(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """Latitude and longitude of scan angles, which broadcast; NaN in space."""
+        bulge, orbit = (self.equator / self.pole) ** 2, self.equator + self.height
+        down, east, north = np.cos(x) * np.cos(y), np.sin(x), np.cos(x) * np.sin(y)
+        square = down**2 + east**2 + bulge * north**2
+        with np.errstate(invalid="ignore"):
+            reach = (
+                orbit * down - np.sqrt((orbit * down) ** 2 - square * (orbit**2 - self.equator**2))
+            ) / square
+        near = orbit - reach * down
+        lat = np.degrees(np.arctan(bulge * reach * north / np.hypot(near, reach * east)))
+        return lat, (self.origin + np.degrees(np.arctan(reach * east / near)) + 180) % 360 - 180
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Evenly spaced pixel centres."""
+
+    first: float
+    step: float
+    size: int
+
+    @classmethod
+    def through(cls, angles: Floats) -> Axis:
+        """From a file's coordinates. Their float32 rounding, worth pixels over the disk, is undone."""
+        if len(angles) < 2 or not np.isfinite(angles).all():
+            raise ValueError("its x or y coordinates are missing")
+        exact = np.rint(angles / _QUANTUM) * _QUANTUM
+        first, last = (exact if np.abs(exact - angles).max() < _FLOAT32_ERROR else angles)[[0, -1]]
+        axis = cls(round(float(first), 13), round(float(last - first) / (len(angles) - 1), 13), len(angles))
+        if not np.abs(axis.centres(np.arange(axis.size)) - angles).max() < 0.1 * abs(axis.step):
+            raise ValueError("its x or y coordinates are not evenly spaced")
+        return axis
+
+    def centres(self, pixels: ArrayLike) -> Floats:
+        return self.first + self.step * np.asarray(pixels)
+
+    def nearest(self, angles: ArrayLike) -> NDArray[np.int32]:
+        """The pixel of each angle, which may lie outside the axis; far outside for NaN."""
+        pixels = np.floor((np.asarray(angles) - self.first) / self.step + 0.5)
+        return np.nan_to_num(pixels, nan=-(2**30)).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Everything that says where a file's pixels are."""
+
+    projection: Projection
+    y: Axis
+    x: Axis
+
+    def holds(self, rows: np.ndarray, cols: np.ndarray) -> NDArray[np.bool_]:
+        return (rows >= 0) & (rows < self.y.size) & (cols >= 0) & (cols < self.x.size)
