@@ -1,0 +1,51 @@
+"""`sdu series`: a site's table of reflectance to daily sunshine."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdu_app.cli.options import METHOD, Flags, with_settings
+from sdu_app.cli.station_options import DateOrder, Lat, Lon, Out, note
+
+
+@with_settings("cadence", *METHOD, "max_zenith", "rmin_window", "gain")
+def command(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="Table of time (UTC) and reflectance_factor or reflectance."),
+    ],
+    lat: Lat,
+    lon: Lon,
+    flags: Flags,
+    satellite: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Apply this satellite's gain corrections, such as GOES-16."),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="First day to print.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="Last day to print.")] = None,
+    date_order: DateOrder = None,
+    out: Out = None,
+) -> None:
+    """Daily sunshine from a site's table of satellite values, by the same functions as the grid."""
+    from sdu_core.config import load_settings
+    from sdu_core.daily.from_arrays import daily_from_arrays
+    from sdu_core.dates import parse_day
+    from sdu_core.errors import SduError
+    from sdu_core.methods import check_settings
+    from sdu_core.series import daily_columns, read_series, reasons
+    from sdu_core.tables import write_daily_csv
+
+    assert lat is not None and lon is not None  # typer requires them
+    settings = load_settings(flags, use_store=False)
+    check_settings(settings)
+    first, last = (parse_day(text) if text else None for text in (start, end))
+    series = read_series(file, lat, lon, settings, satellite=satellite, date_order=date_order, notify=note)
+    days = daily_from_arrays(series.images, settings, **series.options, start=first, end=last)
+    write_daily_csv(daily_columns(days), out, inputs=[file])
+    if not days["quality_flag"].any():
+        raise SduError(f"no day of {file} is valid ({reasons(days)}). Check its times, --lat and --lon.")
+    if days["status_flag"].any():
+        note(
+            f"{int(days['sdu'].count())} of {days.sizes['time']} days are valid. Days flagged: {reasons(days)}."
+        )
