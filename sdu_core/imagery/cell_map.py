@@ -40,7 +40,7 @@ class CellMap:
         )
 
 
-def centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Row, column and y angle of each cell's centre. The pixel may lie outside the frame."""
     rows, cols, angles = (np.empty(grid.shape, dtype) for dtype in (np.int32, np.int32, np.int16))
 
@@ -54,7 +54,7 @@ def centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def build(frame: Frame, grid: Grid, chunk: tuple[int, int]) -> CellMap:
-    rows, cols, y = centre_pixels(frame, grid)
+    rows, cols, y = _centre_pixels(frame, grid)
     visible = rows > -(2**29)
     tiling = _Tiling(frame, chunk, rows[visible], cols[visible])
     reached = np.zeros(grid.size + 1, bool)

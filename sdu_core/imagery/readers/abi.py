@@ -33,7 +33,7 @@ _SECTORS = {"full disk": "F", "conus": "C", "mesoscale": "M"}
 _EPOCH = "seconds since 2000-01-01 12:00:00"
 _ESUN = 1631.3351  # W m-2 um-1, band 2 of GOES-16
 # NOAA lowered band 2 by these factors at these times; earlier scans are brought down to match.
-_GAIN_STEPS = {
+GAIN_STEPS = {
     "GOES-16": (datetime(2019, 4, 23, 15, 15, tzinfo=UTC), 0.9308),
     "GOES-17": (datetime(2019, 4, 27, tzinfo=UTC), 0.938),
 }
@@ -190,7 +190,7 @@ def _calibration(file: ScanFile, header: Header, settings: Settings) -> tuple[fl
 
 def gain_step(satellite: str, start: datetime) -> tuple[float, str]:
     """The factor for an operational scan from before April 2019, and words to append to the calibration."""
-    until, step = _GAIN_STEPS.get(satellite, (start, 1.0))
+    until, step = GAIN_STEPS.get(satellite, (start, 1.0))
     return (step, f", × {step} (NOAA's gain step of {until:%Y-%m-%d})") if start < until else (1.0, "")
 
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import threading
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,25 +11,18 @@ import numpy as np
 from sdu_core.errors import ScanError
 from sdu_core.grid import Bbox, Grid
 from sdu_core.imagery import map_cache
-from sdu_core.imagery.cell_map import FINEST_PIXEL, Y_UNIT, CellMap, centre_pixels
+from sdu_core.imagery.cell_map import FINEST_PIXEL, Y_UNIT, CellMap
 from sdu_core.imagery.file import ScanFile
 from sdu_core.imagery.geostationary import Axis, Frame, Projection
-from sdu_core.imagery.kernels import ONE_PIXEL
 from sdu_core.imagery.netcdf.dataset import Dataset, Variable
 from sdu_core.imagery.netcdf.plane import image_count, plane
 from sdu_core.imagery.readers.abi_timing import Timing
 from sdu_core.imagery.regrid import footprint
-from sdu_core.imagery.windows import read_windows
-
-_ROWS_AT_ONCE = 1024
-_NO_CLASS = 2**16 - 1
 
 
 @dataclass(frozen=True)
 class Placement:
-    file: ScanFile
     frame: Frame
-    grid: Grid
     dims: tuple[str, str]
     cell_map: CellMap
     offset_s: np.ndarray
@@ -47,38 +38,6 @@ class Placement:
         y, x = (axis.centres(np.linspace(0, axis.size - 1, 33)) for axis in (self.frame.y, self.frame.x))
         return footprint(*self.frame.projection.places(x, y[:, None]))
 
-    def votes(
-        self, variable: Variable, numbers: Sequence[int], quality: Variable | None, usable: Sequence[int]
-    ) -> np.ndarray:
-        """How many usable pixels of each cell hold each number, on (number, lat, lon)."""
-        totals, lock = np.zeros((len(numbers), self.grid.size + 1), np.uint32), threading.Lock()
-
-        def add(window: int, stored: np.ndarray, flags: np.ndarray | None = None) -> None:
-            bad = np.zeros(stored.shape, bool) if flags is None else ~np.isin(flags, usable)
-            counts = np.nan_to_num(variable.unpack(stored), nan=_NO_CLASS).astype(np.uint16)
-            for own, number in zip(totals, numbers, strict=True):
-                limits = np.array([number, number, _NO_CLASS], np.uint16)
-                with lock:
-                    self.cell_map.add(own, window, counts, bad * np.uint8(255), limits)
-
-        planes = [plane(one, *self.dims) for one in (variable, quality) if one]
-        variable.unpack(np.zeros(1, variable.dtype))  # reads its attributes here, not in the decoding threads
-        read_windows(self.file, planes, self.cell_map.windows, add)
-        return (totals[:, :-1] // ONE_PIXEL).reshape(-1, *self.grid.shape) * self.covered
-
-    def nearest(self, variable: Variable) -> np.ndarray:
-        """The unpacked value of the pixel at each cell's centre; NaN outside the frame."""
-        image = plane(variable, *self.dims)
-        rows, cols = _centre_pixels(self.frame, self.grid)
-        inside = self.frame.holds(rows, cols)
-        values = np.full(self.grid.shape, np.nan, np.float32)
-        for band in np.unique(rows[inside] // _ROWS_AT_ONCE):
-            wanted = inside & (rows // _ROWS_AT_ONCE == band)
-            row, col = rows[wanted], cols[wanted]
-            window = image.raw(slice(row.min(), row.max() + 1), slice(col.min(), col.max() + 1))
-            values[wanted] = image.unpack(window[row - row.min(), col - col.min()])
-        return values
-
 
 def locate(
     file: ScanFile, dataset: Dataset, variable: Variable, timing: Timing, grid: Grid, cache: Path | None
@@ -91,9 +50,7 @@ def locate(
     cell_map = map_cache.cell_map(frame, grid, (height, width), cache)
     subpoint = scalar(dataset, "nominal_satellite_subpoint_lon")
     return Placement(
-        file=file,
         frame=frame,
-        grid=grid,
         dims=dims,
         cell_map=cell_map,
         offset_s=_offsets(cell_map, timing),
@@ -149,8 +106,3 @@ def _offsets(cell_map: CellMap, timing: Timing) -> np.ndarray:
     offsets = np.rint(np.interp(every_y, *timing)).astype(np.int16)[cell_map.y.view(np.uint16)]
     offsets.flags.writeable = False
     return offsets
-
-
-@functools.lru_cache(maxsize=1)
-def _centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    return centre_pixels(frame, grid)[:2]

@@ -30,8 +30,3 @@ def timing(sector: str, mode: int | None, seconds: float | None) -> Timing:
         mode = min(FULL_DISK_SECONDS, key=lambda known: abs(FULL_DISK_SECONDS[known] - (seconds or 571)))
     y = Projection(0).angles(np.array(_LATITUDES), 15)[1]
     return (-_TOP, *y.tolist(), _TOP), (FULL_DISK_SECONDS[mode], *_REACHED[mode], 0)
-
-
-def full_disk_seconds(lat: np.ndarray, mode: int) -> np.ndarray:
-    """When a full-disk scan reaches latitudes of South America, for imagery that has left its frame."""
-    return np.interp(Projection(0).angles(np.clip(lat, -75, 75), 15)[1], *timing("F", mode, None))
