@@ -35,12 +35,20 @@ class Kriging:
     left_out: np.ndarray
     left_out_error: np.ndarray  # the standard error that the model expects for `left_out`
 
-    def predict(self, points: np.ndarray, drift: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def estimate(self, points: np.ndarray, drift: np.ndarray | None = None) -> np.ndarray:
+        return self._right_side(points, drift) @ self.weights
+
+    def estimate_with_error(
+        self, points: np.ndarray, drift: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The estimate at `points` (km), and its standard error against a station that stood there."""
-        shared = _correlation(cdist(points, self.points), self.variogram.range_km, self.variogram.nugget)
-        right = np.hstack([shared, _trend(len(points), drift)])
+        right = self._right_side(points, drift)
         explained = np.einsum("ij,ij->i", right @ self.inverse, right)
         return right @ self.weights, np.sqrt(self.variogram.sill * np.maximum(1 - explained, 0))
+
+    def _right_side(self, points: np.ndarray, drift: np.ndarray | None) -> np.ndarray:
+        shared = _correlation(cdist(points, self.points), self.variogram.range_km, self.variogram.nugget)
+        return np.hstack([shared, _trend(len(points), drift)])
 
 
 def fit(points: np.ndarray, values: np.ndarray, drift: np.ndarray | None = None) -> Kriging:

@@ -1,0 +1,54 @@
+"""`sdu merge`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from sdu_app.cli.options import STORE, Flags, with_settings
+from sdu_app.cli.station_options import Catalogue, DateOrder, Estimates, Out, Stations, note, read_stations
+
+
+@with_settings(*STORE)
+def command(
+    flags: Flags,
+    stations: Stations,
+    day: Annotated[
+        str | None, typer.Argument(metavar="[DATE]", help="Default: every day that the stations share.")
+    ] = None,
+    end: Annotated[str | None, typer.Argument(metavar="[END]", help="Merge up to this day too.")] = None,
+    into: Annotated[str, typer.Option(metavar="NAME", help="The product to write.")] = "merged",
+    baselines: Annotated[
+        bool, typer.Option("--baselines", help="Add the three station-only maps to each file.")
+    ] = False,
+    estimates: Estimates = None,
+    out: Out = None,
+    catalogue: Catalogue = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Merge a day's grid with stations, as a product of its own.
+
+    The method is kriging with external drift. The table gives its leave-one-out scores beside those of the
+    satellite alone and of three station-only maps. With --estimates, there are scores and no grid.
+    """
+    from sdu_core.dates import parse_day
+    from sdu_core.merging.days import merge_days
+    from sdu_core.tables.write import check_out
+    from sdu_core.validation.evaluation import Notes
+    from sdu_core.validation.observations import within
+    from sdu_core.validation.output import write_table
+    from sdu_core.validation.pairing import pair
+    from sdu_core.validation.sources.gather import gather
+
+    first, last = (parse_day(text) if text else None for text in (day, end or day))
+    inputs = [*stations, *(estimates or ()), *([catalogue] if catalogue else ())]
+    if out:
+        check_out(out, inputs)
+    found = within(read_stations(stations, catalogue, date_order=date_order), first, last)
+    notes = Notes(note)
+    products = gather(
+        found, {} if estimates else flags, (), estimates or (), date_order=date_order, notify=notes
+    )
+    pairs = pair(found, products, notes)
+    table = merge_days(pairs, into, notes, lambda line: print(line, file=sys.stderr), baselines=baselines)
+    write_table(table, out)

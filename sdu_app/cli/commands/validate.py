@@ -1,0 +1,83 @@
+"""`sdu validate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from sdu_app.cli.options import Flags, with_settings
+from sdu_app.cli.station_options import Catalogue, DateOrder, Estimates, Lat, Lon, StationId, Stations, note
+
+
+@with_settings("store")
+def command(
+    flags: Flags,
+    stations: Stations,
+    estimates: Estimates = None,
+    product: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[,NAME]", help="Products of the store to score. Default: daily."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Folder for the report and its tables. Default: print the scores."),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="First day to score.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="Last day to score.")] = None,
+    period: Annotated[
+        Literal["day", "month"], typer.Option(case_sensitive=False, help="Score days or monthly totals.")
+    ] = "day",
+    min_completeness: Annotated[
+        float,
+        typer.Option(
+            metavar="SHARE", min=0, max=1, help="Leave out stations with fewer good days, such as 0.8."
+        ),
+    ] = 0,
+    proxy: Annotated[
+        bool, typer.Option("--proxy", help="Say in the report that the reference is not measured sunshine.")
+    ] = False,
+    catalogue: Catalogue = None,
+    station_id: StationId = None,
+    lat: Lat = None,
+    lon: Lon = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Score products against stations, and write a report.
+
+    Estimates come from the store, or from --estimates: tables such as `sdu series` writes, CM SAF's SARAH
+    files and CPTEC's binaries. Several products are compared on the days that all of them have.
+    """
+    from sdu_core.dates import parse_day
+    from sdu_core.stations import load_stations
+    from sdu_core.validation import output, summary
+    from sdu_core.validation.evaluation import Notes, evaluate
+    from sdu_core.validation.observations import within
+    from sdu_core.validation.pairing import pair
+    from sdu_core.validation.sources.gather import gather
+
+    inputs = [*stations, *(estimates or ()), *([catalogue] if catalogue else ())]
+    first, last = (parse_day(text) if text else None for text in (start, end))
+    if out:
+        output.check_folder(out, inputs)
+    notes = Notes(note)
+    found = load_stations(
+        stations,
+        catalogue=catalogue,
+        station_id=station_id,
+        lat=lat,
+        lon=lon,
+        date_order=date_order,
+        notify=notes,
+    )
+    found = within(found, first, last)
+    names = [name.strip() for names in product or () for name in names.split(",") if name.strip()]
+    products = gather(found, flags, names, estimates or (), date_order=date_order, notify=notes)
+    pairs = pair(found, products, notes, monthly=period == "month", min_completeness=min_completeness)
+    evaluation = evaluate(pairs, found, notes.kept, proxy=proxy)
+    lines = [f"Compared {summary.extent(pairs)}.", *evaluation.cautions]
+    if out:
+        lines += [*evaluation.findings, f"Report: {output.write_results(evaluation, out, inputs)}"]
+    else:
+        output.write_table(evaluation.tables["scores"])
+    print(*lines, sep="\n", file=sys.stderr)
