@@ -12,10 +12,10 @@ import numpy as np
 
 from sdu_core.errors import ScanError
 from sdu_core.imagery.raster import Field, Raster, commonest
-from sdu_core.imagery.regrid import regrid_points
+from sdu_core.imagery.regrid import footprint, regrid_points
 
 if TYPE_CHECKING:
-    from sdu_core.grid import Grid
+    from sdu_core.grid import Bbox, Grid
     from sdu_core.imagery.file import ScanFile
     from sdu_core.imagery.netcdf.dataset import Dataset, Variable
 
@@ -127,6 +127,10 @@ class CfField:
         wanted, dims = dict(zip(self._place, (rows, cols), strict=True)), self.variable.dims
         values = self.variable.values(*(wanted.get(dim, 0) for dim in dims))
         return values if dims.index(self._place[0]) < dims.index(self._place[1]) else values.T
+
+    def footprint(self) -> Bbox | None:
+        lat, lon = self.lat.values(), self.lon.values()
+        return footprint(lat[[0, -1], None] if lat.ndim == 1 else lat, lon)
 
     def on_grid(
         self, grid: Grid, *, classes: bool = False, highest: float = np.inf

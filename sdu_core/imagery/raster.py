@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdu_core.grid import STEP, Grid
+from sdu_core.imagery.regrid import footprint
 
 Field = NDArray[np.float32]
 Window = Callable[[slice, slice], np.ndarray]  # the values of some rows and columns; NaN is missing
@@ -74,6 +75,7 @@ class Raster:
         self._rows = _Overlaps.of(grid.lat, lat)
         self._cols = _Overlaps.of((grid.lon - west) % 360 + west, lon)
         self.covered = self._rows.covered[:, None] & self._cols.covered
+        self.footprint = footprint(lat[[0, -1], None], lon)
 
     def mean(self, read: Window) -> Field:
         """Each cell's mean; NaN where less than half of it has a value."""

@@ -1,5 +1,6 @@
 """A field as a PNG map, with outlines, a colour bar and a colour of its own for no data."""
 
+import functools
 import io
 import math
 import threading
@@ -13,7 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import IdentityTransform
 
 from sdu_core.flags import Status
@@ -131,12 +132,12 @@ def _draw_field(axes: Axes, colours: np.ndarray, grid: Grid, view: Bbox) -> None
     size = axes.bbox.size
     for axis, pixels, sides in ((axes.xaxis, size[0], "WE"), (axes.yaxis, size[1], "SN")):
         axis.set_major_locator(MaxNLocator(max(int(pixels // 100), 1), steps=[1, 2, 5, 10], min_n_ticks=1))
-        axis.set_major_formatter(lambda degrees, _, sides=sides: _degrees(degrees, sides))
+        axis.set_major_formatter(FuncFormatter(functools.partial(_degrees, sides)))
     axes.tick_params(labelsize=8.5, colors=_FAINT, length=3)
     axes.spines[:].set(color=_FAINT, linewidth=0.6)
 
 
-def _degrees(value: float, sides: str) -> str:
+def _degrees(sides: str, value: float, _position: int) -> str:
     value = round(value, 4)
     return f"{abs(value):g}°{sides[int(value > 0)] if value else ''}"
 

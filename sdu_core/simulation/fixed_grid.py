@@ -107,5 +107,5 @@ def _exact_window(grid: FixedGrid, rows: range, cols: range) -> tuple[Degrees, D
 def _refine(coarse: Degrees) -> Degrees:
     """Linear interpolation between consecutive rows of the lattice."""
     coarse = np.ascontiguousarray(coarse)
-    weights = np.arange(_LATTICE, dtype=np.float32)[:, None] / _LATTICE
+    weights: np.ndarray = np.arange(_LATTICE, dtype=np.float32)[:, None] / _LATTICE
     return (coarse[:-1, None] + np.diff(coarse, axis=0)[:, None] * weights).reshape(-1, coarse.shape[1])

@@ -96,6 +96,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         quantity="cloud_amount",
         satellite=header.satellite,
         satellite_lon=np.nan,
+        footprint=raster.footprint,
     )
 
 

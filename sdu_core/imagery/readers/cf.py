@@ -82,6 +82,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         calibration=calibration,
         simulated=str(field.dataset.attr("simulated", "")).lower() == "true",
         classes=classes,
+        footprint=None if covered.any() else field.footprint(),
     )
 
 

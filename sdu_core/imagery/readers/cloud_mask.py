@@ -60,6 +60,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         satellite=header.satellite,
         satellite_lon=placed.satellite_lon,
         simulated=placed.simulated,
+        footprint=placed.footprint,
         classes=_MASK | _PHASES if "Phase" in names else dict(_MASK),
     )
 

@@ -73,6 +73,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         satellite=header.satellite,
         satellite_lon=_SUBPOINT,
         calibration=f"{header.satellite} ABI band 2 regridded by CPTEC/INPE{step_words}{words}",
+        footprint=None if covered.any() else field.footprint(),
     )
 
 

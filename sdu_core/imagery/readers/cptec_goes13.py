@@ -71,6 +71,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         satellite=_SATELLITE,
         satellite_lon=_SATELLITE_LON,
         calibration=f"GOES-13 visible: CPTEC/INPE's calibration{words}",
+        footprint=raster.footprint,
     )
 
 

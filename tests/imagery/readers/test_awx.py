@@ -32,6 +32,7 @@ def write_awx(folder, start, per_cent, *, order="<", element=20, minutes=25, wat
 
 
 def test_the_real_file_through_sdu_grid_has_its_stated_extent_and_values(data, sdu):
+    assert "--bbox=27,-60,147,60" in sdu("grid", data / REAL, "--out", "cloud.nc").stderr
     result = sdu("grid", data / REAL, "--bbox", "26,-61,148,61", "--out", "cloud.nc")
     assert result.returncode == 0, result.stderr
     with xr.open_dataset("cloud.nc") as file:

@@ -194,3 +194,10 @@ def test_the_output_of_sdu_grid_reads_back(sdu, tmp_path):
     original, again = (read_scan(str(path), settings) for path in (source, tmp_path / "image.nc"))
     np.testing.assert_allclose(again.values, original.values, atol=1e-4)
     assert (again.offset_s == original.offset_s).all() and again.simulated and again.satellite == "GOES-16"
+
+
+@pytest.mark.parametrize("form", ["0 to 360", "2-D coordinates"])
+def test_a_file_that_misses_the_grid_says_where_it_lies(tmp_path, form):
+    FORMS[form](scene()).to_netcdf(tmp_path / "scan.nc")
+    image = read_scan(str(tmp_path / "scan.nc"), Settings(bbox="10,10,11,11"))
+    assert image.footprint == (-49, -17, -47, -15) and not image.covered.any()
