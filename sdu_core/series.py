@@ -89,10 +89,10 @@ def daily_columns(days: xr.Dataset) -> dict[str, np.ndarray]:
         "day_length_h": days["day_length"].to_numpy().round(3),
         "image_count": days["image_count"].to_numpy(),
         "quality_flag": days["quality_flag"].to_numpy(),
-        "status_flag": days["status_flag"].to_numpy(),
-        "sdu_uncertainty_h": days["sdu_uncertainty"].to_numpy().round(2),
         "relative_sdu": days["relative_sdu"].to_numpy().round(3),
         "cloudiness": days["cloudiness"].to_numpy().round(3),
+        "sdu_uncertainty_h": days["sdu_uncertainty"].to_numpy().round(2),
+        "reasons": np.array([Status(int(bits)).phrase.replace(", ", " | ") for bits in days["status_flag"]]),
     }
 
 
@@ -137,7 +137,7 @@ def _without_codes(
     if np.unique(too_high).size > 3 and too_high.size > 0.05 * by_day.size:
         heading = table.header[column]
         raise InputError(
-            f"{table.name}: {heading!r} is typically {np.median(by_day):.4g} by day, not a fraction from 0 to 1. "
+            f"{table.name}: {heading!r} is typically {np.median(by_day):.4g} by day, not a fraction. "
             f"If it is in per cent, head the column '{heading} (%)'; convert radiances or counts first."
         )
     if too_high.size:

@@ -40,7 +40,7 @@ class Sampling(NamedTuple):
     first: np.ndarray
     last: np.ndarray
     longest_step: np.ndarray
-    squared_steps: np.ndarray
+    step_powers: np.ndarray  # the sum of step^2.5, which the sampling error grows with
 
 
 class Day:
@@ -60,7 +60,7 @@ class Day:
     ) -> None:
         self.date, self.images, self.settings = day, images, settings
         self.lat, self.lon = images.lat, images.lon
-        self._r_min_sources = r_min_sources
+        self.r_min_sources = r_min_sources
         self._daylight: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         self.rise, self.set = self.daylight()
         self.running = self.set > (now - solar.midnight(day)) / 3600  # the cell's day is not over
@@ -91,7 +91,7 @@ class Day:
 
     @cached_property
     def _r_min(self) -> tuple[np.ndarray, np.ndarray]:
-        return r_min_of_images(self.values, self.images.seconds, self._r_min_sources(), self.settings)
+        return r_min_of_images(self.values, self.images.seconds, self.r_min_sources(), self.settings)
 
     def daylight(self, above: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """When the Sun passes `above` degrees of elevation, rising and sinking."""

@@ -14,9 +14,10 @@ from sdu_core.settings import Settings
 LONGEST_GAP = 3.0  # hours (Gava 2021, section 4.1)
 _SECOND = 1 / 3600  # a gap of exactly three hours is allowed, whatever the rounding
 
-# Standard error per hour of a step between images, and of an end of the day; from `benchmarks.accuracy`.
-STEP_ERROR = 0.15
-END_ERROR = 0.15
+# Standard error, in hours, from one hour between two images and from one hour at an end of the day.
+# `benchmarks.accuracy` measures both by thinning a 5-minute series.
+STEP_ERROR = 0.096
+END_ERROR = 0.13
 
 
 def daily_fields(day: Day, coefficients: Coefficients | None = None) -> dict[str, np.ndarray]:
@@ -46,10 +47,11 @@ def daily_fields(day: Day, coefficients: Coefficients | None = None) -> dict[str
 
 
 def sampling_error(day: Day) -> np.ndarray:
-    """Standard error in hours: each stretch without an image errs on its own, in proportion to its length."""
+    """Standard error in hours: each stretch without an image adds a variance that goes with length^2.5."""
     start, end = day.span()
-    ends = (day.sampling.first - start) ** 2 + (end - day.sampling.last) ** 2
-    return np.sqrt(STEP_ERROR**2 * day.sampling.squared_steps + END_ERROR**2 * ends)
+    morning, evening = np.maximum(day.sampling.first - start, 0), np.maximum(end - day.sampling.last, 0)
+    ends = morning**2 * np.sqrt(morning) + evening**2 * np.sqrt(evening)
+    return np.sqrt(STEP_ERROR**2 * day.sampling.step_powers + END_ERROR**2 * ends)
 
 
 def method_attrs(settings: Settings) -> dict[str, Any]:

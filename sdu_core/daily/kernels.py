@@ -35,9 +35,9 @@ def keep_daylight(
 
 @numba.njit(cache=True, nogil=True)
 def sampling(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Per cell: images, the first and last hour (NaN if none), the longest step, the sum of squared steps."""
+    """Per cell: images, the first and last hour (NaN if none), the longest step, and Σ step^2.5."""
     shape = hours.shape[1:]
-    count, longest, squares = np.zeros(shape, np.int32), np.zeros(shape, _F), np.zeros(shape, _F)
+    count, longest, powers = np.zeros(shape, np.int32), np.zeros(shape, _F), np.zeros(shape, _F)
     first, last = np.full(shape, np.nan, _F), np.full(shape, np.nan, _F)
     for row in range(shape[0]):
         for image in range(hours.shape[0]):
@@ -46,10 +46,10 @@ def sampling(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.
                 step = hour - before if hour > before else _F(0)
                 count[row, col] += np.int32(hour == hour)
                 longest[row, col] = max(longest[row, col], step)
-                squares[row, col] += step * step
+                powers[row, col] += step * step * np.sqrt(step)
                 first[row, col] = began if began == began else hour
                 last[row, col] = hour if (hour > before) | (before != before) else before
-    return count, first, last, longest, squares
+    return count, first, last, longest, powers
 
 
 @numba.njit(cache=True, nogil=True)

@@ -46,6 +46,4 @@ def command(
     if not days["quality_flag"].any():
         raise SduError(f"no day of {file} is valid ({reasons(days)}). Check its times, --lat and --lon.")
     if days["status_flag"].any():
-        note(
-            f"{int(days['sdu'].count())} of {days.sizes['time']} days are valid. Days flagged: {reasons(days)}."
-        )
+        note(f"{int(days['sdu'].count())} of {days.sizes['time']} days are valid. Flagged: {reasons(days)}.")
