@@ -1,9 +1,12 @@
+import contextlib
 import struct
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sdu_core.errors import ScanError
 from sdu_core.imagery.names import identify
@@ -89,3 +92,15 @@ def test_zhu_runs_on_a_simulated_day_of_hourly_files(tmp_path):
     # Zhu et al. 2020, winter: n/N = −0.3763 f² − 0.4273 f + 0.9104
     np.testing.assert_allclose(relative[:, [0, -1]], [[0.9104, 0.6793]] * 51, atol=0.002)
     assert satellites == "FY-2G"
+
+
+@given(st.integers(12, 119), st.integers(0, 255))
+@settings(max_examples=300)
+def test_a_damaged_header_gives_a_clear_error_or_amounts_in_range(tmp_path, position, byte):
+    path = write_awx(tmp_path, START, 50)
+    content = bytearray(path.read_bytes())
+    content[position] = byte
+    path.write_bytes(content)
+    with contextlib.suppress(ScanError):
+        values = read_scan(str(path), TIBET).values
+        assert not ((values < 0) | (values > 1.0001)).any()

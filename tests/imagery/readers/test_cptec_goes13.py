@@ -82,3 +82,9 @@ def test_other_archives_and_impossible_dates_are_not_taken_for_it(tmp_path):
     (tmp_path / "notes_201408011200.gz").write_bytes(gzip.compress(b"notes"))
     assert probe(str(tmp_path / "notes_201408011200.gz"), BRASILIA) is None
     assert identify("S10236961_201413011200.gz") is None
+
+
+def test_s3_gives_the_same_image(data, s3):
+    url = s3.put("cptec", REAL, data / REAL)
+    remote = read_scan(url, BRASILIA.model_copy(update={"endpoint_url": s3.url}))
+    np.testing.assert_array_equal(remote.values, read_scan(str(data / REAL), BRASILIA).values)
