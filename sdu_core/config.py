@@ -44,6 +44,7 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
     }
     if "method" in given and "method" in kept and str(given["method"][0]).lower() != kept["method"][0]:
         kept.pop("coefficients", None)  # they were fitted for the other method
+        kept.pop("snow_mask", None)
     return _validate({**kept, **given})
 
 

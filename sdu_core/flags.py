@@ -17,6 +17,8 @@ class Status(IntFlag):
     RMIN_FELL_BACK_TO_EARLIER_FIELD = 64
     RMIN_FELL_BACK_TO_CONSTANT = 128
     LOW_CONTRAST = 256
+    UNDER_90_PERCENT_OF_SLOTS = 512
+    SNOW_COVER = 1024
 
     @property
     def phrase(self) -> str:
@@ -25,5 +27,9 @@ class Status(IntFlag):
 
 
 INVALIDATING = (
-    Status.TOO_FEW_IMAGES | Status.GAP_AFTER_SUNRISE | Status.GAP_BETWEEN_IMAGES | Status.GAP_BEFORE_SUNSET
+    Status.TOO_FEW_IMAGES
+    | Status.GAP_AFTER_SUNRISE
+    | Status.GAP_BETWEEN_IMAGES
+    | Status.GAP_BEFORE_SUNSET
+    | Status.UNDER_90_PERCENT_OF_SLOTS
 )

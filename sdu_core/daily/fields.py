@@ -7,7 +7,7 @@ import numpy as np
 from sdu_core.daily.day import Day
 from sdu_core.flags import CLASS_FLOORS, INVALIDATING, Status
 from sdu_core.methods import method_of
-from sdu_core.methods.coefficients import coefficients_for, describe_coefficients
+from sdu_core.methods.coefficients import coefficients_for, corrected, describe_coefficients
 from sdu_core.methods.interface import Coefficients
 from sdu_core.settings import Settings
 
@@ -33,7 +33,8 @@ def daily_fields(day: Day, coefficients: Coefficients | None = None) -> dict[str
     def where_valid(values: np.ndarray) -> np.ndarray:
         return np.where(valid, values, np.float32(np.nan)).astype(np.float32, copy=False)
 
-    sdu = where_valid(np.clip(estimate.sdu, 0, None if day.settings.edges == "legacy" else length))
+    hours = corrected(estimate.sdu, day.length(), coefficients)
+    sdu = where_valid(np.clip(hours, 0, None if day.settings.edges == "legacy" else length))
     return {
         "sdu": sdu,
         "sdu_uncertainty": where_valid(sampling_error(day)),

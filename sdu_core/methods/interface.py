@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sdu_core.daily.day import Day
 
 Coefficients = Mapping[str, float | np.ndarray]  # an array broadcasts against (lat, lon)
+Relation = Callable[[np.ndarray, Coefficients], np.ndarray]
 
 
 class Estimate(NamedTuple):
@@ -30,6 +31,7 @@ class Coefficient(NamedTuple):
     default: float
     low: float = -np.inf
     high: float = np.inf
+    by_month: tuple[float, ...] = ()  # shipped values for January to December, north of the equator
 
 
 @dataclass(frozen=True)
@@ -41,3 +43,6 @@ class Method:
     coefficients: Mapping[str, Coefficient] = field(default_factory=dict)
     origin: str = ""  # where the shipped coefficients come from
     halo: int = 0  # cells that it looks at on each side of a cell; a block gets that many extra
+    # A fit runs `estimate` on a lattice between the coefficients' limits, unless it has one of these:
+    relation: Relation | None = None  # n/N from the day's cloudiness, not yet held within 0 to 1
+    terms: Callable[[Day], dict[str, np.ndarray]] | None = None  # the hours that each coefficient multiplies

@@ -4,7 +4,7 @@ import difflib
 
 from sdu_core.errors import InputError
 from sdu_core.imagery.image import Quantity
-from sdu_core.methods import beam, cptec
+from sdu_core.methods import beam, cloud_type, cptec, heliosat, kandirmaz, shamim, zhu
 from sdu_core.methods.coefficients import check_coefficients
 from sdu_core.methods.interface import Method
 from sdu_core.settings import Settings
@@ -14,6 +14,11 @@ METHODS = {
     for method in (
         beam.METHOD,
         cptec.METHOD,
+        heliosat.METHOD,
+        kandirmaz.METHOD,
+        shamim.METHOD,
+        zhu.METHOD,
+        cloud_type.METHOD,
     )
 }
 
@@ -29,8 +34,10 @@ def method_of(settings: Settings) -> Method:
 
 
 def check_settings(settings: Settings) -> None:
-    """Refuse an unknown method, or coefficients that do not fit it."""
+    """Refuse an unknown method, or coefficients or a snow mask that do not fit it."""
     check_coefficients(method_of(settings), settings)
+    if settings.snow_mask:
+        shamim.check_snow_mask(settings.snow_mask, settings.method)
 
 
 def accepted_quantities(settings: Settings) -> tuple[Quantity, ...]:
