@@ -1,13 +1,12 @@
 """Where stations stand: a user's catalogue, and the built-in list of the stations of Gava 2021."""
 
 import functools
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from sdu_core.stations.record import Site, id_key
+from sdu_core.stations.record import Site, id_key, plain_id
 from sdu_core.stations.station import RADIOMETER, RECORDER
 from sdu_core.tables import Table, headings, read_table
 from sdu_core.tables.headings import Aliases
@@ -35,7 +34,7 @@ def built_in() -> Catalogue:
     """SONDA's numbers are small enough to be anyone's, so only SONDA's own files ask for `sonda 10`."""
     table = read_table(Path(__file__).with_name("built_in.csv"), NEED)
     acronyms = table.texts(table.require(("acronym",), "acronym"))
-    listed = {}
+    listed: Catalogue = {}
     for site, rows in sites_of(table):
         acronym = acronyms[rows[0]]
         listed |= dict.fromkeys((f"sonda {site.id}", id_key(acronym)) if acronym else (site.id,), site)
@@ -73,6 +72,8 @@ def sites_of(table: Table) -> list[tuple[Site, np.ndarray]]:
     """The stations that a table's columns describe, each with its rows. Rows without an id form one too."""
     names, regions, kinds = (_texts(table, a) for a in (headings.NAME, headings.REGION, ("instrument",)))
     ids = _texts(table, headings.ID)
+    if all(names) and len(set(ids)) == len(ids) > 2 * len(set(names)):
+        ids = names  # that `id` only counts the rows
     lats, lons = _degrees(table, headings.LAT, "lat"), _degrees(table, headings.LON, "lon")
     described: dict[tuple[str, str, float | None, float | None, str, str], list[int]] = {}
     columns = (ids if any(ids) else names, names, lats, lons, regions, kinds)
@@ -80,7 +81,7 @@ def sites_of(table: Table) -> list[tuple[Site, np.ndarray]]:
         described.setdefault(description, []).append(row)
     groups: dict[str, tuple[Site, list[int]]] = {}
     for (label, name, lat, lon, region, kind), rows in described.items():
-        site = Site(re.sub(r"^(\d+)[.,]0$", r"\1", label), name if name != label else "", region=region)
+        site = Site(plain_id(label), name if name != label else "", region=region)
         site = replace(site, instrument=kind.lower() if kind.lower() in (RECORDER, RADIOMETER) else "")
         if lat is not None and lon is not None:
             site = replace(site, lat=lat, lon=lon)

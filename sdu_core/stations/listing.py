@@ -11,7 +11,7 @@ from sdu_core.errors import InputError
 from sdu_core.stations.station import OK, Station
 
 COLUMNS = ("id", "date", "sunshine_h", "flag")
-SUMMARY_COLUMNS = (
+SUMMARY_COLUMNS: tuple[str, ...] = (
     *("id", "name", "lat", "lon", "region", "instrument"),
     *("first", "last", "days", "good_days", "completeness", "months"),
 )

@@ -47,6 +47,8 @@ def load_stations(
         raise InputError("--lat and --lon go together. Give both, or neither.")
     given = catalogues.read_catalogue(catalogue) if catalogue else {}
     found = _gather(paths, (station_id or "").strip(), date_order, skip_bad)
+    if station_id and found.records and id_key(station_id.strip()) not in found.records:
+        notify(f"--id {station_id} is not used: every file names its own station.")
     sites = {}
     for key, records in sorted(found.records.items()):
         with _passing_over(found, skip_bad):

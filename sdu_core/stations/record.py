@@ -1,5 +1,7 @@
 """What the readers return: one file's share of one station, as written and not yet checked."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 from enum import Enum
 
@@ -42,7 +44,15 @@ class Record:
 
 def id_key(station_id: str) -> str:
     """What ids are compared by: a spreadsheet drops leading zeros, and people vary the letter case."""
-    return station_id.lstrip("0") or "0" if station_id.isdigit() else station_id.casefold()
+    key = unicodedata.normalize("NFKC", station_id).casefold().rstrip(".")
+    return key.lstrip("0") or "0" if key.isdigit() else key
+
+
+def plain_id(cell: str) -> str:
+    """An id that a spreadsheet took for a number, as 82,280 or 82280.0, is 82280 again."""
+    if re.fullmatch(r"[1-9]\d?[., ]\d{3}", cell):
+        return re.sub(r"\D", "", cell)
+    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
 
 
 def irradiance_records(

@@ -17,6 +17,7 @@ COMPONENTS_DISAGREE = "components_disagree"
 NETWORK_FLAG = "network_flag"
 SHADOW_RING = "shadow_ring"
 TRACKER_OFF = "tracker_off"
+SUN_AT_NIGHT = "sun_at_night"
 INCOMPLETE = "incomplete"
 DOUBTS = (
     NEGATIVE,
@@ -27,6 +28,7 @@ DOUBTS = (
     NETWORK_FLAG,
     SHADOW_RING,
     TRACKER_OFF,
+    SUN_AT_NIGHT,
     INCOMPLETE,
 )
 

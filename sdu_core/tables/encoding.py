@@ -52,10 +52,10 @@ def _decode(content: bytes) -> str:
 def _decode_legacy(content: bytes) -> str:
     """Keep what is valid UTF-8, and read the other bytes in the code page that makes them letters."""
     text = content.decode(errors="surrogateescape")
-    runs = [run.encode(errors="surrogateescape") for run in _STRAY_BYTES.findall(text)]
-    high = re.findall(b"[\x80-\xff]+", content)
-    if 2 * sum(len(run) for run in high if len(run) > 3) > sum(map(len, high)):
+    stray = "".join(_STRAY_BYTES.findall(text)).encode(errors="surrogateescape")
+    runs = [len(run) for run in re.findall(b"[\x80-\xff]+", content)]
+    if 2 * sum(run for run in runs if run > 3) > sum(runs) and 5 * len(stray) > sum(runs):
         return re.sub("[^\x00-\x7f]", UNREADABLE, text)  # whole words of them: not a Western language
-    stray = b"".join(runs)[:10_000]
+    stray = stray[:10_000]
     page = max(_WESTERN_PAGES, key=lambda p: sum(c in _USUAL_LETTERS for c in stray.decode(p, "replace")))
     return _STRAY_BYTES.sub(lambda run: run[0].encode(errors="surrogateescape").decode(page, "replace"), text)

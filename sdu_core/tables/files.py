@@ -136,7 +136,9 @@ def _unpack(
                     inner = budget.read(f"{name}/{member}", archive.open(member))
                     yield from _unpack(f"{name}/{member}", member, inner, False, budget, depth + 1)
     except _DAMAGE as error:
-        raise InputError(f"cannot unpack {name}: {error}. Get a whole copy without a password.") from error
+        raise InputError(
+            f"{name} cannot be unpacked: {error}. Get a whole copy, with no password."
+        ) from error
 
 
 def _plain(name: str, stem: str, content: bytes, alone: bool) -> Document:

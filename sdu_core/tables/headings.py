@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 Aliases = Sequence[str]
 
-_BRACKETS = re.compile(r"[(\[].*[)\]]")
+_BRACKETS = re.compile(r"[(\[（［].*[)\]）］]")
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -42,15 +42,25 @@ NAME = _names(
     "location, city, cidade, ciudad, municipio"
 )
 REGION = _names("region, regiao, climate region, regiao climatica, region climatica, zone, zona")
-SUNSHINE = _names(
-    "sunshine_h, sunshine, sunshine hours, sunshine hrs, sunshine duration, sunshine duration h, "
-    "sunshine duration hours, hours of sunshine, daily sunshine, bright sunshine, sun hours, sun h, "
-    "insolacao, insolacao h, insolacao horas, insolacao total, insolacao diaria, insolacao total diario, "
-    "insolacao total diaria, insolacao total mensal, insolacao mensal, horas de insolacao, brilho solar, "
-    "horas de brilho solar, duracao do brilho solar, horas de sol, horas sol, heliofania, heliofania h, "
-    "heliofania hs, heliofania efectiva, brillo solar, brillo solar h, horas de brillo solar, insolacion, "
-    "insolacion h, horas de insolacion, insolation, sunabs, sdu_h, sdu, ssd, sunshine min, sunshine minutes, "
-    "hours, horas"
+_SUNSHINE_WORDS = _names(
+    "sunshine, sunshine duration, bright sunshine, daily sunshine, monthly sunshine, hours of sunshine, "
+    "hours of sun, sun hours, sun, insolacao, insolacao total, horas de insolacao, brilho solar, "
+    "horas de brilho solar, duracao do brilho solar, duracao da insolacao, horas de sol, horas sol, "
+    "heliofania, heliofania efectiva, brillo solar, horas de brillo solar, duracion del brillo solar, "
+    "insolacion, horas de insolacion, insolation, sunabs, sdu, ssd"
+)
+_SUNSHINE_ENDINGS = _names(
+    "h, , hs, hr, hrs, hours, horas, em horas, en horas, in hours, total, diario, diaria, diarias, daily, "
+    "mensal, mensual, min, minutes, minutos"
+)
+SUNSHINE = tuple(
+    dict.fromkeys(
+        (
+            *("sunshine_h", "insolacao", "heliofania"),
+            *(f"{word} {ending}" for word in _SUNSHINE_WORDS for ending in _SUNSHINE_ENDINGS),
+            *("hours", "horas"),
+        )
+    )
 )
 
 
@@ -74,5 +84,11 @@ def unit(heading: str) -> str:
 def matches(header: Sequence[str], aliases: Aliases) -> list[int]:
     """The columns headed by the first alias that occurs."""
     keys = [key(heading) for heading in header]
-    found = next((name for name in map(fold, aliases) if name in keys), None)
+    ranks = _ranks(tuple(aliases))
+    found = min((name for name in keys if name in ranks), key=ranks.__getitem__, default=None)
     return [column for column, name in enumerate(keys) if name == found]
+
+
+@functools.lru_cache(maxsize=256)
+def _ranks(aliases: tuple[str, ...]) -> dict[str, int]:
+    return {name: rank for rank, name in enumerate(dict.fromkeys(map(fold, aliases)))}

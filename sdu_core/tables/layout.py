@@ -50,6 +50,8 @@ def parse_table(document: Document, need: Need, mend: Mend = list) -> Table:
         if row != written_header and not _is_remark(row, len(header)):
             table.rows.append(row)
             table.lines.append(line)
+    if separator == "," and table.rows and len(table.rows[0]) < len(header):
+        _rejoin_headings(table, lines[start])
     _take_units(table)
     _check_widths(table, separator)
     return table
@@ -103,13 +105,13 @@ def _reader(lines: Iterable[str], separator: str) -> "csv._reader":  # type: ign
 
 def _find_header(name: str, lines: list[str], need: Need, mend: Mend) -> tuple[int, str, list[str]]:
     """The line, separator and cells of the first row that has every needed heading."""
-    best: tuple[tuple[int, int], list[str], Need] = ((-1, 0), [], need)
+    best: tuple[tuple[int, ...], list[str], Need] = ((-1,), [], need)
     fallback = None
     for separators in (SEPARATORS[:-1], SEPARATORS[-1:]):
         for start, separator in itertools.product(range(min(len(lines), _HEADER_SEARCH_LINES)), separators):
             if separator not in lines[start] and len(need) > 1 and separator != SEPARATORS[0]:
                 continue
-            if lines[start][:1].isdigit() and best[1]:
+            if lines[start][:1].isdigit() and start > 10:
                 continue
             header = mend(first_row(lines[start : start + 5], separator))
             if not any(header):
@@ -122,7 +124,7 @@ def _find_header(name: str, lines: list[str], need: Need, mend: Mend) -> tuple[i
                 return start, separator, header
             if not lacking:
                 fallback = fallback or (start, separator, header)
-            score = (len(need) - len(lacking), _looks_like_header(header) * min(len(header), 2))
+            score = (len(need) - len(lacking), _looks_like_header(header), len(header))
             if score > best[0] and separator != " ":
                 best = (score, header, lacking)
         if fallback:
@@ -143,7 +145,15 @@ def _is_remark(row: tuple[str, ...], width: int) -> bool:
     if _REMARK.match(filled[0]) and not is_missing(filled[0]):
         return len(filled) == 1 or len(row) != width or filled[0].startswith("# ")
     dated = any(re.search(r"\d[-/.]\d+[-/.]\d", cell) for cell in filled)
-    return not dated and any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in filled)
+    labels = filled if len(filled) < width else filled[:1]
+    return not dated and any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in labels)
+
+
+def _rejoin_headings(table: Table, line: str) -> None:
+    """Headings with a bare comma, as in `INSOLACAO TOTAL, DIARIO(h)`, where the rows show them to be one."""
+    joined = [heading.strip() for heading in re.split(",(?! )", line)]
+    if ", " in line and '"' not in line and len(joined) == len(table.rows[0]):
+        table.header = joined
 
 
 def _take_units(table: Table) -> None:

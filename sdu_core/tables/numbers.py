@@ -10,7 +10,7 @@ _MISSING = re.compile(
     r"|#[¡¿]?(n/[ad]|[a-z/0]+[!?])",  # a spreadsheet's errors
     re.IGNORECASE,
 )
-_SENTINEL = re.compile(r"-99+(\.9+|\.0)?|9999+(\.9+|\.0)?|999\.9+")
+_SENTINEL = re.compile(r"-99+(\.9+|\.0)?|9999+(\.9+|\.0)?")  # not 999.9, which a direct beam can be
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _CLOCK = re.compile(r"(\d+) ?[:h] ?([0-5]\d)(?::([0-5]\d)| ?m| ?min)?", re.IGNORECASE)
@@ -46,7 +46,8 @@ def hours_parser(cells: Collection[str]) -> Callable[[str], float]:
     def parse(cell: str) -> float:
         if match := _CLOCK.fullmatch(cell):
             return int(match[1]) + int(match[2]) / 60 + int(match[3] or 0) / 3600
-        return number(_HOURS_UNIT.sub("", cell))
+        hours = number(_HOURS_UNIT.sub("", cell))
+        return math.nan if hours in (999, 999.9) else hours
 
     return parse
 

@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:H]?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?H? ?(?:([AP])\.? ?M\.?)? ?([A-Z]*) ?([-+].*)?"
 )
 _OFFSET = re.compile(r"([-+])(\d\d?)(?::?(\d\d))?")
+_remembered = functools.lru_cache(maxsize=2**15)  # the same dates come again in every station's file
 
 
 class Written(NamedTuple):
@@ -66,6 +67,7 @@ class DateOrderError(ValueError):
         self.text = text
 
 
+@_remembered
 def split_stamp(cell: str) -> tuple[str, str]:
     """The date's and the clock's part of a cell. Either may be empty."""
     if match := _CLOCK_START.search(cell):
@@ -85,7 +87,7 @@ def _clock_text(seconds: int) -> str:
     return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
-@functools.lru_cache(maxsize=4096)
+@_remembered
 def parse_clock(text: str) -> Clock:
     wrong = ValueError(f"{text!r} is not a time of day. Write it like 15:30, 15:30Z or 12:30-03:00")
     match = _CLOCK.fullmatch(unicodedata.normalize("NFKC", text).upper().replace("−", "-"))
@@ -112,9 +114,10 @@ def parse_offset(text: str) -> int | None:
     return (int(match[2]) * 3600 + int(match[3] or 0) * 60) * (-1 if match[1] == "-" else 1)
 
 
+@_remembered
 def parse_written(text: str) -> Written:
     if match := re.fullmatch(r"(\d{4})([-/.]?)(\d\d)\2(\d\d)", text):
-        if match[2] or 1800 <= int(match[1]) <= 2200 and int(match[3]) <= 12:  # noqa: RUF021
+        if match[2] or (1800 <= int(match[1]) <= 2200 and int(match[3]) <= 12):
             return Written((int(match[1]), int(match[3]), int(match[4])), "ymd")
         return Written((int(text[:2]), int(text[2:4]), int(text[4:])), "")
     if re.fullmatch(r"\d{5}", text):
@@ -148,6 +151,7 @@ def not_a_date(text: str) -> str:
     return f"{text!r} is not a date. Write it as YYYY-MM-DD"
 
 
+@_remembered
 def day_number(written: Written, order: str) -> int | None:
     """Days since 1970, or None if there is no such date."""
     year, month, day = (written.numbers[(written.order or order).index(part)] for part in "ymd")
@@ -209,5 +213,5 @@ def undo_swap(dates: dict[str, Written], order: str) -> dict[str, Written]:
 
 
 def _jumps(dates: Iterable[Written], order: str) -> int:
-    days: Sequence[int] = [day_number(written, order) or 0 for written in dates]
+    days = [day_number(written, order) or 0 for written in dates]
     return sum(abs(later - earlier) for earlier, later in itertools.pairwise(days))

@@ -79,9 +79,9 @@ class Table:
 
     def holds_months(self, column: int) -> bool:
         """Whether the column's dates name no day, as 2024-07 does."""
-        texts = [text for text in self._split(column)[0] if text]
+        first = next((cell for cell in self.cells(column) if not is_missing(cell)), "")
         try:
-            return bool(texts) and all(stamps.parse_written(text).whole_month for text in texts)
+            return stamps.parse_written(stamps.split_stamp(first)[0]).whole_month
         except ValueError:
             return False
 
@@ -92,7 +92,7 @@ class Table:
         if not any(days) and (other := self._other(headings.DATE, column)) is not None:
             days = self._split(other)[0]
         elif len(set(clocks) - {""}) < 2 and (other := self._other(headings.HOUR, column)) is not None:
-            clocks, title = self.cells(other), self.header[other]
+            clocks, title = self._clocks(other, days), self.header[other]
         dates = self._days(days, column, order, None)
         if any(days) and not any(clocks):
             raise self.error(0, f"{title!r} has no time of day. Write times like 2024-07-15T18:20:00Z")
@@ -122,6 +122,15 @@ class Table:
             )
         return np.delete(rows, np.flatnonzero(repeat) + 1)
 
+    def _clocks(self, column: int, days: list[str]) -> list[str]:
+        """A column of times of day. Where some read 1230, 30 is 0030 that a spreadsheet has shortened."""
+        cells = self.cells(column)
+        if any(cells) and (empty := [row for row, cell in enumerate(cells) if days[row] and not cell]):
+            raise self.error(empty[0], f"column {self.header[column]!r} is empty. Fill in the time of day")
+        if any(cell.isdigit() and len(cell) in (3, 4) for cell in set(cells)):
+            return [cell.zfill(4) if cell.isdigit() else cell for cell in cells]
+        return cells
+
     def _other(self, aliases: Aliases, column: int) -> int | None:
         found = headings.matches([h if i != column else "" for i, h in enumerate(self.header)], aliases)
         return found[0] if found else None
@@ -136,6 +145,8 @@ class Table:
             raise InputError(f"--date-order is {order!r}. Choose from {', '.join(stamps.ORDERS)}.")
         parsed = self._parse(texts, lambda text: stamps.parse_written(text) if text else None, column)
         written = {text: value for text, value in parsed.items() if value}
+        if 0 < len(months := [text for text in written if written[text].whole_month]) < len(written):
+            raise self.error(texts.index(months[0]), f"{months[0]!r} names no day, while other dates do")
         if order == "mdy":  # the option also overrules the reading of 01.02.2024
             written |= {
                 t: w._replace(order="") for t, w in written.items() if re.fullmatch(r"\d\d?\.\d+\.\d+", t)

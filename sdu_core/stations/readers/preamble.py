@@ -42,7 +42,7 @@ def _coordinate(table: Table, lines: list[str], text: str, axis: str, label: str
     if not re.search(r"\d", text):
         return None
     try:
-        value = parse_coordinate(text, axis)
+        value = parse_coordinate(re.split(r"[;\t]|,(?!\d)", text)[0], axis)
     except ValueError as error:
         raise InputError(f"{table.name}, above the header: {error}.") from None
     return None if math.isnan(value) else value

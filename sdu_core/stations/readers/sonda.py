@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sdu_core.stations.readers.calendar_columns import at_minutes, compose
-from sdu_core.stations.record import COMPONENTS, Kind, Record, Site, id_key, irradiance_records
+from sdu_core.stations.record import COMPONENTS, Kind, Record, Site, id_key, irradiance_records, plain_id
 from sdu_core.tables.files import Document
 from sdu_core.tables.layout import SEPARATORS, first_row, rows_of, split_lines
 from sdu_core.tables.numbers import is_missing
@@ -19,8 +19,9 @@ from sdu_core.tables.table import Floats, Moments, Table
 
 _COLUMNS = 16
 _HEADER = ("id", "year", "day", "min", "glo_avg", "dir_avg", "diff_avg")
+_FIRST_CELLS = re.compile(r"\d+ (19|20)\d\d \d{1,3}")
 _NO_VALUE = (3333, -5555)
-_CODE = re.compile(r"[0259]{1,4}")  # a digit per test: 9 passed, 2 suspect, 5 untestable, 0 no such test
+_CODE = re.compile(r"0*[259]{0,4}")  # a digit per test: 9 passed, 2 suspect, 5 untestable, 0 no such test
 
 
 def read(document: Document) -> list[Record] | None:
@@ -29,11 +30,11 @@ def read(document: Document) -> list[Record] | None:
     minute = table.header.index("min")
     stamps = times(table, 1, 2, minute)
     columns = range(minute + 1, minute + 4)
-    ids = np.array([id_key(cell) for cell in table.cells(0)])
-    holds_codes = _holds_codes(table, columns)
+    ids = table.cells(0)
+    holds_codes = "_DQC" in document.stem.upper() or _holds_codes(table, columns)
     records = []
-    for station_id in map(str, np.unique(ids)):
-        rows = np.flatnonzero(ids == station_id)
+    for cell in dict.fromkeys(ids):
+        station_id, rows = id_key(plain_id(cell)), np.flatnonzero(np.array(ids) == cell)
         own, site = table.select(rows), Site(station_id, listed_as=keys(station_id, document.stem))
         if holds_codes:
             doubts = np.column_stack([suspect(own, column) for column in columns])
@@ -50,8 +51,8 @@ def keys(station_id: str, file_name: str) -> tuple[str, ...]:
 
 
 def times(table: Table, year: int, day: int, minute: int) -> Moments:
-    dates = compose(table, table.numbers(year), None, table.numbers(day))
-    return at_minutes(table, dates, table.numbers(minute))
+    years, days, minutes = (_whole_numbers(table, column) for column in (year, day, minute))
+    return at_minutes(table, compose(table, years, None, days), minutes)
 
 
 def irradiance(table: Table, column: int | None) -> Floats:
@@ -66,15 +67,21 @@ def suspect(table: Table, column: int | None) -> NDArray[np.bool_]:
     return np.array(["2" in code for code in table.cells(column)], bool)
 
 
+def _whole_numbers(table: Table, column: int) -> Floats:
+    """In a column of whole numbers, the mark in 2,015 can only set off the thousands."""
+    values = table.numbers(column)
+    return np.where((values % 1 > 0) & (values < 3), np.rint(values * 1000), values)
+
+
 def _table(document: Document) -> Table | None:
     lines = split_lines(document.text)
     for start, line in enumerate(lines[:20]):
         for separator in SEPARATORS:
             cells = first_row([line], separator)
-            if len(cells) < _COLUMNS or not re.fullmatch(r"\d+ (19|20)\d\d \d{1,3}", " ".join(cells[:3])):
+            if len(cells) < _COLUMNS or not _FIRST_CELLS.fullmatch(" ".join(map(plain_id, cells[:3]))):
                 continue
             header = list(_HEADER)
-            if not re.fullmatch(r"\d{1,4}", cells[3]):
+            if not re.fullmatch(r"\d{1,4}", plain_id(cells[3])):
                 header.insert(3, "datetm")
             width = _COLUMNS + len(header) - len(_HEADER)
             if len(cells) >= width and not any(map(_is_number, cells[width:])):
@@ -98,7 +105,6 @@ def _filled(table: Table, lines: list[str], separator: str, start: int, width: i
 
 
 def _holds_codes(table: Table, columns: range) -> bool:
-    cells = {cell for column in columns for cell in set(table.cells(column)) if not is_missing(cell)}
-    return all(map(_CODE.fullmatch, cells)) and any(
-        len(cell.lstrip("0")) > 1 or cell[0] == "0" != cell for cell in cells
-    )
+    cells = {cell for column in columns for cell in table.cells(column)}
+    codes = list(filter(_CODE.fullmatch, cells))
+    return all(map(is_missing, cells.difference(codes))) and any(code.strip("0") for code in codes)

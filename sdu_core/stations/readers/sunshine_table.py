@@ -67,7 +67,7 @@ def _mend_header(header: list[str]) -> list[str]:
 
 def _hours(table: Table, column: int) -> Floats:
     heading = table.header[column]
-    unit = headings.unit(heading) or "min" * headings.key(heading).endswith(("min", "minutes"))
+    unit = headings.unit(heading) or "min" * headings.key(heading).endswith(("min", "minutes", "minutos"))
     if re.search(r"%|(wh?|j|cal)\W*c?m", unit, re.IGNORECASE):
         raise WrongKindError(
             f"{table.name}: {heading!r} is not a duration. Give a column of sunshine in hours."
@@ -105,7 +105,8 @@ def _are_monthly(heading: str, dates: Moments, hours: Floats) -> bool:
         return True
     valued = ~np.isnan(hours)
     days = np.unique(dates[valued])
-    one_a_month = 1 < len(days) == len(np.unique(days.astype("datetime64[M]")))
+    fewest = 1 if headings.fold(heading) == "insolacaototal" else 2  # INMET's old monthly export
+    one_a_month = fewest <= len(days) == len(np.unique(days.astype("datetime64[M]")))
     return bool(one_a_month and np.median(hours[valued]) > 24)
 
 
