@@ -69,8 +69,14 @@ def estimate_sunshine(
     scalar coordinates. `divided_by_cos` says whether it is already divided by the cosine of the solar zenith
     angle. The other arguments are the command line's options, with the same defaults.
     """
+    import xarray as xr
+
     from sdu_core.daily.from_arrays import daily_from_arrays
 
+    if not isinstance(reflectance, xr.DataArray):
+        raise InputError(
+            "give the reflectance as an xarray.DataArray with the coordinates time, lat and lon."
+        )
     given = {"method": method, "rmin": rmin, "edges": edges, "coefficients": coefficients}
     settings = _settings({key: value for key, value in given.items() if value is not None})
     return daily_from_arrays(

@@ -61,11 +61,12 @@ class Builder:
         if not target.exists() and not any(path.exists() for path in sources):
             return target
         with lock(self.target, "aggregates", (product, aggregate)):
-            inputs = _inputs(aggregate, sources)
-            if not inputs:
+            found = {path: header for path in sources if (header := read_header(path))}
+            self.damaged |= {path: header.damage for path, header in found.items() if header.damage}
+            inputs = _inputs(aggregate, sources, found)
+            if not inputs or (self.target == self.store and not _is_kept(aggregate, sources, inputs)):
                 target.unlink(missing_ok=True)
                 return target
-            self.damaged |= {path: header.damage for path, header in inputs.items() if header.damage}
             if (header := read_header(stored)) and header.fingerprint == self._fingerprint(inputs):
                 return stored
             fields = self._compute(aggregate, sources, inputs)
@@ -106,14 +107,18 @@ class Builder:
             yield day
 
 
-def _inputs(aggregate: Aggregate, sources: list[Path]) -> dict[Path, Header]:
-    """The files that an aggregate is made from; none if it should not exist."""
-    inputs = {path: header for path in sources if (header := read_header(path))}
+def _inputs(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header]) -> dict[Path, Header]:
+    """Those of the files that the aggregate is made from; none if it cannot be made."""
     if aggregate.base:  # periods without a value add nothing, and the current one changes every day
         inputs = {path: header for path, header in inputs.items() if header.valid_cells}
     if aggregate.kind == "anomaly" and len(inputs) < len(sources):
         return {}
     return inputs if any(header.usable for header in inputs.values()) else {}
+
+
+def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header]) -> bool:
+    """The store keeps the trailing window of each finished day, and of no other."""
+    return aggregate.kind != "15day" or (sources[-1] in inputs and inputs[sources[-1]].usable)
 
 
 def _read_day(header: Header) -> statistics.Day:

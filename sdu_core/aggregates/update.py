@@ -7,7 +7,6 @@ from pathlib import Path
 
 from sdu_core.aggregates.aggregate import KINDS, Aggregate, default_base, folder_of, kept_bases
 from sdu_core.aggregates.builder import Builder
-from sdu_core.aggregates.files import read_header
 from sdu_core.aggregates.periods import MONTHS_IN, WINDOW_DAYS, Base, Period, parse_base, parse_period
 from sdu_core.dates import days_between
 from sdu_core.product.points import stored_span
@@ -57,10 +56,8 @@ def affected(
 ) -> list[Aggregate]:
     """The aggregates that depend on any of the days, in the order that is cheapest to build."""
     days = set(days)
-    ends = (
-        {day + timedelta(later) for day in days for later in range(WINDOW_DAYS)} if "15day" in kinds else ()
-    )
-    found = [Aggregate(Period.ending(end)) for end in sorted(ends) if _has_window(store, product, end)]
+    ends = {day + timedelta(later) for day in days for later in range(WINDOW_DAYS)}
+    found = [Aggregate(Period.ending(end)) for end in sorted(ends)]
     periods = [period for kind in MONTHS_IN for period in sorted({Period.containing(d, kind) for d in days})]
     found += map(Aggregate, periods)
     for base in bases:
@@ -69,12 +66,6 @@ def affected(
         moved = [period.in_year(year) for period in within for year in _years(store, product)]
         found += [Aggregate(period, "anomaly", base) for period in (*periods, *moved)]
     return [aggregate for aggregate in dict.fromkeys(found) if aggregate.kind in kinds]
-
-
-def _has_window(store: Store, product: str, end: date) -> bool:
-    """A trailing window is kept for each finished day. One whose day was deleted stays up to date too."""
-    header = read_header(store.daily(product, end))
-    return bool(header and header.usable) or Aggregate(Period.ending(end)).path(store, product).exists()
 
 
 def _years(store: Store, product: str) -> list[int]:

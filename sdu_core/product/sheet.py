@@ -4,6 +4,7 @@ import difflib
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -89,10 +90,14 @@ def load_sheet(
 def so_far(store: Store, product: str, period: Period) -> Period:
     """The period up to its newest finished day."""
     stored_span(store, product, period.first, period.last)
-    for day in store.days(product, period.first, period.last, newest_first=True):
-        if (header := read_header(store.daily(product, day))) and header.usable:
-            return Period(period.first, day)
+    if days := _finished(store, product, period):
+        return Period(period.first, days[-1])
     raise InputError(f"no day of {period} is over yet. Export a day, or an earlier period.")
+
+
+def _finished(store: Store, product: str, period: Period) -> list[date]:
+    days = store.days(product, period.first, period.last)
+    return [day for day in days if (header := read_header(store.daily(product, day))) and header.usable]
 
 
 def _variables(subject: Aggregate) -> tuple[Sequence[str], Sequence[str]]:
@@ -151,8 +156,8 @@ def _why_empty(store: Store, product: str, subject: Aggregate, *, cropped: bool 
         return f"{start} ({reasons}). Once its images are there, run `sdu run {period}`."
     if subject.base:
         return f"{start}. {rule(subject)} Choose another --base, or fill the gaps with `sdu backfill`."
-    days = list(store.days(product, period.first, period.last))
-    held = Period(days[0], days[-1])
+    days = _finished(store, product, period)
+    held = Period(days[0], days[-1]) if days else period
     other = f"export the days at hand, {held}, or " if held != period else ""
     return (
         f"{start}: the store holds {len(days)} of its {len(period)} days. {rule(subject)} "

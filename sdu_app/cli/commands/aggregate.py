@@ -6,7 +6,7 @@ import typer
 
 from sdu_app.cli.options import STORE, Flags, with_settings
 from sdu_app.cli.station_options import note
-from sdu_core.errors import InputError, SduError
+from sdu_core.errors import SduError
 
 _KIND = "15day, monthly, seasonal, annual, long-term or anomaly; several with commas. Default: all."
 _BASE = "Years of the long-term means, such as 2018-2024. Default: as before, or at first the store's years."
@@ -30,6 +30,7 @@ def command(
     from sdu_core.aggregates.builder import Builder
     from sdu_core.aggregates.files import rule
     from sdu_core.aggregates.periods import parse_ends
+    from sdu_core.aggregates.statistics import MIN_YEARS_PERCENT
     from sdu_core.aggregates.update import affected, choose_bases, days_to_check
     from sdu_core.config import load_settings
     from sdu_core.product.points import readable_store
@@ -43,11 +44,6 @@ def command(
     made = {aggregate: header for aggregate in steps if (header := builder.build(aggregate))}
     for error in builder.damaged.values():
         note(f"{error} It counts as missing.")
-    if not made and set(kinds) <= {"long-term", "anomaly"}:
-        raise InputError(
-            "long-term means and anomalies need values in two years or more. "
-            "Check --base, or fill the years with `sdu backfill`."
-        )
     written = set(builder.written)
     typer.echo(f"{'kind':<10}{'files':>7}{'written':>9}{'with values':>13}")
     for name in kinds:
@@ -55,6 +51,9 @@ def command(
         new, filled = sum(h.path in written for h in headers), sum(h.valid_cells > 0 for h in headers)
         typer.echo(f"{name:<10}{len(headers):>7}{new:>9}{filled:>13}")
     typer.echo(f"They are under {folder_of(store, product)}", err=True)
-    if not any(header.valid_cells for header in made.values()):
-        why = rule(next(iter(made))) if made else "No day is over yet."
-        raise SduError(f"no period has enough days for a value. {why} Add days with `sdu backfill`.")
+    with_values = {aggregate.kind for aggregate, header in made.items() if header.valid_cells}
+    if "long-term" in kinds and "long-term" not in with_values:
+        note(f"long-term means need two years or more, and values in {MIN_YEARS_PERCENT} % of them.")
+    if not with_values:
+        why = f" {rule(next(iter(made)))}" if made else ""
+        raise SduError(f"too few finished days for any value.{why} Add days with `sdu backfill`.")
