@@ -12,7 +12,7 @@ from sdu_core.imagery.image import Header
 from sdu_core.schedule import is_lit
 from sdu_core.settings import Settings
 
-_CHEAPEST_FIRST = ("MCMIP", "CMIP", "L1b")
+_CHEAPEST_FIRST = ("MCMIP", "CMIP", "L1b", "ACTP")  # the cloud phase tells more than the mask
 _WIDEST_FIRST = ("F", "C")
 
 

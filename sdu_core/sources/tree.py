@@ -53,6 +53,7 @@ class TreeSource(Source):
         return (
             f"no images for {what} under {self.settings.source} "
             f"(found {'; '.join(found) or 'no satellite files'}). Check the date, --bbox or --source."
+            + (f" The first unusable file: {self.warnings[0]}" if self.warnings else "")
         )
 
     def _listed(self, day: date) -> dict[datetime, list[Scan]]:
@@ -68,7 +69,7 @@ class TreeSource(Source):
                 header = identify(base_name(entry.url)) or _probe(entry, self.settings)
             except ScanError as error:
                 self.warnings.append(str(error))
-                self._others["damaged files"] += 1
+                self._others["unusable files"] += 1
                 continue
             if header and header.quantity in self.quantities:
                 yield Scan(entry.url, entry.size, entry.version, header, self._tier(header))
