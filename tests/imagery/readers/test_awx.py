@@ -12,7 +12,6 @@ from sdu_core.errors import ScanError
 from sdu_core.imagery.names import identify
 from sdu_core.imagery.read import probe, read_scan
 from sdu_core.settings import Settings
-from tests.support import run_sdu
 
 REAL = "fy2/FY2E_CTA_MLT_OTG_20170126_0130.AWX"
 START = datetime(2017, 1, 26, 5, tzinfo=UTC)
@@ -80,12 +79,11 @@ def test_wrong_files_are_explained(tmp_path, fault, length, message):
         read_scan(str(path), TIBET)
 
 
-@pytest.mark.long
-def test_zhu_runs_on_a_simulated_day_of_hourly_files(tmp_path):
+def test_zhu_runs_on_a_simulated_day_of_hourly_files(prefect, sdu, tmp_path):
     for hour in range(-6, 7):  # the day at 91 E lasts from about 01 to 11:30 UTC
         write_awx(tmp_path / "fy2", START + timedelta(hours=hour + 1), np.where(np.arange(41) < 20, 0, 40))
     options = ("--source", "fy2", "--bbox", "90,29,92,31", "--cadence", 60, "--method", "zhu")
-    result = run_sdu("run", "2017-01-26", *options, cwd=tmp_path)
+    result = sdu("run", "2017-01-26", *options)
     assert result.returncode == 0, result.stderr
     with xr.open_dataset(tmp_path / "sdu-data/daily/2017/sdu_20170126.nc") as day:
         relative, satellites = day.relative_sdu.squeeze().values, day.satellites

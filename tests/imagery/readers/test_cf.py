@@ -201,3 +201,10 @@ def test_a_file_that_misses_the_grid_says_where_it_lies(tmp_path, form):
     FORMS[form](scene()).to_netcdf(tmp_path / "scan.nc")
     image = read_scan(str(tmp_path / "scan.nc"), Settings(bbox="10,10,11,11"))
     assert image.footprint == (-49, -17, -47, -15) and not image.covered.any()
+
+
+def test_a_run_says_which_setting_a_folder_needs(prefect, sdu, tmp_path):
+    (tmp_path / "scans").mkdir()
+    scene({}).to_netcdf(tmp_path / "scans/scan.nc")
+    result = sdu("run", "2015-07-15", "--source", "scans", "--bbox", Settings(bbox=BBOX).grid)
+    assert result.returncode == 2 and "--divided-by-cos" in result.stderr

@@ -1,5 +1,6 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -69,3 +70,21 @@ def test_the_phase_names_what_is_cloudy(real, tmp_path):
 def test_names_tell_masks_from_other_products(real):
     found = [identify(real.name.replace("ACM", product)).quantity for product in ("ACM", "ACTP", "ACHA")]
     assert found == ["cloud_class", "cloud_class", None]
+
+
+def test_cloud_type_runs_on_a_simulated_day_and_takes_the_phase_over_the_mask(real, prefect, sdu, tmp_path):
+    remade(real, tmp_path, ACM=3)
+    remade(real, tmp_path, "ACTP", Phase=4)
+    (tmp_path / "masks").mkdir()
+    for model in tmp_path.glob("*.nc"):
+        for hour in range(10, 25):
+            start = datetime(2019, 7, 28, tzinfo=UTC) + timedelta(hours=hour)
+            path = tmp_path / "masks" / model.name.replace("s20192091147", f"s{start:%Y%j%H%M}")
+            path.write_bytes(model.read_bytes())
+            with h5py.File(path, "r+") as file:
+                file.attrs["time_coverage_start"] = np.bytes_(start.isoformat())
+    options = ("--source", "masks", "--bbox=-75.2,38,-75,38.2", "--cadence", 60, "--method", "cloud-type")
+    result = sdu("run", "2019-07-28", *options)
+    assert result.returncode == 0, result.stderr
+    with xr.open_dataset(tmp_path / "sdu-data/daily/2019/sdu_20190728.nc") as day:
+        np.testing.assert_allclose(day.relative_sdu, 0.5, atol=0.002)  # ice counts half, the mask's cloudy 0
