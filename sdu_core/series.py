@@ -23,6 +23,7 @@ from sdu_core.tables import Table, headings, read_table
 _FACTOR = ("reflectance_factor", "fator de refletancia", "fator de reflectancia", "factor de reflectancia")
 _REFLECTANCE = ("reflectance", "refletancia", "reflectancia")
 _CLOUD_AMOUNT = ("cloud_amount", "cloud fraction", "cloud cover", "nebulosidade", "nubosidad")
+COLUMNS = {"time": headings.TIME, "reflectance": (*_FACTOR, *_REFLECTANCE, *_CLOUD_AMOUNT)}
 _HIGHEST = {"reflectance": 5.0, "cloud_amount": 1.0}  # what lies above is a code for "missing"
 _GOES = range(10, 20)
 _GOES_WEST = {"GOES-11": -135.0, "GOES-15": -135.0, "GOES-17": -137.2, "GOES-18": -137.0}
@@ -55,9 +56,8 @@ def read_series(
     satellite = _known(satellite) if satellite else None
     if settings.gain and not satellite:
         notify("the gain setting is not applied, since no --satellite is given.")
-    names = (*_FACTOR, *_REFLECTANCE, *_CLOUD_AMOUNT)
-    table = read_table(path, need={"time": headings.TIME, "reflectance": names})
-    column = table.require(names, "reflectance")
+    table = read_table(path, need=COLUMNS)
+    column = table.require(COLUMNS["reflectance"], "reflectance")
     quantity: Quantity = "cloud_amount" if column == table.find(_CLOUD_AMOUNT) else "reflectance"
     is_factor = column == table.find(_FACTOR)
     values = table.numbers(column) / (100 if "%" in table.header[column] else 1)

@@ -39,7 +39,7 @@ def match_sites(file: str, stem: str, rows: pd.DataFrame, stations: Sequence[Sta
     """
     sites = rows.groupby("site")[["name", "lat", "lon"]].first()
     if list(sites.index) == [""]:
-        return {_station_of_file(file, stem, stations).id: ""}
+        return {station_of_file(file, stem, stations).id: ""}
     by_name = {_plain(name): site for site, name in sites["name"].items() if _plain(name)}
     matched = {}
     for station in stations:
@@ -61,7 +61,7 @@ def match_sites(file: str, stem: str, rows: pd.DataFrame, stations: Sequence[Sta
     return matched
 
 
-def _station_of_file(file: str, stem: str, stations: Sequence[Station]) -> Station:
+def station_of_file(file: str, stem: str, stations: Sequence[Station]) -> Station:
     """The station of a table that says nothing of its site: the only one, or the one in the file's name."""
     for words in ({_plain(stem)}, set(map(_plain, re.split(r"[\W_]+", stem)))):
         named = [s for s in stations if {_plain(s.id), _plain(s.name)} & words - {""}]

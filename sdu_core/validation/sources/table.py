@@ -16,6 +16,7 @@ from sdu_core.validation.sources.matching import match_sites, site_columns
 _ESTIMATE = ("sdu_h", "sdu", "estimate_h", "estimate", "estimated", "estimativa", "estimado", "estimacion")
 _ESTIMATE += headings.SUNSHINE
 _EXTRAS = {"day_length": ("day_length_h", "day length"), "image_count": ("image_count", "images")}
+_EXTRAS["cloudiness"] = ("cloudiness",)  # what a calibration needs
 
 
 def from_table(path: Path, stations: Sequence[Station], date_order: str | None, notify: Notify) -> Estimates:
@@ -28,7 +29,7 @@ def from_table(path: Path, stations: Sequence[Station], date_order: str | None, 
     links = pd.DataFrame(matched.items(), columns=["id", "site"], dtype=str)
     return Estimates(
         name="estimates" if str(path) == "-" else path.stem,
-        table=links.merge(rows, on="site")[[*KEYS, *VALUES]],
+        table=links.merge(rows, on="site")[[*KEYS, *VALUES, "cloudiness"]],
         span=(rows["date"].min(), rows["date"].max()),
         covered=frozenset(matched),
         monthly=monthly,
