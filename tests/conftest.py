@@ -31,7 +31,8 @@ os.environ.update(
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_prefect_home(tmp_path_factory):
+def _own_homes(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
 
 
@@ -50,7 +51,7 @@ def s3():
 
 
 @pytest.fixture(scope="session")
-def _prefect_server(_own_prefect_home):
+def _prefect_server(_own_homes):
     from sdu_app.temporary_server import temporary_server
 
     with temporary_server() as (address, wait):
