@@ -16,7 +16,7 @@ Line = NDArray[np.float32]  # a row of longitude and latitude per point
 
 # kind -> the package's name for it, and its line width in points. Later kinds are drawn on top.
 _KINDS = {"states": ("states", 0.35), "countries": ("countries", 0.7), "coasts": ("gshhs", 0.8)}
-_FINE_BELOW = 25.0  # degrees across, under which finer detail shows
+_FINE_BELOW = 45.0  # degrees across, under which finer detail shows
 _SMALLEST_SHORE = 1 / 150  # of the map's width: smaller islands and lakes would be specks
 _KM_PER_DEGREE = 111.0
 
