@@ -1,7 +1,7 @@
 """A whole-grid day from stored slots, against plain numpy with the same formulas.
 
 The slots are simulated and in the page cache. The peer reads them with netCDF4 and goes through them one
-by one in single precision, with the Sun's position taken once per slot.
+by one in single precision.
 """
 
 import time
@@ -42,7 +42,8 @@ def plain_numpy(settings, rmin_path):
             value, offset = file["reflectance"][0].filled(np.nan), np.float32(file["time_offset"][0])
         hour = (slot.time.timestamp() - solar.midnight(DAY) + offset) / 3600
         valid = ~np.isnan(value) & (rise <= hour) & (hour <= fall)
-        valid &= _cos_zenith(slot.time, offset, lat, lon) > np.cos(np.radians(85.1))
+        if not valid.any():
+            continue
         sunny = _sunny(settings, value, _r_min(settings, rmin_path, slot.time), view)
         follows, step = valid & (count > 0), hour - last_hour
         total += np.where(follows, (sunny + last) / 2 * step, 0)
@@ -61,13 +62,6 @@ def plain_numpy(settings, rmin_path):
         "sdu_uncertainty": np.where(good, np.sqrt(0.096**2 * powers + 0.13**2 * ends), np.nan),
         "image_count": count,
     }
-
-
-def _cos_zenith(slot, offset, lat, lon):
-    sun = solar.sun(slot.timestamp())
-    phi, declination = np.radians(np.float32(lat)), np.radians(np.float32(sun.declination))
-    angle = np.radians(np.float32(lon - sun.longitude) + offset / 240)
-    return np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(angle)
 
 
 def _r_min(settings, path, slot):

@@ -22,7 +22,7 @@ def strips(rows: int) -> list[slice]:
 
 
 def build_fields(
-    summaries: Mapping[int, Callable[[slice], Summary]],
+    summaries: Mapping[int, Callable[[slice, Summary], None]],
     month: date,
     lat: np.ndarray,
     lon: np.ndarray,
@@ -31,7 +31,7 @@ def build_fields(
 ) -> tuple[Fields, np.ndarray, np.ndarray]:
     """The fields, and the sample counts of the diurnal and of the monthly one.
 
-    `summaries` gives, by half hour, a function that returns some rows. `each` may be a pool's `map`.
+    `summaries` gives, by half hour, a function that fills in some rows. `each` may be a pool's `map`.
     """
     half_hours = np.array(sorted(summaries))
     diurnal, samples = np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
@@ -41,7 +41,7 @@ def build_fields(
     def build(rows: slice) -> None:
         stacked = np.empty((len(Summary._fields), *diurnal[:, rows].shape), np.int16)
         for layer, half_hour in enumerate(half_hours):
-            stacked[:, layer] = summaries[half_hour](rows)
+            summaries[half_hour](rows, Summary(*stacked[:, layer]))
         part = Summary(*stacked)
         samples[:, rows] = part.samples
         days[rows] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))

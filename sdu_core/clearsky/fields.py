@@ -106,13 +106,12 @@ class FieldsFile(ncfile.Reader):
         return self
 
     def window(self, rows: slice, cols: slice, *, diurnal: bool = True) -> Fields:
-        layers = slice(None if diurnal else 0)
-        return Fields(
-            self.half_hours[layers],
-            self.raw("r_min_diurnal", layers, rows, cols),
-            self.raw("r_min_monthly", rows, cols),
-            self.raw("day_count", rows, cols),
-        )
+        from sdu_core.store.unpack import read_into  # brings numba with it
+
+        layers, monthly = slice(None if diurnal else 0), self.raw("r_min_monthly", rows, cols)
+        curves = np.empty((self.half_hours[layers].size, *monthly.shape), np.int16)
+        read_into(curves, self, "r_min_diurnal", layers, rows, cols)
+        return Fields(self.half_hours[layers], curves, monthly, self.raw("day_count", rows, cols))
 
 
 class Curve(NamedTuple):

@@ -25,7 +25,8 @@ from sdu_core.settings import Settings
 from sdu_core.store import ncfile
 from sdu_core.store.fingerprint import fingerprint
 from sdu_core.store.layout import Store
-from sdu_core.store.slots import FILL, SlotInfo, SlotReader, stored_slots
+from sdu_core.store.slots import FILL, SlotInfo, stored_slots
+from sdu_core.store.unpack import read_into
 from sdu_core.version import FORMAT_VERSION
 
 _THREADS = 4  # at most: each holds about 250 MB on the default grid
@@ -100,20 +101,20 @@ def _summarise_slots(
     summary = np.empty((len(Summary._fields), *grid.shape), np.int16)
     brightest = np.zeros(len(slots), np.int16)
     with contextlib.ExitStack() as opened:
-        readers = [opened.enter_context(SlotReader(slot)) for slot in slots]
+        readers = [opened.enter_context(ncfile.Reader(slot.path)) for slot in slots]
         for rows in strips(grid.rows):
             stack = np.empty((len(slots), *summary[0, rows].shape), np.int16)
-            for layer, reader in enumerate(readers):
-                stack[layer] = reader.packed(rows)
+            for layer, reader in zip(stack, readers, strict=True):
+                read_into(layer, reader, "reflectance", 0, rows)
             brightest = np.maximum(brightest, stack.max(axis=(1, 2)))
-            summary[:, rows] = summarise(
-                stack, in_monthly_window(times, month, grid.lat[rows], grid.lon, settings)
-            )
+            window = in_monthly_window(times, month, grid.lat[rows], grid.lon, settings)
+            summarise(stack, window, Summary(*summary[:, rows]))
     return summary, list(itertools.compress(slots, brightest > 0))
 
 
-def _read_part(file: ncfile.Reader, rows: slice) -> Summary:
-    return Summary(*(file.raw(name, rows) for name in Summary._fields))
+def _read_part(file: ncfile.Reader, rows: slice, out: Summary) -> None:
+    for name, array in zip(Summary._fields, out, strict=True):
+        read_into(array, file, name, rows)
 
 
 def _assemble(

@@ -31,34 +31,33 @@ class Summary(NamedTuple):
     window_samples: np.ndarray
 
 
-def summarise(stack: np.ndarray, in_window: Sequence[np.ndarray]) -> Summary:
-    """`stack` is (image, lat, lon), in any order; `in_window` marks what counts for the monthly field."""
-    out = np.zeros((len(Summary._fields), *stack.shape[1:]), np.int16)
-    summary = Summary(*out)
-    _cluster_rows(np.ascontiguousarray(stack), out)
-    summary.window_min[...] = _NONE
+def summarise(stack: np.ndarray, in_window: Sequence[np.ndarray], summary: Summary) -> None:
+    """Fill `summary` from (image, lat, lon), in any order; `in_window` marks the monthly field's samples."""
+    summary.samples[...], summary.window_samples[...], summary.window_min[...] = 0, 0, _NONE
+    _cluster_rows(np.ascontiguousarray(stack), *summary[:4])
     for image, counts in zip(stack, in_window, strict=True):
         if counts.any():
             usable = counts & (image > 0)
             np.minimum(summary.window_min, image, out=summary.window_min, where=usable)
             summary.window_samples[...] += usable
     summary.window_min[summary.window_samples == 0] = FILL
-    return summary
 
 
 @numba.njit(cache=True, nogil=True)
-def _cluster_rows(stack: np.ndarray, out: np.ndarray) -> None:
+def _cluster_rows(
+    stack: np.ndarray, best: np.ndarray, size: np.ndarray, second: np.ndarray, counts: np.ndarray
+) -> None:
     images, rows, cols = stack.shape
     ranked, support = np.empty((images, cols), np.int16), np.empty((images // 2 + 1, cols), np.int16)
     for row in range(rows):
-        samples = out[3, row]
+        samples = counts[row]
         for image in range(images):
             _insert(ranked, image, stack[image, row], samples)
         most = samples.max()
         for start in range(min(most, most // 2 + 1)):
             _count_cluster(ranked, start, most, support[start])
         for col in range(cols):
-            out[0, row, col], out[1, row, col], out[2, row, col] = _choose(ranked, support, col, samples[col])
+            best[row, col], size[row, col], second[row, col] = _choose(ranked, support, col, samples[col])
 
 
 @numba.njit(cache=True, nogil=True)

@@ -16,14 +16,12 @@ from sdu_core.daily import kernels
 from sdu_core.imagery.image import Quantity
 from sdu_core.settings import Settings
 
-_MU_ROUNDING = 1e-5  # so that what a reader kept at the zenith limit is not dropped here
-
 
 @dataclass(frozen=True)
 class Images:
     """Slots of a block of cells, in order of time. Stacks are (image, lat, lon)."""
 
-    values: np.ndarray  # float32, NaN where missing
+    values: np.ndarray  # float32; NaN where missing, and for reflectance past the zenith limit
     offset_s: np.ndarray  # int16: when each cell was seen, after its slot's time
     seconds: np.ndarray  # (image,): the slots' times since 1970
     satellite_lon: np.ndarray  # (image,): NaN if unknown
@@ -65,19 +63,15 @@ class Day:
         self.rise, self.set = self.daylight()
         self.running = self.set > (now - solar.midnight(day)) / 3600  # the cell's day is not over
         self.slot_hours = ((images.seconds - solar.midnight(day)) / 3600).astype(np.float32)
-        self.mu = solar_grid.cos_zenith_stack(images.seconds, images.offset_s, self.lat, self.lon)
-        reflectance = images.quantity == "reflectance"
-        least_mu = np.cos(np.radians(settings.max_zenith)) - _MU_ROUNDING if reflectance else -1
         self.values, self.hours = kernels.keep_daylight(
-            images.values,
-            images.offset_s,
-            self.slot_hours,
-            self.mu,
-            np.float32(least_mu),
-            self.rise,
-            self.set,
+            images.values, images.offset_s, self.slot_hours, self.rise, self.set
         )
         self.sampling = Sampling(*kernels.sampling(self.hours))
+
+    @cached_property
+    def mu(self) -> np.ndarray:
+        """Cosine of the solar zenith angle when each cell was seen."""
+        return solar_grid.cos_zenith_stack(self.images.seconds, self.images.offset_s, self.lat, self.lon)
 
     @property
     def r_min(self) -> np.ndarray:

@@ -107,9 +107,9 @@ class Record:
             self._fields[month] = built[0] if built else None
         return self._fields[month]
 
-    def _summary(self, month: date, slots: list[datetime], rows: slice) -> Summary:
+    def _summary(self, month: date, slots: list[datetime], rows: slice, out: Summary) -> None:
         window = in_monthly_window(slots, month, self.lat[rows], self.lon, self._place)
-        return summarise(self._packed[[self._index[slot] for slot in slots], rows], window)
+        summarise(self._packed[[self._index[slot] for slot in slots], rows], window, out)
 
     def _sources(self, month: date) -> Iterator[Source]:
         if self._index and (own := self.fields(month)):

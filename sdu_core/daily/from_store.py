@@ -77,11 +77,12 @@ def _compute(images: xr.Dataset, job: _Job) -> dict[str, np.ndarray]:
 
     def run(values: np.ndarray, offset_s: np.ndarray, rows: slice, cols: slice) -> None:
         wide_rows, wide_cols = _widen(rows, halo), _widen(cols, halo)
+        lit = _without_empty_ends(values)
         block = Images(
-            np.ascontiguousarray(values),
-            np.ascontiguousarray(offset_s),
-            seconds,
-            satellite_lon,
+            np.ascontiguousarray(values[lit]),
+            np.ascontiguousarray(offset_s[lit]),
+            seconds[lit],
+            satellite_lon[lit],
             lat[wide_rows],
             lon[wide_cols],
             **images.attrs,
@@ -100,6 +101,14 @@ def _compute(images: xr.Dataset, job: _Job) -> dict[str, np.ndarray]:
             tasks.append(task(values[window], offset_s[window], rows, cols))
     dask.compute(*tasks, scheduler="threads", num_workers=min(dask.system.CPU_COUNT, 8))
     return fields
+
+
+def _without_empty_ends(values: np.ndarray) -> slice:
+    """The images from a block's first with any value to its last: the others fell in its night."""
+    images = range(len(values))
+    first = next((image for image in images if not np.isnan(values[image]).all()), 0)
+    last = next((image for image in reversed(images) if not np.isnan(values[image]).all()), -1)
+    return slice(first, last + 1)
 
 
 def _slices(sizes: Sequence[int]) -> list[slice]:

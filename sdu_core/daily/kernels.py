@@ -14,20 +14,17 @@ def keep_daylight(
     values: np.ndarray,
     offset_s: np.ndarray,
     slot_hours: np.ndarray,
-    mu: np.ndarray,
-    least_mu: float,
     rise: np.ndarray,
     fall: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Values and their hours, both NaN unless a value was seen in the cell's own day with enough Sun."""
+    """Values and their hours, both NaN unless a value was seen in the cell's own solar day."""
     kept, hours = np.empty(values.shape, _F), np.empty(values.shape, _F)
     for image in range(values.shape[0]):
         for row in range(values.shape[1]):
             for col in range(values.shape[2]):
                 value = values[image, row, col]
                 hour = slot_hours[image] + _F(offset_s[image, row, col]) * _F(1 / 3600)
-                lit = (hour >= rise[row, col]) & (hour <= fall[row, col]) & (mu[image, row, col] > least_mu)
-                valid = lit & (value == value)
+                valid = (hour >= rise[row, col]) & (hour <= fall[row, col]) & (value == value)
                 kept[image, row, col] = value if valid else _F(np.nan)
                 hours[image, row, col] = hour if valid else _F(np.nan)
     return kept, hours

@@ -1,7 +1,7 @@
 """Stored slots as one dask-backed xarray dataset."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import dask.array
 import numpy as np
@@ -11,7 +11,9 @@ from sdu_core.errors import InputError
 from sdu_core.grid import Grid
 from sdu_core.product.variables import TILE
 from sdu_core.store.fingerprint import fingerprint
-from sdu_core.store.slots import SlotInfo, SlotReader
+from sdu_core.store.ncfile import Reader
+from sdu_core.store.slots import SCALE, SlotInfo
+from sdu_core.store.unpack import read_into
 
 BLOCK = (TILE, 2 * TILE)  # rows and columns of a chunk: whole tiles of the files, and about 10 MB a day
 
@@ -29,22 +31,23 @@ def open_slots(slots: Sequence[SlotInfo], grid: Grid, block: tuple[int, int] = B
             "Keep each kind of image in a --store of its own."
         )
     with contextlib.ExitStack() as opened:
-        readers = [opened.enter_context(SlotReader(info)) for info in slots]
+        files = [opened.enter_context(Reader(info.path)) for info in slots]
         close = opened.pop_all().close
+    scale = 1 if quantities == ["cloud_class"] else float(SCALE)
     token = fingerprint([(info.path, info.fingerprint) for info in slots], grid.bbox, block)
 
-    def lazy(read: Callable[..., np.ndarray], dtype: type) -> tuple[tuple[str, ...], dask.array.Array]:
+    def lazy(name: str, dtype: type, scale: float = 1) -> tuple[tuple[str, ...], dask.array.Array]:
         array = dask.array.from_array(
-            _Stack(readers, read, (len(slots), *grid.shape), np.dtype(dtype)),
+            _Stack(files, name, grid, dtype, scale),
             chunks=(-1, *block),
-            name=f"{read.__name__}-{token}",
+            name=f"{name}-{token}",
             meta=np.empty((0, 0, 0), dtype),
             inline_array=True,
         )
         return ("slot", "lat", "lon"), array
 
     dataset = xr.Dataset(
-        {"values": lazy(SlotReader.values, np.float32), "offset_s": lazy(SlotReader.offset_s, np.int16)},
+        {"values": lazy(quantities[0], np.float32, scale), "offset_s": lazy("time_offset", np.int16)},
         coords={
             "slot": np.array([info.time.replace(tzinfo=None) for info in slots], "datetime64[s]"),
             "satellite_lon": ("slot", np.array([info.satellite_lon for info in slots], np.float64)),
@@ -61,27 +64,25 @@ def open_slots(slots: Sequence[SlotInfo], grid: Grid, block: tuple[int, int] = B
 
 
 class _Stack:
-    """Open slots as an array that dask can slice."""
+    """One variable of open slots as an array that dask can slice."""
 
     ndim = 3
 
-    def __init__(
-        self,
-        readers: list[SlotReader],
-        read: Callable[..., np.ndarray],
-        shape: tuple[int, ...],
-        dtype: np.dtype,
-    ) -> None:
-        self.readers, self.read, self.shape, self.dtype = readers, read, shape, dtype
+    def __init__(self, files: list[Reader], name: str, grid: Grid, dtype: type, scale: float) -> None:
+        self.files, self.name, self.scale = files, name, scale
+        self.shape, self.dtype = (len(files), *grid.shape), np.dtype(dtype)
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
-        which, rows, cols = index
-        if not isinstance(which, slice):
-            return self.read(self.readers[which], rows, cols)
-        stack = np.empty(np.broadcast_to(0, self.shape)[index].shape, self.dtype)
-        for layer, reader in enumerate(self.readers[which]):
-            stack[layer] = self.read(reader, rows, cols)
-        return stack
+        picked = [np.atleast_1d(np.arange(size)[at]) for at, size in zip(index, self.shape, strict=True)]
+        shape = np.broadcast_to(0, self.shape)[index].shape
+        if not all(at.size for at in picked):
+            return np.empty(shape, self.dtype)
+        rows, cols = (slice(int(at.min()), int(at.max()) + 1) for at in picked[1:])
+        stack = np.empty((picked[0].size, rows.stop - rows.start, cols.stop - cols.start), self.dtype)
+        for layer, which in zip(stack, picked[0], strict=True):
+            read_into(layer, self.files[which], self.name, 0, rows, cols, scale=self.scale)
+        steps = (slice(None, None, at.step if isinstance(at, slice) else None) for at in index[1:])
+        return stack[:, *steps].reshape(shape)
 
     def __dask_tokenize__(self) -> object:
-        return self.read.__name__, [(str(r.info.path), r.info.fingerprint) for r in self.readers]
+        return self.name, [id(file) for file in self.files]

@@ -1,4 +1,4 @@
-"""NetCDF-4 files, written and read through h5py with ISA-L doing the compression.
+"""NetCDF-4 files, written and read through h5py with ISA-L and libdeflate doing the compression.
 
 The netCDF C library is not thread-safe and compresses on one core under its lock. Here chunks are
 packed and unpacked outside every lock. A file is built in memory, so a full disk is a plain write error.
@@ -9,12 +9,14 @@ from __future__ import annotations
 import contextlib
 import io
 import itertools
+import math
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import deflate
 import h5py
 import numpy as np
 from isal import isal_zlib
@@ -28,6 +30,10 @@ NETCDF_LOCK = threading.RLock()
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
 _SHUFFLE_THEN_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
+
+# A chunk as planes of bytes, lowest first (or the fill value, if it is not stored), the part of it that a
+# window takes, and that part's place in the window.
+Piece = tuple[Any, tuple[slice, ...], tuple[slice, ...]]
 
 
 @dataclass(frozen=True)
@@ -152,6 +158,11 @@ class Reader:
         with self._explained():
             return self._stored(name).read(index)
 
+    def pieces(self, name: str, *index: int | slice) -> Iterator[Piece]:
+        """The chunks under a window, inflated but still shuffled; see `unpack.read_into`."""
+        with self._explained():
+            yield from self._stored(name).pieces(index)
+
     def values(self, name: str, *index: int | slice) -> np.ndarray:
         """A window as float32, unpacked, with NaN for fill."""
         stored = self.raw(name, *index)
@@ -175,7 +186,7 @@ class Reader:
             yield
         except FileNotFoundError:
             raise
-        except (OSError, KeyError, ValueError, RuntimeError, isal_zlib.error) as error:
+        except (OSError, KeyError, ValueError, RuntimeError, deflate.DeflateError) as error:
             raise DamagedFile(self.path, str(error)) from error
 
 
@@ -202,27 +213,38 @@ class _Stored:
             dataset.id.chunk_iter(lambda chunk: self.present.add(chunk.chunk_offset))
 
     def read(self, index: tuple[int | slice, ...]) -> np.ndarray:
-        index += (slice(None),) * (len(self.shape) - len(index))
-        picked = [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
-        spans = [at if isinstance(at, range) else range(at, at + 1) for at in picked]
-        if not self.direct or any(span.step != 1 for span in spans):
+        picked = self._picked(index)
+        ranges = [at for at in picked if isinstance(at, range)]
+        if not self.direct or any(span.step != 1 for span in ranges):
             return np.asarray(self.dataset[index])
-        out = np.empty([len(span) for span in spans], self.dtype)
+        out = np.empty([len(at) if isinstance(at, range) else 1 for at in picked], self.dtype)
+        for chunk, source, target in self.pieces(index):
+            out[target] = self._join(chunk[:, *source]) if isinstance(chunk, np.ndarray) else chunk
+        return out.reshape([len(span) for span in ranges])
+
+    def pieces(self, index: tuple[int | slice, ...]) -> Iterator[Piece]:
+        if not self.direct:
+            raise ValueError("it is not compressed as sdu does it")
+        spans = [at if isinstance(at, range) else range(at, at + 1) for at in self._picked(index)]
         for pieces in itertools.product(*map(_pieces, spans, self.chunks)):
             corner, source, target = zip(*pieces, strict=True)
-            out[target] = self._chunk(corner)[source] if corner in self.present else self.fill
-        return out.reshape([len(at) for at in picked if isinstance(at, range)])
+            yield self._planes(corner) if corner in self.present else self.fill, source, target
 
-    def _chunk(self, corner: tuple[int, ...]) -> np.ndarray:
-        size = self.dtype.itemsize
-        packed = self.dataset.id.read_direct_chunk(corner)[1]
-        inflated = isal_zlib.decompress(packed, bufsize=size * int(np.prod(self.chunks)))
-        planes = np.frombuffer(inflated, np.uint8).reshape(size, -1)
-        words = planes[-1].astype(f"<u{size}")
+    def _picked(self, index: tuple[int | slice, ...]) -> list[int | range]:
+        index += (slice(None),) * (len(self.shape) - len(index))
+        return [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
+
+    def _planes(self, corner: tuple[int, ...]) -> np.ndarray:
+        packed, size = self.dataset.id.read_direct_chunk(corner)[1], self.dtype.itemsize
+        inflated = deflate.zlib_decompress(packed, size * math.prod(self.chunks))
+        return np.frombuffer(inflated, np.uint8).reshape(size, *self.chunks)
+
+    def _join(self, planes: np.ndarray) -> np.ndarray:
+        words = planes[-1].astype(f"<u{self.dtype.itemsize}")
         for plane in planes[-2::-1]:
             words <<= 8
             words |= plane
-        return words.view(self.dtype).reshape(self.chunks)
+        return words.view(self.dtype)
 
 
 def _pieces(span: range, chunk: int) -> Iterator[tuple[int, slice, slice]]:
