@@ -1,0 +1,1 @@
+"""The dashboard: a read-only view of a store. It never imports Prefect."""

@@ -1,0 +1,62 @@
+"""One cell through one day: what each image showed, beside the clear sky."""
+
+import contextlib
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from sdu_app.dashboard.view import View
+from sdu_core import solar
+from sdu_core.clearsky.fields import read_curve
+from sdu_core.dates import month_of, start_of
+from sdu_core.errors import InputError
+from sdu_core.product.point_table import Place, off_grid
+from sdu_core.schedule import slots_of_day
+from sdu_core.store.ncfile import DamagedFile
+from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
+
+Points = list[tuple[float, float]]  # hours since the date's 00:00 UTC, and a value
+
+
+def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
+    grid = view.settings.grid
+    if (cell := grid.cell(lat, lon)) is None:
+        raise InputError(off_grid(grid, Place(lat, lon)))
+    centre = float(grid.lat[cell[0]]), float(grid.lon[cell[1]])
+    rise, fall = map(float, solar.daylight(day, *centre))
+    slots = stored_slots(view.store, (time for time in slots_of_day(day, view.settings) if time <= view.now))
+    quantity = slots[0].quantity if slots else "reflectance"
+    return {
+        "lat": centre[0],
+        "lon": centre[1],
+        "daylight": [rise, fall],
+        "quantity": quantity.replace("_", " "),
+        "images": [point for point in _images(slots, day, *cell) if rise <= point[0] <= fall],
+        "r_min": _clear_sky(view, day, cell, rise, fall) if quantity == "reflectance" else [],
+    }
+
+
+def _images(slots: list[SlotInfo], day: date, row: int, col: int) -> Points:
+    points, cell = [], (slice(row, row + 1), slice(col, col + 1))
+    for info in slots:
+        with contextlib.suppress(FileNotFoundError, DamagedFile), SlotReader(info) as reader:
+            seconds = (info.time - start_of(day)).total_seconds() + reader.offset_s(*cell).item()
+            points.append((seconds / 3600, reader.values(*cell).item()))
+    return _valid(points)
+
+
+def _clear_sky(view: View, day: date, cell: tuple[int, int], rise: float, fall: float) -> Points:
+    """In the product's own mode."""
+    if view.settings.rmin == "constant":
+        return [(hour, view.settings.rmin_constant) for hour in (rise, fall)]
+    if (curve := read_curve(view.store, month_of(day), *cell)) is None:
+        return []
+    diurnal = _valid(list(zip(curve.hours.tolist(), curve.r_min.tolist(), strict=True)))
+    if view.settings.rmin == "diurnal" and diurnal:
+        return [point for point in diurnal if rise <= point[0] <= fall]
+    return _valid([(rise, curve.monthly), (fall, curve.monthly)])
+
+
+def _valid(points: Points) -> Points:
+    return [(round(hour, 3), round(value, 4)) for hour, value in points if not np.isnan(value)]

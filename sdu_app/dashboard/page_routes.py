@@ -1,0 +1,90 @@
+"""What the page itself asks for. These routes change with the page, and are no interface for programs."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Path, Query
+from fastapi.responses import Response
+
+from sdu_app.dashboard import causes, fields
+from sdu_app.dashboard.curve import day_curve
+from sdu_app.dashboard.downloads import download, validation_file
+from sdu_app.dashboard.layers import LAYERS
+from sdu_app.dashboard.month import month_of_days
+from sdu_app.dashboard.overview import overview
+from sdu_app.dashboard.routes import Json, Text, coordinates
+from sdu_app.dashboard.view import Current
+from sdu_app.dashboard.windows import Window, cell_bytes, window_outlines
+from sdu_core.dates import parse_day, parse_moment
+from sdu_core.errors import InputError
+
+router = APIRouter(prefix="/page")
+
+
+def _day(day: Text) -> date:
+    return parse_day(day)
+
+
+Day = Annotated[date, Depends(_day)]
+
+
+def _source(view: Current, day: Day, layer: Text, time: Text = "") -> fields.Source:
+    if layer not in LAYERS:
+        raise InputError(f"there is no layer {layer!r}. Choose from {', '.join(LAYERS)}.")
+    return fields.source_of(view, LAYERS[layer], day, parse_moment(time) if time else None)
+
+
+def _window(view: Current, window: Annotated[str, Query(pattern=r"^\d{1,5}(,\d{1,5}){3}$")]) -> Window:
+    return Window.within(view.settings.grid, *map(int, window.split(",")))
+
+
+Chosen = Annotated[fields.Source, Depends(_source)]
+Cells = Annotated[Window, Depends(_window)]
+
+
+@router.get("/overview")
+def page_overview(view: Current) -> Response:
+    return Json(overview(view))
+
+
+@router.get("/month")
+def page_month(view: Current, day: Day) -> Response:
+    return Json(month_of_days(view, day))
+
+
+@router.get("/cause")
+def page_cause(view: Current, day: Day, time: Text = "") -> Response:
+    return Json(causes.of_slot(view, day, parse_moment(time)) if time else causes.of_day(view, day))
+
+
+@router.get("/layer")
+def page_layer(source: Chosen) -> Response:
+    return Json(fields.describe(source))
+
+
+@router.get("/cells")
+def page_cells(source: Chosen, window: Cells) -> Response:
+    content = cell_bytes(fields.packed(source), window)
+    return Response(content, media_type="application/octet-stream", headers={"X-Step": str(window.step)})
+
+
+@router.get("/outlines")
+def page_outlines(window: Cells) -> Response:
+    return Json(window_outlines(window))
+
+
+@router.get("/curve")
+def page_curve(view: Current, day: Day, lat: Text, lon: Text) -> Response:
+    return Json(day_curve(view, day, *coordinates(lat, lon)))
+
+
+@router.get("/download")
+def page_download(view: Current, source: Chosen, format: Literal["png", "tif", "csv", "nc"]) -> Response:
+    return download(view, source, format)
+
+
+@router.get("/validation/{name}")
+def page_validation(
+    view: Current, name: Annotated[str, Path(pattern=r"^[a-z_]{1,40}\.(html|csv)$")]
+) -> Response:
+    return validation_file(view, name)

@@ -1,0 +1,95 @@
+"""What one request sees. Settings are read afresh: the store may appear, or be replaced, at any time."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Annotated
+
+from fastapi import Depends, Query, Request
+
+from sdu_core.config import load_settings
+from sdu_core.dates import utc_now
+from sdu_core.errors import InputError, StoreError
+from sdu_core.schedule import solar_date
+from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.store.layout import Store
+from sdu_core.store.memory import merged_from, remembered
+
+WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the command was given."""
+
+    flags: Mapping[str, str]
+    now: datetime | None = None  # a fixed clock
+    prefect_url: str | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    site: Site
+    settings: Settings
+    now: datetime
+
+    @property
+    def store(self) -> Store:
+        return Store(self.settings.store)
+
+    @property
+    def today(self) -> date:
+        return solar_date(self.now, self.settings)
+
+    def span(self) -> tuple[date, date] | None:
+        """The product's first and last day."""
+        first, last = (
+            next(self.store.days(self.settings.product, end=self.today, newest_first=newest), None)
+            for newest in (False, True)
+        )
+        return (first, last) if first and last else None
+
+    def command(self, *words: object) -> str:
+        """A line to paste into a shell. A merged product is mended through the one that it came from."""
+        product = merged_from(self.store, self.settings.product) or self.settings.product
+        chosen = ["--product", product] if product != Settings.model_fields["product"].default else []
+        return shlex.join(["sdu", *map(str, words), "--store", str(self.store.root), *chosen])
+
+
+def prefect_pages(url: str | None) -> str | None:
+    if url and not WEB_ADDRESS.fullmatch(url):
+        raise InputError(f"--prefect-url cannot be {url!r}. Write it like http://localhost:4200.")
+    return url and url.rstrip("/").removesuffix("/api")
+
+
+def view_of(site: Site, product: str | None = None) -> View:
+    own = _settings(site.flags)
+    if product and product != own.product:
+        if product not in (products := Store(own.store).products()):
+            raise InputError(
+                f"the store has no product {product!r}. It has: {', '.join(products) or 'none'}."
+            )
+        own = _settings({**site.flags, "product": product})
+    return View(site, own, site.now or utc_now())
+
+
+def _settings(flags: Mapping[str, str]) -> Settings:
+    """The files were made with what the store remembers, whatever the environment says today."""
+    try:
+        given = load_settings(flags)
+        store = Store(given.store)
+        kept = remembered(store.marker) | remembered(store.product_marker(given.product))
+        return load_settings(
+            {**flags, **{key: kept[key] for key in STORE_KEYS + PRODUCT_KEYS if key in kept}}
+        )
+    except InputError as error:  # no fault of the request
+        raise StoreError(str(error)) from error
+
+
+def _of_request(request: Request, product: Annotated[str | None, Query(max_length=64)] = None) -> View:
+    return view_of(request.app.state.site, product)
+
+
+Current = Annotated[View, Depends(_of_request)]
