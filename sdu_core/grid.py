@@ -76,11 +76,11 @@ class Grid:
         )
 
     def cell(self, lat: float, lon: float) -> tuple[int, int] | None:
-        """Row and column of the cell that contains a place; None off the grid."""
+        """Row and column of the cell that contains a place; None off the grid. Edges go north and east."""
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             return None
-        row = math.floor(lat * CELLS_PER_DEGREE + 0.5) - self.row0
-        col = math.floor(lon * CELLS_PER_DEGREE + 0.5) - self.col0
+        row = math.floor(lat * CELLS_PER_DEGREE + 0.5 + _TOLERANCE) - self.row0
+        col = math.floor(lon * CELLS_PER_DEGREE + 0.5 + _TOLERANCE) - self.col0
         return (row, col) if 0 <= row < self.rows and 0 <= col < self.cols else None
 
     def __str__(self) -> str:
