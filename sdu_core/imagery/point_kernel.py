@@ -34,7 +34,6 @@ def add_points(
     values: np.ndarray,
     first_row: int,
     height: int,
-    classes: bool,
 ) -> None:
     """Add each pixel to the cell of its centre, and offer it to every cell whose centre it lies over."""
     rows, cols = sums.shape[:2]
@@ -56,7 +55,7 @@ def add_points(
                 _step(north, east, row, col, 0, 1),
             )
             tall, wide = abs(y_down) + abs(y_across), abs(x_down) + abs(x_across)
-            if not tall + wide > (0 if classes else 0.9):  # so small that every cell holds a centre
+            if not max(tall, wide) > 0.9:  # so small that every cell holds some centre
                 continue
             reach = _REACH + _CURVED * (x_down != 0 or y_across != 0)
             area = y_down * x_across - x_down * y_across

@@ -17,15 +17,12 @@ class Regridded(NamedTuple):
     row: NDArray[np.float32]  # of the source, at each cell; 0 where it is not covered
 
 
-def regrid_points(
-    grid: Grid, lat: ArrayLike, lon: ArrayLike, values: np.ndarray, *, classes: bool = False
-) -> Regridded:
+def regrid_points(grid: Grid, lat: ArrayLike, lon: ArrayLike, values: np.ndarray) -> Regridded:
     """The mean of each cell's valid pixels, or the nearest pixel for a cell that holds none.
 
-    With `classes` it is always the pixel nearest to the cell's centre. `lat` and `lon` broadcast to the
-    2-D `values`; NaN in them is space.
+    `lat` and `lon` broadcast to the 2-D `values`; NaN in them is space.
     """
-    cells = PointCells(grid, classes)
+    cells = PointCells(grid)
     lat, lon = (np.broadcast_to(np.asarray(degrees), values.shape) for degrees in (lat, lon))
     for band in bands(range(len(values)), values.shape[1]):
         cells.add(lat[band], lon[band], values[band], band.start, band.stop == len(values))
@@ -62,32 +59,28 @@ def bands(rows: range, width: int) -> list[slice]:
 class PointCells:
     """`regrid_points` for an image that is read a band at a time."""
 
-    def __init__(self, grid: Grid, classes: bool = False) -> None:
-        self.grid, self.classes = grid, classes
-        self._sums = np.zeros(
-            (*grid.shape, 4), np.float32
-        )  # valid pixels, their values, all pixels, their rows
-        self._nearest = np.zeros((*grid.shape, 3), np.float32)  # closeness, value, row
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        # Per cell: its valid pixels, the sum of their values, all its pixels, the sum of their rows.
+        self._sums = np.zeros((*grid.shape, 4), np.float32)
+        self._nearest = np.zeros((*grid.shape, 3), np.float32)  # a pixel's closeness, value and row
 
     def add(self, lat: np.ndarray, lon: np.ndarray, values: np.ndarray, first_row: int, last: bool) -> None:
         """Unless the band is the `last`, its final row only tells the size of the pixels before it."""
         from sdu_core.imagery.point_kernel import add_points
 
         grid = self.grid
-        middle = grid.lon[grid.cols // 2]
-        north = np.asarray(lat, np.float64) * CELLS_PER_DEGREE - grid.row0
-        east = (
-            lon - 360 * np.rint((np.asarray(lon, np.float64) - middle) / 360)
-        ) * CELLS_PER_DEGREE - grid.col0
-        arrays = (
-            np.array(array, kind, order="C") for array, kind in ((north, "f8"), (east, "f8"), (values, "f4"))
-        )
-        add_points(self._sums, self._nearest, *arrays, first_row, len(values) - (not last), self.classes)
+        north = np.array(lat, np.float64, order="C") * CELLS_PER_DEGREE - grid.row0
+        east = np.array(lon, np.float64, order="C")
+        east -= 360 * np.rint((east - grid.lon.mean()) / 360)
+        east = east * CELLS_PER_DEGREE - grid.col0
+        pixels = np.array(values, np.float32, order="C")
+        add_points(self._sums, self._nearest, north, east, pixels, first_row, len(values) - (not last))
 
     def result(self) -> Regridded:
         valid, total, pixels, rows = np.moveaxis(self._sums, -1, 0)
         closeness, value, row = np.moveaxis(self._nearest, -1, 0)
-        averaged = (pixels > 0) & (not self.classes)
+        averaged = pixels > 0
         with np.errstate(invalid="ignore"):
             values = np.where(averaged, total / valid, np.where(closeness > 0, value, np.float32(np.nan)))
             return Regridded(values, averaged | (closeness > 0), np.where(averaged, rows / pixels, row))

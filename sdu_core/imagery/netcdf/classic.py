@@ -71,9 +71,9 @@ class _Variable(Variable):
         return self.attrs.get(key, default)
 
     def raw(self, *index: Index) -> np.ndarray:
-        if not self.by_record or not self.shape[0]:
+        records = range(self.shape[0])[index[0] if index else slice(None)] if self.by_record else None
+        if records is None or records == range(0):
             return read_unchunked(self.file, self.start, self.shape, self.stored, index)
-        records = range(self.shape[0])[index[0] if index else slice(None)]
         if isinstance(records, range):
             return np.stack([self.raw(record, *index[1:]) for record in records])
         start = self.start + records * self.stride

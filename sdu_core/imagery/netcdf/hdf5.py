@@ -104,14 +104,17 @@ class Hdf5Dataset(Dataset):
 
     def _links(self) -> dict[str, int]:
         addresses: dict[str, int] = {}
-        self.node().id.links.iterate(
-            lambda name, link: addresses.update({name.decode(errors="replace"): link.u}), info=True
-        )
+
+        def note(name: bytes, link: Any) -> None:
+            if link.type == h5py.h5l.TYPE_HARD:
+                addresses[name.decode(errors="replace")] = link.u
+
+        self.node().id.links.iterate(note, info=True)
         return addresses
 
     @property
     def names(self) -> list[str]:
-        return [name for name in self.addresses if self.ask(lambda: _is_variable(self.node(name)))]  # noqa: B023
+        return [name for name in self.addresses if name in self]
 
     def __contains__(self, name: str) -> bool:
         return name in self.addresses and self.ask(lambda: _is_variable(self.node(name)))

@@ -10,11 +10,11 @@ from sdu_core.imagery.netcdf.dataset import Index, Variable
 def plane(variable: Variable, rows: str, cols: str) -> Variable:
     """The variable on two named dimensions. Its others must have length one."""
     dims = variable.dims
-    if dims == (rows, cols):
-        return variable
+    if not any(dims):  # plain HDF5 names none
+        return variable if len(dims) == 2 else _Plane(variable, len(dims) - 2, len(dims) - 1)
     if rows not in dims or cols not in dims:
         raise ValueError(f"{variable.name} does not lie on {rows} and {cols}")
-    return _Plane(variable, dims.index(rows), dims.index(cols))
+    return variable if dims == (rows, cols) else _Plane(variable, dims.index(rows), dims.index(cols))
 
 
 def image_count(variable: Variable) -> int:

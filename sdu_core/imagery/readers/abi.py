@@ -67,7 +67,7 @@ def header(file: ScanFile, settings: Settings) -> Header | None:
     other = next((product for name, product in _OTHER_PRODUCTS.items() if name in dataset), "L2")
     if not held and named and named.quantity:
         return None
-    band = _band(dataset, held, named) if held else None
+    band = _band(file, held, named) if held else None
     platform = re.fullmatch(r"G(?:OES)?-?(\d\d)", str(dataset.attr("platform_ID")).upper())
     return Header(
         start=_times(file, dataset)[0],
@@ -137,20 +137,20 @@ def _noaa_name(file: ScanFile, dataset: Dataset) -> str:
     return inside if _NAME.search(inside.upper()) else file.name
 
 
-def _band(dataset: Dataset, product: str, named: Header | None) -> int | None:
+def _band(file: ScanFile, product: str, named: Header | None) -> int:
     from sdu_core.imagery.readers.abi_placement import scalar
 
+    dataset = _dataset(file)
     if product == "MCMIP":
         return 2
-    if number := scalar(dataset, "band_id"):
+    if number := scalar(dataset, "band_id") or (named and named.band):
         return round(number)
-    if named and named.band:
-        return named.band
-    if abs((scalar(dataset, "band_wavelength") or 0) - 0.64) < 0.02:
+    red = abs((scalar(dataset, "band_wavelength") or 0) - 0.64) < 0.02
+    if red or "0.000014" in str(dataset[_IMAGES[product][0]].attr("resolution")):  # no other band is so fine
         return 2
-    return (
-        2 if "0.000014" in str(dataset[_IMAGES[product][0]].attr("resolution")) else None
-    )  # no other is so fine
+    raise ScanError(
+        f"{file.url} does not say which band it holds. Give it back NOAA's name, or keep band_id."
+    )
 
 
 def _times(file: ScanFile, dataset: Dataset) -> tuple[datetime, datetime | None]:
@@ -196,13 +196,10 @@ def gain_step(satellite: str, start: datetime) -> tuple[float, str]:
 
 def _stamp(digits: str) -> datetime:
     """Year, day of the year, hour, minute, second and tenths."""
-    year, day, hour, minute, second = (
-        int(digits[a:b]) for a, b in ((0, 4), (4, 7), (7, 9), (9, 11), (11, 13))
-    )
-    moment = datetime(year, 1, 1, hour, minute, tzinfo=UTC) + timedelta(
-        day - 1, second, 100_000 * int(digits[13])
-    )
-    if not 1 <= day <= 366:
+    year, day, tenths = int(digits[:4]), int(digits[4:7]), int(digits[13])
+    hour, minute, second = (int(digits[at : at + 2]) for at in (7, 9, 11))
+    moment = datetime(year, 1, 1, hour, minute, second, 100_000 * tenths, UTC) + timedelta(day - 1)
+    if moment.year != year:
         raise ValueError(f"{digits} is not a time")
     return moment
 

@@ -46,6 +46,8 @@ def locate(
         raise ScanError(f"{file.url} does not hold exactly one image. Save each scan as a file of its own.")
     frame, dims = read_frame(file, dataset, variable)
     image = plane(variable, *dims)
+    if image.shape != (frame.y.size, frame.x.size):
+        raise file.damaged(f"{image.name} does not match its x and y")
     height, width = image.chunk_shape or (1, image.shape[1])
     cell_map = map_cache.cell_map(frame, grid, (height, width), cache)
     subpoint = scalar(dataset, "nominal_satellite_subpoint_lon")
@@ -64,7 +66,7 @@ def read_frame(file: ScanFile, dataset: Dataset, variable: Variable) -> tuple[Fr
     names = ("goes_imager_projection", str(variable.attr("grid_mapping")))
     mapping = next((dataset[name] for name in names if name in dataset), None)
     dims = variable.dims
-    rows, cols = ("y", "x") if {"y", "x"} <= set(dims) else dims[-2:]
+    rows, cols = ("y", "x") if {"y", "x"} <= set(dims) or not any(dims) else dims[-2:]
     origin = mapping and mapping.attr("longitude_of_projection_origin")
     if mapping is None or origin is None or rows not in dataset or cols not in dataset:
         raise ScanError(
