@@ -36,6 +36,7 @@ def ordinary_kriging(points: np.ndarray, values: np.ndarray) -> Map:
     return Map(model.estimate, model.left_out)
 
 
+@kriging.single_threaded
 def spline(points: np.ndarray, values: np.ndarray) -> Map:
     """A thin-plate spline on the plane that best fits the stations."""
     count, centre = len(values), points.mean(axis=0)

@@ -11,10 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 RANGES_KM = tuple(np.geomspace(10, 2560, 13))  # the correlation falls to 1/e over this distance
 NUGGETS = (0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 0.98)  # as shares of the sill
 _TINY = 1e-12
+
+# The matrices are small: BLAS threads gain little, and stall for long on a machine that is busy.
+single_threaded = threadpool_limits.wrap(limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,6 @@ class Kriging:
     inverse: np.ndarray  # of the kriging matrix
     weights: np.ndarray  # one per station, then the intercept and the drift's slope
     left_out: np.ndarray
-    left_out_error: np.ndarray  # the standard error that the model expects for `left_out`
 
     def estimate(self, points: np.ndarray, drift: np.ndarray | None = None) -> np.ndarray:
         return self._right_side(points, drift) @ self.weights
@@ -51,6 +54,7 @@ class Kriging:
         return np.hstack([shared, _trend(len(points), drift)])
 
 
+@single_threaded
 def fit(points: np.ndarray, values: np.ndarray, drift: np.ndarray | None = None) -> Kriging:
     """Krige `values` at `points` (km). Needs three stations, or four with a drift.
 
@@ -60,7 +64,7 @@ def fit(points: np.ndarray, values: np.ndarray, drift: np.ndarray | None = None)
     n, trend, distance = len(values), _trend(len(values), drift), cdist(points, points)
     freedom = n - trend.shape[1]
     best, best_without = np.inf, np.full(n, np.inf)
-    left_out, left_out_error = np.empty(n), np.empty(n)
+    left_out = np.empty(n)
     for range_km, nugget in itertools.product(RANGES_KM, NUGGETS):
         matrix = _kriging_matrix(_correlation(distance, range_km, nugget), trend)
         inverse, log_volume = np.linalg.inv(matrix), np.linalg.slogdet(matrix)[1]
@@ -73,8 +77,7 @@ def fit(points: np.ndarray, values: np.ndarray, drift: np.ndarray | None = None)
         better = misfit_without < best_without
         best_without[better] = misfit_without[better]
         left_out[better] = (values - weights[:n] / precision)[better]
-        left_out_error[better] = np.sqrt(squares_without / (freedom - 1) / precision)[better]
-    return Kriging(points, *chosen, left_out, left_out_error)
+    return Kriging(points, *chosen, left_out)
 
 
 def _correlation(distance: np.ndarray, range_km: float, nugget: float) -> np.ndarray:

@@ -21,7 +21,6 @@ class Merge:
         self._errors = kriging.fit(points, observed - satellite, self._drift(satellite))
         self.variogram = self._errors.variogram
         self.left_out = satellite + self._errors.left_out
-        self.left_out_error = self._errors.left_out_error
 
     @property
     def slope(self) -> float:

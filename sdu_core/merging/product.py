@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from sdu_core.errors import InputError
 from sdu_core.grid import Grid
 from sdu_core.merging.day import FittedDay, left_out_scores
+from sdu_core.merging.kriging import single_threaded
 from sdu_core.product.daily_file import DAILY_TILE, write_daily
 from sdu_core.product.variables import DAILY, Spec
 from sdu_core.settings import PRODUCT_KEYS, Settings
@@ -86,6 +87,7 @@ def write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: b
     )
 
 
+@single_threaded
 def _maps(
     grid: Grid, satellite: np.ndarray, day_length: np.ndarray, fitted: FittedDay, baselines: bool
 ) -> dict[str, np.ndarray]:

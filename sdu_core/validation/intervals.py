@@ -18,7 +18,7 @@ _MEMORIES_PER_BLOCK = 6  # a block spans this many decorrelation times
 _UNKNOWN = (np.nan, np.nan)
 
 Interval = tuple[float, float]
-_Statistic = Callable[[pd.DataFrame], pd.Series]
+_Means = dict[str, np.ndarray]
 
 
 def score_intervals(pairs: pd.DataFrame) -> dict[str, float]:
@@ -48,23 +48,21 @@ def rmse_difference_interval(dates: pd.Series, first: np.ndarray, second: np.nda
     return _interval(means, lambda m: np.sqrt(m["first"]) - np.sqrt(m["second"]))
 
 
-def _fisher_z(m: pd.DataFrame) -> pd.Series:
+def _fisher_z(m: _Means) -> np.ndarray:
     spread_p, spread_o = m["pp"] - m["p"] ** 2, m["oo"] - m["o"] ** 2
     r = (m["po"] - m["p"] * m["o"]) / np.sqrt(spread_p * spread_o)
-    return np.arctanh(r.where((spread_p > FLAT) & (spread_o > FLAT)))
+    return np.arctanh(np.where((spread_p > FLAT) & (spread_o > FLAT), r, np.nan))
 
 
-def _means_without_each_block(dates: pd.Series, **terms: np.ndarray) -> pd.DataFrame | None:
-    """Row 0 has the means of all days; row k, those without block k. The first term sets the block length."""
-    codes, distinct = pd.factorize(dates, sort=True)
+def _means_without_each_block(dates: pd.Series, **terms: np.ndarray) -> _Means | None:
+    """Each term's mean over all days, then without each block in turn. The first term sets their length."""
+    day, distinct = pd.factorize(dates.to_numpy(), sort=True)
     if len(distinct) < MIN_DATES:
         return None
-    daily = pd.DataFrame({name: np.bincount(codes, values) for name, values in terms.items()})
-    daily["n"] = np.bincount(codes)
-    blocks = _block_count((daily.iloc[:, 0] / daily["n"]).to_numpy())
-    sums = daily.groupby(np.arange(len(daily)) * blocks // len(daily) + 1).sum()
-    kept = daily.sum() - sums.reindex(range(blocks + 1), fill_value=0)
-    return kept.div(kept["n"], axis=0)
+    count = _block_count(np.bincount(day, next(iter(terms.values()))) / np.bincount(day))
+    block = day * count // len(distinct) + 1  # block 0 stays empty
+    kept = len(day) - np.bincount(block)
+    return {name: (values.sum() - np.bincount(block, values)) / kept for name, values in terms.items()}
 
 
 def _block_count(series: np.ndarray) -> int:
@@ -74,11 +72,11 @@ def _block_count(series: np.ndarray) -> int:
     return max(_MIN_BLOCKS, int(series.size / length))
 
 
-def _interval(means: pd.DataFrame | None, statistic: _Statistic) -> Interval:
+def _interval(means: _Means | None, statistic: Callable[[_Means], np.ndarray]) -> Interval:
     if means is None:
         return _UNKNOWN
     with np.errstate(invalid="ignore", divide="ignore"):
-        whole, *partial = statistic(means).to_numpy()
+        whole, *partial = statistic(means)
     if not np.isfinite([whole, *partial]).all():
         return _UNKNOWN
     freedom = len(partial) - 1

@@ -29,8 +29,9 @@ def within(stations: Sequence[Station], start: date | None, end: date | None) ->
 def observed_span(stations: Sequence[Station]) -> tuple[date, date]:
     """The first and the last day that some value covers."""
     days = [station.daily.index for station in stations if len(station.daily)]
-    for months in (station.monthly.index for station in stations if len(station.monthly)):
-        days.append(months.union(months + pd.offsets.MonthEnd(0)))
+    for station in stations:
+        if len(published := station.monthly.index[station.monthly["days"].isna()]):
+            days.append(published.union(published + pd.offsets.MonthEnd(0)))
     if not days:
         raise InputError("the station files hold no sunshine value. Check them with `sdu stations`.")
     return min(index.min() for index in days).date(), max(index.max() for index in days).date()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.errors import InputError
-from sdu_core.stations import Station, false_zeros
+from sdu_core.stations import Station, false_zeros, require_coordinates
 from sdu_core.stations.daylength import day_length
 from sdu_core.validation.estimates import KEYS, Estimates, Notify, some
 from sdu_core.validation.monthly import monthly_totals
@@ -50,6 +50,8 @@ def pair(
 ) -> Pairs:
     """Monthly totals are paired on request, or when a product or every station has nothing else."""
     monthly = monthly or any(p.monthly for p in products) or not any(len(s.daily) for s in stations)
+    if any(product.is_grid for product in products):
+        stations = require_coordinates(list(stations), notify)
     stations = _covered(stations, products, notify)
     products = [monthly_totals(product) if monthly else product for product in products]
     common = observations(stations, monthly=monthly)

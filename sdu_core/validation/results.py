@@ -43,7 +43,7 @@ def with_image_class(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_intervals(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    groups = table.groupby(by, observed=True)
+    groups = table[[*dict.fromkeys([*by, "id"]), "date", "estimate", "observed"]].groupby(by, observed=True)
     scored = score_table(table, by)
     scored.insert(len(by), "stations", groups["id"].nunique().to_numpy())
     return scored.join(pd.DataFrame([score_intervals(group) for _, group in groups]))

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sdu_core.stations import Station
 from sdu_core.store.layout import Store
 from sdu_core.store.memory import merged_from
 from sdu_core.validation.intervals import MIN_DATES
@@ -25,12 +26,17 @@ def signed(value: float, digits: int = 2) -> str:
     return text[1:] if round(value, digits) == 0 else text
 
 
+def label(station: Station) -> str:
+    return f"{station.name} ({station.id})" if station.name and station.name != station.id else station.id
+
+
 def extent(pairs: Pairs) -> str:
     first, last = pairs.span
     step, count = "month" if pairs.monthly else "day", len(pairs.table) // len(pairs.products)
     amount = counted(count, step if len(pairs.stations) == 1 else f"station-{step}")
     period = f"on {first}" if first == last else f"from {first} to {last}"
-    return f"{amount} at {counted(len(pairs.stations), 'station')}, {period}"
+    where = label(pairs.stations[0]) if len(pairs.stations) == 1 else f"{len(pairs.stations):,} stations"
+    return f"{amount} at {where}, {period}"
 
 
 def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
@@ -38,14 +44,14 @@ def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
     for product in pairs.products:
         name, settings = product.name, product.settings
         if product.simulated:
-            yield f"Simulated input: {name} comes from simulated images. It says nothing of real accuracy."
+            yield f"Simulated input: “{name}” is from simulated images, and says nothing of real accuracy."
         if settings and merged_from(Store(settings.store), name):
             yield (
-                f"Not independent: {name} is merged with stations, which flatters it at those stations. "
+                f"Not independent: “{name}” is merged with stations, which flatters it at those stations. "
                 "The leave-one-out scores of sdu merge are the fair ones."
             )
         elif settings and settings.coefficients:
-            yield f"Fitted coefficients: {name} is flattered on any days that they were fitted to."
+            yield f"Fitted coefficients: “{name}” is flattered on any days that they were fitted to."
     if proxy:
         yield "The reference is a proxy, not measured sunshine. Every score includes the proxy's own error."
 
@@ -57,6 +63,10 @@ def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
         yield " ".join((_bias(row, reference, step), _scatter(row, step)))
     yield from _ranking(tables)
     best = tables["scores"].nsmallest(1, "rmse")["product"].iloc[0]
+    if not pairs.monthly:
+        miss = pairs.of(best).eval("abs(estimate - observed)").round(6)
+        close, far = 100 * (miss <= 1).mean(), 100 * (miss > 3).mean()
+        yield f"“{best}” is within 1 h on {close:.0f} % of the days, and over 3 h off on {far:.0f} %."
     yield from _weak_spots(best, tables)
     yield from _false_zeros(best, tables["false_zeros"])
     if pairs.table["date"].nunique() < MIN_DATES:
@@ -65,9 +75,8 @@ def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
 
 def _bias(row: Any, reference: str, step: str) -> str:
     size = f"{abs(row.bias):.2f} h a {step} {'more' if row.bias > 0 else 'less'} sunshine than"
-    opening = (
-        f"{row.product} gives {size if round(row.bias, 2) else 'as much sunshine as'} {reference} on average"
-    )
+    size = size if round(row.bias, 2) else "as much sunshine as"
+    opening = f"“{row.product}” gives {size} {reference} on average"
     if math.isnan(row.bias_low):
         return opening + "."
     verdict = ", so it may have no bias at all" if row.bias_low < 0 < row.bias_high else ""
@@ -88,9 +97,9 @@ def _ranking(tables: Tables) -> Iterator[str]:
     table = tables["comparison"]
     row = table[table["product"].isin(ranked) & table["against"].isin(ranked)].iloc[0]
     if not (gap := round(abs(row["rmse_difference"]), 2)):
-        yield f"{ranked[0]} and {ranked[1]} have the same RMSE."
+        yield f"“{ranked[0]}” and “{ranked[1]}” have the same RMSE."
         return
-    text = f"{ranked[0]} has the lowest RMSE, {gap:.2f} h below {ranked[1]}."
+    text = f"“{ranked[0]}” has the lowest RMSE, {gap:.2f} h below “{ranked[1]}”."
     low, high = row["rmse_difference_low"], row["rmse_difference_high"]
     if not math.isnan(low):
         text += f" That lead {'could be' if low <= 0 <= high else 'is too large to be'} chance."
@@ -105,7 +114,7 @@ def _weak_spots(product: str, tables: Tables) -> Iterator[str]:
     if len(regions) > 1:
         best, worst = regions.loc[regions["rmse"].idxmin()], regions.loc[regions["rmse"].idxmax()]
         yield (
-            f"By region, {product} does best in {best['region']} (RMSE {best['rmse']:.2f} h) and worst in "
+            f"By region, “{product}” does best in {best['region']} (RMSE {best['rmse']:.2f} h) and worst in "
             f"{worst['region']} (RMSE {worst['rmse']:.2f} h, bias {signed(worst['bias'])} h)."
         )
     cells = rows_of("by_station_month").eval("total = bias * n").groupby("month")[["total", "n"]].sum()
@@ -114,7 +123,7 @@ def _weak_spots(product: str, tables: Tables) -> Iterator[str]:
         low, high = (
             f"{signed(months[m])} h in {calendar.month_name[m]}" for m in (months.idxmin(), months.idxmax())
         )
-        yield f"By month, the bias of {product} runs from {low} to {high}."
+        yield f"By month, the bias of “{product}” runs from {low} to {high}."
     if len(stations) > 2:
         worst = stations.loc[stations["rmse"].idxmax()]
         name = " ".join(dict.fromkeys(filter(None, (worst["id"], worst["name"]))))
@@ -130,5 +139,5 @@ def _false_zeros(product: str, table: pd.DataFrame) -> Iterator[str]:
         yield (
             f"On {counted(row['false_zeros'], 'day')} a station reports 0 h under a sky that the "
             "satellite saw as mostly sunny. Such days stay in the scores; without them the RMSE of "
-            f"{product} would be {row['rmse_without']:.2f} h."
+            f"“{product}” would be {row['rmse_without']:.2f} h."
         )

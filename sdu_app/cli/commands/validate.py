@@ -37,6 +37,9 @@ def command(
     proxy: Annotated[
         bool, typer.Option("--proxy", help="Say in the report that the reference is not measured sunshine.")
     ] = False,
+    keep_zeros: Annotated[
+        bool, typer.Option("--keep-zeros", help="In CPTEC's binaries, read 0 as no sun, not as missing.")
+    ] = False,
     catalogue: Catalogue = None,
     station_id: StationId = None,
     lat: Lat = None,
@@ -72,7 +75,9 @@ def command(
     )
     found = within(found, first, last)
     names = [name.strip() for names in product or () for name in names.split(",") if name.strip()]
-    products = gather(found, flags, names, estimates or (), date_order=date_order, notify=notes)
+    products = gather(
+        found, flags, names, estimates or (), date_order=date_order, keep_zeros=keep_zeros, notify=notes
+    )
     pairs = pair(found, products, notes, monthly=period == "month", min_completeness=min_completeness)
     evaluation = evaluate(pairs, found, notes.kept, proxy=proxy)
     lines = [f"Compared {summary.extent(pairs)}.", *evaluation.cautions]

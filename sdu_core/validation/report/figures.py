@@ -20,7 +20,7 @@ from sdu_core.validation.clear_days import Curve
 from sdu_core.validation.results import IMAGE_CLASSES
 
 INK = "#1b1b1f"
-_FAINT, _RULE = "#5b616b", "#e3e6ea"
+_FAINT, _RULE, _AGREED = "#5b616b", "#e3e6ea", "#c62828"
 _COLOURS = (
     "#0072b2",
     "#d55e00",
@@ -32,7 +32,8 @@ _COLOURS = (
     "#8c6d31",
 )  # Okabe-Ito
 _DPI = 170
-_DOTS_UP_TO = 400  # more points than this are drawn as a density
+_FIRST_TICKS = ["", "%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M"]  # of a year, a month, a day and so on
+DOTS_UP_TO = 400  # more points than this are drawn as a density
 
 
 def colour(index: int) -> str:
@@ -47,16 +48,25 @@ def bias_colour(share: float) -> str:
 def agreement(x: pd.Series, y: pd.Series, top: float, labels: tuple[str, str], tint: str) -> str:
     """One series against another, with the 1:1 line."""
     axes = _axes(*labels, size=(3.3, 3.2))
-    if len(x) <= _DOTS_UP_TO:
+    if len(x) <= DOTS_UP_TO:
         axes.scatter(x, y, s=16, color=tint, alpha=0.65, linewidths=0, clip_on=False)
     else:
         edges = np.linspace(0, top, 29)
         counts = np.histogram2d(y.clip(lower=0), x, (edges, edges))[0]
         axes.pcolormesh(edges, edges, np.ma.masked_equal(counts, 0), cmap="viridis", norm=LogNorm())
-    axes.plot([0, top], [0, top], color="#c62828", linewidth=1)
+    axes.plot([0, top], [0, top], color=_AGREED, linewidth=1)
     axes.set(xlim=(0, top), ylim=(0, top))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(7, steps=(1, 2, 5, 10), integer=True))
+    return _png(axes)
+
+
+def error_spread(errors: pd.Series, limit: float, tint: str) -> str:
+    """A histogram. What lies beyond the limit counts in the outermost bars."""
+    axes = _axes("Error (h)", "Share (%)", size=(3.3, 3.2))
+    shares = np.full(len(errors), 100 / len(errors))
+    axes.hist(errors.clip(-limit, limit), 17, range=(-limit, limit), weights=shares, color=tint, rwidth=0.9)
+    axes.axvline(0, color=_AGREED, linewidth=1)
     return _png(axes)
 
 
@@ -72,7 +82,9 @@ def time_series(observed: pd.Series, estimates: Sequence[pd.Series], label: str)
         margin = pd.Timedelta(days=3)
         axes.set_xlim(observed.index[0] - margin, observed.index[-1] + margin)
     axes.xaxis.set_major_locator(locator := AutoDateLocator())
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, zero_formats=_FIRST_TICKS, show_offset=False)
+    )
     return _png(axes)
 
 
@@ -116,7 +128,7 @@ def bias_map(stations: pd.DataFrame, bbox: Bbox, limit: float, *, small: bool = 
     return _png(axes)
 
 
-def error_by_images(table: pd.DataFrame, tint: str) -> str:
+def error_by_images(table: pd.DataFrame, top: float, tint: str) -> str:
     """Boxes of the absolute error in each class of `images`."""
     axes = _axes("Images in the day", "Absolute error (h)", size=(3.6, 2.7))
     error = (table["estimate"] - table["observed"]).abs()
@@ -131,7 +143,7 @@ def error_by_images(table: pd.DataFrame, tint: str) -> str:
         medianprops={"color": tint, "linewidth": 1.6},
         meanprops={"marker": "x", "markeredgecolor": INK},
     )
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, top)
     return _png(axes)
 
 

@@ -2,6 +2,7 @@
 
 import calendar
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,6 +31,7 @@ def render(evaluation: Evaluation, files: Sequence[str]) -> str:
         "number": _number,
         "signed": _signed,
         "lookup": _lookup,
+        "unbroken": _unbroken,
         "month_name": calendar.month_abbr.__getitem__,
     }
     pairs, tables = evaluation.pairs, evaluation.tables
@@ -47,6 +49,7 @@ def render(evaluation: Evaluation, files: Sequence[str]) -> str:
         colour=figures.colour,
         bias_colour=figures.bias_colour,
         ALL=ALL,
+        has_density=len(pairs.of(pairs.names[0])) > figures.DOTS_UP_TO,
         files=files,
         made=f"sdu {__version__} on {utc_now():%Y-%m-%d at %H:%M} UTC",
     )
@@ -58,6 +61,11 @@ def _number(value: float, digits: int = 2) -> str:
 
 def _signed(value: float, digits: int = 2) -> str:
     return summary.signed(value, digits) if math.isfinite(value) else "–"
+
+
+def _unbroken(text: str) -> str:
+    """Keeps a number and its unit on one line."""
+    return re.sub(r"(?<=\d) (?=%|h\b)", "\N{NO-BREAK SPACE}", text)
 
 
 def _lookup(rows: Sequence[dict[str, Any]], *keys: str) -> dict[tuple[Any, ...], dict[str, Any]]:

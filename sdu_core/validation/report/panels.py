@@ -12,9 +12,10 @@ from sdu_core.grid import Bbox
 from sdu_core.stations import Station
 from sdu_core.validation.clear_days import clear_day_curves
 from sdu_core.validation.neighbours import neighbours
-from sdu_core.validation.pairing import Pairs
+from sdu_core.validation.pairing import NO_REGION, Pairs
 from sdu_core.validation.report import figures
-from sdu_core.validation.results import Tables, with_image_class
+from sdu_core.validation.results import ALL, Tables, with_image_class
+from sdu_core.validation.summary import label
 
 _SERIES_UP_TO = 4  # stations that get a time series each; more share one of their mean
 _MOST_REGIONS = 12  # that get figures of their own, the largest first
@@ -24,10 +25,6 @@ _DAYS_FOR_MONTHS = 30  # with fewer pairs in an average month, monthly panels wo
 class Panel(NamedTuple):
     title: str
     image: str
-
-
-def label(station: Station) -> str:
-    return f"{station.name} ({station.id})" if station.name and station.name != station.id else station.id
 
 
 class Panels:
@@ -52,8 +49,12 @@ class Panels:
                 yield Panel(label(station), self._series(table[table["id"] == station.id]))
 
     def agreement(self) -> Iterator[Panel]:
-        for name in self.pairs.names:
-            yield Panel(name, self._agreement(name, self.pairs.of(name)))
+        limit = _round_up(3.5 * self.tables["scores"]["rmse"].max())
+        for index, name in enumerate(self.pairs.names):
+            rows = self.pairs.of(name)
+            yield Panel(name, self._agreement(name, rows))
+            spread = figures.error_spread(rows["estimate"] - rows["observed"], limit, figures.colour(index))
+            yield Panel(f"Errors of {name}", spread)
 
     def agreement_by_region(self, product: str) -> Iterator[Panel]:
         table = self.pairs.of(product)
@@ -72,7 +73,8 @@ class Panels:
         for region in self.regions if table["month"].nunique() > 1 else ():
             rows = table[table["region"] == region]
             products = [rows[rows["product"] == name] for name in self.pairs.names]
-            yield Panel(region, figures.monthly_bias(products, limit))
+            title = "Bias by month" if self.regions == [NO_REGION] else region
+            yield Panel(title, figures.monthly_bias(products, limit))
 
     def maps(self) -> Iterator[Panel]:
         for name, rows in self.tables["by_station"].groupby("product") if len(self.placed) > 1 else ():
@@ -85,9 +87,10 @@ class Panels:
             yield Panel(calendar.month_name[month], self._map(rows, small=True))
 
     def image_counts(self) -> Iterator[Panel]:
+        top = _round_up(3.5 * self.tables["by_image_count"].set_index("region").loc[[ALL]]["mae"].max())
         for index, name in enumerate(self.pairs.names):
             if len(classed := with_image_class(self.pairs.of(name))):
-                yield Panel(name, figures.error_by_images(classed, figures.colour(index)))
+                yield Panel(name, figures.error_by_images(classed, top, figures.colour(index)))
 
     def clear_days(self) -> Iterator[Panel]:
         for station, curves in clear_day_curves(self.pairs):

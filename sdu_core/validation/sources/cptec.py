@@ -12,14 +12,15 @@ from sdu_core.validation.estimates import Estimates, Notify, long_table
 from sdu_core.validation.observations import places
 
 
-def from_binary(path: Path, stations: Sequence[Station], notify: Notify) -> Estimates:
-    grid, day = read_binary(path), pd.Timestamp(date_in_name(path))
+def from_binary(path: Path, stations: Sequence[Station], keep_zeros: bool, notify: Notify) -> Estimates:
+    grid = read_binary(path, zero_is_missing=False if keep_zeros else None)
+    day = pd.Timestamp(date_in_name(path))
     located = zip(*places(stations), strict=True)
     cells = {name: cell for name, lat, lon in located if (cell := FRAME.cell(lat, lon))}
     if grid.zeros_dropped:
         notify(
             "CPTEC's files hold 0 for both no sun and no data. Zeros are read as missing, "
-            "so its sunless days are not scored."
+            "so its sunless days are not scored; `sdu validate --keep-zeros` reads them as no sun."
         )
     hours = np.array([[grid.hours[cell] for cell in cells.values()]], np.float64).round(1)
     table = long_table(list(cells), [day], {"estimate": hours})

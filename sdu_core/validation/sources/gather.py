@@ -8,7 +8,7 @@ from pathlib import Path
 from sdu_core.config import load_settings
 from sdu_core.stations import Station
 from sdu_core.validation.estimates import Estimates, Notify
-from sdu_core.validation.sources.files import from_files
+from sdu_core.validation.sources.files import FileReader
 from sdu_core.validation.sources.store import from_store
 
 
@@ -19,6 +19,7 @@ def gather(
     files: Sequence[Path] = (),
     *,
     date_order: str | None = None,
+    keep_zeros: bool = False,
     notify: Notify,
 ) -> list[Estimates]:
     """Products of the store, then those of `files`. With files, the store counts only if a flag names it."""
@@ -26,7 +27,7 @@ def gather(
     if not choices and (not files or {"store", "product"} & set(flags)):
         choices = [dict(flags)]
     found = [from_store(load_settings(choice), stations, notify) for choice in choices]
-    return _named_apart(found + from_files(files, stations, date_order, notify))
+    return _named_apart(found + FileReader(stations, notify, date_order, keep_zeros).products(files))
 
 
 def _named_apart(products: Sequence[Estimates]) -> list[Estimates]:
