@@ -20,6 +20,7 @@ Mend = Callable[[list[str]], list[str]]
 
 _HEADER_SEARCH_LINES = 300
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d|.*\d{4}")
+_DATE = re.compile(r"\d[-/.]\d+[-/.]\d")
 _UNIT = re.compile(r"[(\[].*[)\]]|h|hs|hours?|horas?|min|utc|deg\w*|graus|°|%|-|ts|w/m.*|mj/m.*|[ymda/-]{8,}")
 _SUMMARY = re.compile(r"(grand |sub)?total|(sum|soma|suma|mean|average|m[eé]dia|promedio)\b", re.IGNORECASE)
 _REMARK = re.compile(r"#|```|</?\w+>|[-=_*]{3,}$|(source|fonte|fuente|not[ae]s?|obs\.?) ?:", re.IGNORECASE)
@@ -111,7 +112,7 @@ def _find_header(name: str, lines: list[str], need: Need, mend: Mend) -> tuple[i
         for start, separator in itertools.product(range(min(len(lines), _HEADER_SEARCH_LINES)), separators):
             if separator not in lines[start] and len(need) > 1 and separator != SEPARATORS[0]:
                 continue
-            if lines[start][:1].isdigit() and start > 10:
+            if start > 10 and (lines[start][:1].isdigit() or _DATE.search(lines[start])):
                 continue
             header = mend(first_row(lines[start : start + 5], separator))
             if not any(header):
@@ -139,14 +140,16 @@ def _looks_like_header(row: list[str]) -> bool:
 
 def _is_remark(row: tuple[str, ...], width: int) -> bool:
     """A comment, a note, a rule or a row of totals."""
-    if row[0][:1].isdigit():
+    text = " ".join(row).strip()
+    if row[0][:1].isdigit() or not (
+        _REMARK.match(text) or (not _DATE.search(text) and _SUMMARY.search(text))
+    ):
         return False
     filled = [cell.strip() for cell in row if cell.strip()]
     if _REMARK.match(filled[0]) and not is_missing(filled[0]):
         return len(filled) == 1 or len(row) != width or filled[0].startswith("# ")
-    dated = any(re.search(r"\d[-/.]\d+[-/.]\d", cell) for cell in filled)
     labels = filled if len(filled) < width else filled[:1]
-    return not dated and any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in labels)
+    return any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in labels)
 
 
 def _rejoin_headings(table: Table, line: str) -> None:

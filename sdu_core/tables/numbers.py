@@ -61,6 +61,8 @@ def parse_coordinate(text: str, axis: str) -> float:
     wrong = ValueError(f"{text!r} is not a {what}. Write degrees from -{limit} to {limit}, such as -23.5")
     if _NUMBER.fullmatch(plain):
         value = float(plain)
+        if abs(value) > 360 and _SENTINEL.fullmatch(repr(value)):
+            return math.nan
     elif (match := _ANGLE.fullmatch(plain)) is None:
         raise wrong
     else:

@@ -180,6 +180,8 @@ class Table:
 
 
 def no_column(name: str, header: Sequence[str], lacking: Mapping[str, Aliases]) -> WrongKindError:
+    if UNREADABLE in "".join(header):
+        return WrongKindError(f"{name} is in an encoding that it does not name. Save the file as UTF-8.")
     shown = ", ".join(repr(heading[:40]) for heading in header[:12] if heading) + ", …" * (len(header) > 12)
     advice = "; ".join(" or ".join(aliases[:3]) for aliases in lacking.values())
     return WrongKindError(

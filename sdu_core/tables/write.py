@@ -1,6 +1,7 @@
 """CSV output: UTF-8, commas, decimal points, ISO dates, and an empty field for what is missing."""
 
 import csv
+import functools
 import io
 import math
 import os
@@ -88,9 +89,14 @@ def _print(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+@functools.lru_cache(maxsize=2**15)
+def _guard(text: str) -> str:
+    return text if _NEGATIVE.fullmatch(text) else _FORMULA.sub(r"\1'", text)
+
+
 def _field(value: Any) -> str:
     if isinstance(value, str):
-        return value if _NEGATIVE.fullmatch(value) else _FORMULA.sub(r"\1'", value)
+        return _guard(value)
     if isinstance(value, float | np.floating):
         return f"{value:z.4f}".rstrip("0").rstrip(".") if math.isfinite(value) else ""
     if isinstance(value, int | np.integer | np.bool_):

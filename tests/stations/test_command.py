@@ -36,6 +36,7 @@ def saved(text, name="a.csv"):
         "id,date,sunshine (0.1 h),Dir\nA,20240315,75,270\n",
         "Station: A\n\ndate,sdu_h,dni\n2024-03-15,7.5,6.1\n",
         "id,station,date,sunshine\n1,A,2024-03-14,\n2,A,2024-03-15,7.5\n3,A,2024-03-16,-9999\n",
+        "id,lat,lon,date,sunshine\nA,-9999,-9999,2024-03-15,7.5\n",
         "id,date,sunshine\nA,2024-03-15,7.5\na,2024-03-15,7.5\n",
     ],
 )
@@ -137,6 +138,7 @@ def test_folders_archives_and_sheets(sdu):
         (["date,sunshine\n2024-03-15,\n"], [], "has no sunshine values"),
         (["date,sunshine\n01/03/2024,1\n"], [], "--date-order"),
         (["date,insolation (kWh/m²)\n2024-03-15,5\n"], [], "not a duration"),
+        (["date,sunshine\n" + "".join(f"2024-03-15 {h}:00,1\n" for h in range(6, 19))], [], "Sum it by day"),
         (["id,lat,lon\nA,1,2\n"], [], "a catalogue of 1 stations"),
         (["id,date,sunshine\nA,2024-03-15,1\n,2024-03-16,1\n"], [], "line 3: the row names no station"),
         (["id,lat,lon,date,hours\nA,1,2,2024-03-15,1\nA,9,2,2024-03-16,1\n"], [], "each place its own id"),

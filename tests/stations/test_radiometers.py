@@ -128,6 +128,14 @@ def test_each_form(load, clean, form, resave):
     assert station.radiation.iloc[0] == pytest.approx(clean["ghi"].sum() * 60e-6, rel=0.001)
 
 
+@pytest.mark.parametrize("write", [bsrn, surfrad])
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", ".")])
+def test_blank_separated_forms_split_into_a_spreadsheets_columns(load, clean, write, separator, mark):
+    lines = write(clean).replace(".", mark).splitlines()
+    station = load("".join(separator.join(["", *line.split(), "", ""]) + "\n" for line in lines))
+    assert (station.lat, station.lon, days(station)) == (LAT, LON, {DAY: (6, "ok")})
+
+
 def test_bsrn_agrees_with_pvlib(load, clean, tmp_path):
     minutes = clean.copy()
     minutes.iloc[700:705] = minutes.iloc[800:805, 1] = np.nan

@@ -94,6 +94,7 @@ def test_workbook_with_a_cover_sheet(tmp_path):
         (CLEAN.replace("2024-03-13", "2024-03"), "line 3: '2024-03' names no day"),
         (CLEAN.replace("7.5", '"7.5'), "line 2: a quote"),
         ("name,date,sunshine\nМосква,2024-03-12,1\n".encode("cp1251"), "line 2: .*Save the file as UTF-8"),
+        ("Дата,Солнце\n2024-03-12,1\n".encode("cp1251"), "Save the file as UTF-8"),
         ("name,date,sunshine,sunshine\nA,2024-03-12,1,2\n", "two columns headed 'sunshine'"),
     ],
 )

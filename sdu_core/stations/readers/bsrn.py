@@ -13,8 +13,8 @@ from sdu_core.tables.files import Document
 
 Lines = list[tuple[int, str]]
 
-_RECORD = re.compile(r'[ "]*\*[UC](\d{4})\b', re.IGNORECASE)
-_FIRST_RECORD = re.compile(r'^[ "]*\*[UC]0001\b', re.IGNORECASE | re.MULTILINE)
+_RECORD = re.compile(r'[ \t;,"]*\*[UC](\d{4})\b', re.IGNORECASE)
+_FIRST_RECORD = re.compile(r'^[ \t;,"]*\*[UC]0001\b', re.IGNORECASE | re.MULTILINE)
 _PLACE = re.compile(r"(\d{1,3}\.\d+) (\d{1,3}\.\d+) -?\d+\b")
 _FIELDS = (10, 11)  # of a sample's two lines
 
@@ -61,7 +61,7 @@ def _samples(name: str, lines: Lines) -> Table:
     """Day, minute and the means of global and direct stand on one line; diffuse starts the next."""
     table = Table(name, ["day", "minute", "global", "direct", "diffuse"], [], [])
     for (number, upper), (_, lower) in zip(lines[::2], [*lines[1::2], (0, "")], strict=False):
-        one, two = (words(line.replace("-", " -") if "e-" not in line else line) for line in (upper, lower))
+        one, two = words(upper), words(lower)
         if (len(one), len(two)) != _FIELDS:
             raise InputError(
                 f"{name}, line {number}: a sample of BSRN record 0100 has {len(one)} and {len(two)} fields "

@@ -23,7 +23,7 @@ def site_above(table: Table) -> Site:
     station_id, name = _value(pairs, headings.ID), _value(pairs, _NAME)
     if event := _PANGAEA_EVENT.match(pairs.get("event", "")):
         station_id, name = event[1], event[2] or ""
-    elif titles := [m for text in (station_id, *lines) if (m := _NAME_AND_CODE.fullmatch(text))]:
+    elif titles := [m for text in (station_id, *lines) if (m := _NAME_AND_CODE.match(text))]:
         name, station_id = titles[0].groups()
     lat = _coordinate(table, lines, _value(pairs, headings.LAT), "lat", "lat(?:itude)?")
     lon = _coordinate(table, lines, _value(pairs, headings.LON), "lon", "lon(?:gitude)?")

@@ -8,6 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from sdu_core.errors import InputError
 from sdu_core.stations.catalogue import complete, sites_of
 from sdu_core.stations.readers.calendar_columns import compose, months_of
 from sdu_core.stations.readers.preamble import site_above
@@ -25,6 +26,7 @@ _RADIATION = (
     *("radiacao solar", "radiacion solar", "radiation", "radiacao", "radiacion", "ghi", "rs", "rg"),
 )
 _MEGAJOULES = {"mj": 1, "kj": 1e-3, "jcm": 1e-2, "kwh": 3.6, "wh": 3.6e-3, "wm": 0.0864, "cal": 0.04184}
+_MOST_HOURS = 8  # different hours of the day at which daily readings may be stamped
 _MOST_MEGAJOULES = 50  # more than a day brings to the top of the atmosphere
 
 
@@ -95,6 +97,8 @@ def _dates(table: Table, order: str | None) -> tuple[Moments, bool]:
     from_inmet = headings.key(table.header[column]) == "datamedicao" or (
         table.find(("hora",)) is not None and table.find(("insolacao", "insolacao total")) is not None
     )
+    if len({cell.partition(":")[0][-2:] for cell in set(table.cells(column)) if ":" in cell}) > _MOST_HOURS:
+        raise InputError(f"{table.name} has sunshine by the hour or minute. Sum it by day first.")
     dates = table.dates(column, order, usual="dmy" if from_inmet else None)
     return dates, table.holds_months(column)
 
