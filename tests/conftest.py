@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import SHARED, S3Server, need
+from tests.support import LOOPBACK_ONLY, SHARED, S3Server, need
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -17,17 +17,7 @@ settings.load_profile("seeded")
 
 for name in [name for name in os.environ if name.startswith(("SDU_", "PREFECT_", "AWS_"))]:
     del os.environ[name]
-os.environ.update(
-    AWS_EC2_METADATA_DISABLED="true",
-    AWS_ACCESS_KEY_ID="testing",
-    AWS_SECRET_ACCESS_KEY="testing",
-    AWS_DEFAULT_REGION="us-east-1",
-    AWS_ENDPOINT_URL="http://127.0.0.1:9",  # so that a forgotten endpoint cannot reach the real S3
-    PREFECT_SERVER_ANALYTICS_ENABLED="false",
-    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
-    PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
-    DO_NOT_TRACK="1",
-)
+os.environ.update(LOOPBACK_ONLY)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,0 +1,67 @@
+"""Commands that should cost the same however large the store is, and `sdu --help`.
+
+The stores are one simulated run of a small grid, with links to its files for every earlier day.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import date, timedelta
+from pathlib import Path
+
+from benchmarks.common import bench_folder, loopback_only
+from sdu_core.dates import days_between
+from sdu_core.store.layout import Store
+from tests.archive import BOX, at, scans
+from tests.support import SDU, run_sdu
+
+NOW = "2024-07-15T23:15Z"
+
+
+def store_of(years, folder):
+    store = Store(folder / f"{years}")
+    done = run_sdu("tick", "--now", NOW, "--source", folder / "scans", BOX, "--store", store.root)
+    assert done.returncode == 0, done.stderr
+    daily, record = store.daily("daily", date(2024, 7, 15)), next(store.root.glob("runs/*/*/*/*"))
+    slots = sorted(store.slot(at("2024-07-15T12:00")).parent.iterdir())
+    for day in days_between(date(2024, 7, 1) - timedelta(365 * years), date(2024, 6, 30)):
+        links = {store.daily("daily", day): daily, store.root / f"runs/{day:%Y/%m/%d}/{record.name}": record}
+        links |= {store.slot(at(f"{day}T{path.stem[-4:]}")): path for path in slots}
+        for link, original in links.items():
+            link.parent.mkdir(parents=True, exist_ok=True)
+            os.link(original, link)
+    return store.root
+
+
+def best_of(command, expected):
+    seconds = []
+    for _ in range(7):
+        began = time.perf_counter()
+        done = subprocess.run([*map(str, command)], capture_output=True, text=True, check=True)
+        seconds.append(time.perf_counter() - began)
+        assert expected in done.stdout + done.stderr, done.stderr
+    return min(seconds)
+
+
+def row(work, first, second, target):
+    print(f"| {work} | {first:.2f} s, {second:.2f} s | {first / second:.2f}× | ≤ {target}× |", flush=True)
+
+
+def main():
+    loopback_only()
+    print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory(dir=bench_folder("")) as name:
+        os.environ["PREFECT_HOME"] = str(Path(name, "prefect"))
+        scans(Path(name, "scans"), "2024-07-14", "2024-07-15", minutes=30)
+        stores = [store_of(years, Path(name)) for years in (10, 1)]
+        for command, expected in (("tick", "nothing new"), ("status", "ok: up to date")):
+            seconds = [best_of([*SDU, command, "--now", NOW, "--store", store], expected) for store in stores]
+            row(f"An idle `{command}`, ten years in the store and one", *seconds, 1.5)
+    numpy = best_of([sys.executable, "-c", "import numpy"], "")
+    row("`sdu --help` and importing numpy", best_of([*SDU, "--help"], "backfill"), numpy, 3)
+
+
+if __name__ == "__main__":
+    main()
