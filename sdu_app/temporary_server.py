@@ -18,6 +18,13 @@ from sdu_core.errors import SduError
 
 _READY = "ready"
 _STOP_WITHIN_S = 10
+# It only has to record runs, and shares the cores with them.
+_LEAN = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+}
 
 
 @contextlib.contextmanager
@@ -52,7 +59,7 @@ def _child(port: int, env: dict[str, str]) -> Iterator[Callable[[], str]]:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
-            env={**os.environ, **env},
+            env={**_LEAN, **os.environ, **env},
             text=True,
             start_new_session=True,  # Ctrl-C is for the parent, which still has a state to report
         ) as process,

@@ -97,12 +97,16 @@ def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:
 
 
 def _set_attrs(target: h5py.HLObject, attrs: Mapping[str, Any]) -> None:
+    """Through h5py's low level, which takes a third of the time: attributes are most of a small file."""
     for key, value in attrs.items():
         if isinstance(value, str):
-            if value:  # fixed-length text is netCDF's NC_CHAR, which every tool reads
-                target.attrs[key] = np.bytes_(value.encode(errors="replace"))
+            if not value:
+                continue
+            array = np.array(value.encode(errors="replace"))  # fixed-length text is netCDF's NC_CHAR
         else:
-            target.attrs[key] = np.atleast_1d(np.int32(value) if isinstance(value, int) else value)
+            array = np.ascontiguousarray(np.int32(value) if isinstance(value, int) else value)
+        kind, space = h5py.h5t.py_create(array.dtype), h5py.h5s.create_simple(array.shape)
+        h5py.h5a.create(target.id, key.encode(), kind, space).write(array, mtype=kind)
 
 
 def _get_attrs(source: h5py.HLObject) -> dict[str, Any]:
