@@ -26,7 +26,7 @@ _DAY_BYTES_PER_CELL = 50
 def status(settings: Settings, now: datetime) -> dict[str, Any]:
     """The store's health at `now`, as JSON values. docs/operations.md describes the keys."""
     store = Store(settings.store)
-    slot, day = _newest_slot(store, now), _newest_day(store, settings, now)
+    slot, day = newest_slot(store, now), _newest_day(store, settings, now)
     states = _recent_states(store, settings, now) if slot else []
     report: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -94,7 +94,7 @@ def _first_warning(report: dict[str, Any], day: DayInfo | None, now: datetime) -
     return None
 
 
-def _newest_slot(store: Store, now: datetime) -> datetime | None:
+def newest_slot(store: Store, now: datetime) -> datetime | None:
     for path in newest_first(store.root / "slots", "slot_" + "[0-9]" * 8 + "T[0-9][0-9][0-9][0-9].nc", now):
         if (time := datetime.fromisoformat(path.stem.removeprefix("slot_")).replace(tzinfo=UTC)) <= now:
             return time
