@@ -63,8 +63,11 @@ class Day:
         self.rise, self.set = self.daylight()
         self.running = self.set > (now - solar.midnight(day)) / 3600  # the cell's day is not over
         self.slot_hours = ((images.seconds - solar.midnight(day)) / 3600).astype(np.float32)
+        values = images.values
+        if images.quantity != "reflectance":  # else twilight would count wherever a wider grid has its slots
+            values = np.where(self.mu > np.cos(np.radians(settings.max_zenith)), values, np.float32(np.nan))
         self.values, self.hours = kernels.keep_daylight(
-            images.values, images.offset_s, self.slot_hours, self.rise, self.set
+            values, images.offset_s, self.slot_hours, self.rise, self.set
         )
         self.sampling = Sampling(*kernels.sampling(self.hours))
 

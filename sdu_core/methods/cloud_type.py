@@ -35,17 +35,24 @@ _UNCLASSIFIED = ("non_processed", "not_processed", "undefined", "unclassified", 
 def hours_by_class(day: Day) -> dict[str, np.ndarray]:
     """The day length, shared among the classes that occur by their number of images.
 
-    A cirrus has no hours for the images in which the Sun was too low to shine through it.
+    A cirrus has no hours while the Sun is too low to shine through it, and so no share of the day's two
+    ends, which lie past the zenith limit.
     """
     classified = _classified(day)
-    each = day.length() / np.maximum(classified.sum(axis=0, dtype=np.float32), 1)
-    counts: dict[str, np.ndarray] = {}
+    images = np.maximum(classified.sum(axis=0, dtype=np.float32), 1)
+    hours: dict[str, np.ndarray] = {}
     for number in np.unique(day.values[classified].astype(np.int16)).tolist():
         name, present = day.images.classes.get(number, f"class_{number}"), day.values == number
+        length = day.length()
         if name in _LOWEST_SUN:
+            length = _watched_hours(day)
             present &= day.mu > np.float32(np.sin(np.radians(_LOWEST_SUN[name])))
-        counts[name] = counts.get(name, 0) + present.sum(axis=0, dtype=np.float32)
-    return {name: count * each for name, count in counts.items()}
+        hours[name] = hours.get(name, 0) + length * present.sum(axis=0, dtype=np.float32) / images
+    return hours
+
+
+def _watched_hours(day: Day) -> np.ndarray:
+    return day.length(90 - day.settings.max_zenith)
 
 
 def _classified(day: Day) -> np.ndarray:
@@ -57,11 +64,8 @@ def _classified(day: Day) -> np.ndarray:
 
 
 def _lacks_slots(day: Day) -> np.ndarray:
-    """Slots are counted within the zenith limit, as no others are fetched."""
-    lowest = 90 - day.settings.max_zenith
-    high_enough = _classified(day) & (day.mu > np.float32(np.sin(np.radians(lowest))))
-    possible = np.floor(day.length(lowest) * 60 / day.settings.cadence)
-    return high_enough.sum(axis=0) < LEAST_SHARE * possible - 1e-3
+    possible = np.floor(_watched_hours(day) * 60 / day.settings.cadence)
+    return _classified(day).sum(axis=0) < LEAST_SHARE * possible - 1e-3
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:

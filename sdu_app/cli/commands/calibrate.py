@@ -1,0 +1,87 @@
+"""`sdu calibrate`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdu_app.cli.options import METHOD, STORE, Flags, with_settings
+from sdu_app.cli.station_options import (
+    Catalogue,
+    DateOrder,
+    Estimates,
+    Lat,
+    Lon,
+    StationId,
+    Stations,
+    note,
+    read_stations,
+)
+
+_METHOD = tuple(key for key in METHOD if key != "coefficients")
+
+
+@with_settings(*STORE, *_METHOD, "cadence", "max_zenith", "rmin_window", "gain")
+def command(
+    flags: Flags,
+    stations: Stations,
+    estimates: Estimates = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Write the coefficients here. Default: standard output."),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="season|month|region", help="A set for each; season,region gives both."),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="First day to fit.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="Last day to fit.")] = None,
+    satellite: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Apply this satellite's gain corrections to a series.")
+    ] = None,
+    catalogue: Catalogue = None,
+    station_id: StationId = None,
+    lat: Lat = None,
+    lon: Lon = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Fit a method's coefficients to stations, and score them on held-out months and stations.
+
+    The images come from the store's slots, or from --estimates: sites' series as `sdu series` reads them,
+    or else daily tables as it writes them. Give the result to other commands as --coefficients.
+    """
+    from sdu_core.calibration import output, samples
+    from sdu_core.calibration.calibrate import calibrate
+    from sdu_core.calibration.groups import parse_by
+    from sdu_core.config import load_settings
+    from sdu_core.dates import parse_day
+    from sdu_core.errors import InputError
+    from sdu_core.methods import check_settings
+    from sdu_core.tables import write_csv
+    from sdu_core.validation.observations import within
+
+    settings = load_settings({**flags, "coefficients": "none"}, use_store=not estimates)
+    check_settings(settings)
+    groups, out = parse_by(by or ()), None if out is None or str(out) == "-" else out.expanduser()
+    first, last = (parse_day(text) if text else None for text in (start, end))
+    if out:
+        output.check_out(out)
+    found = within(read_stations(stations, catalogue, station_id, lat, lon, date_order), first, last)
+    if not any(len(station.daily) for station in found):
+        raise InputError("the stations have monthly totals alone, and a fit needs days. Give daily values.")
+    if estimates:
+        sample = samples.from_files(
+            estimates, settings, found, note, satellite=satellite, date_order=date_order
+        )
+    else:
+        sample = samples.from_store(settings, found, note)
+    calibration = calibrate(found, sample, settings, groups, note)
+    if not out:
+        print(output.toml_text(calibration), end="")
+        return
+    output.write_toml(calibration, out)
+    write_csv(output.SKILL_HEADER, output.skill_rows(calibration))
+    use = f"--method {settings.method} --coefficients {shlex.quote(str(out))}"
+    print(f"Wrote {out} ({calibration.origin}).\nUse it with: {use}", file=sys.stderr)
