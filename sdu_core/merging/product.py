@@ -47,7 +47,7 @@ def check_target(source: Settings, into: str) -> None:
     """Refuse to merge a merged product, or to write over one that is not a merge of this source."""
     store = Store(source.store)
     try:
-        Settings(product=into)
+        Settings.model_validate({"product": into})
     except ValidationError as error:
         cause = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise InputError(f"--into cannot be {into!r}: {cause}.") from error

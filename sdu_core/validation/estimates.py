@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,9 @@ class Estimates:
     settings: Settings | None = None  # for a product of the store
 
 
-def long_table(ids: Sequence[str], dates: Sequence, values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def long_table(
+    ids: Sequence[str], dates: Sequence[date] | np.ndarray, values: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
     """The table of `Estimates` from arrays on (date, station). Of `VALUES`, only `estimate` is needed."""
     rows, columns = np.nonzero(np.isfinite(values["estimate"]))
     return pd.DataFrame(

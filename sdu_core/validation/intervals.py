@@ -29,7 +29,7 @@ def score_intervals(pairs: pd.DataFrame) -> dict[str, float]:
         pairs["date"], e=error, ee=error**2, size=np.abs(error), p=p, o=o, pp=p * p, oo=o * o, po=p * o
     )
     # Each is taken on a scale where it is near normal, which also keeps the ends within its range.
-    found = {
+    found: dict[str, Interval | np.ndarray] = {
         "bias": _interval(means, lambda m: m["e"]),
         "rmse": np.exp(_interval(means, lambda m: np.log(m["ee"]) / 2)),
         "mae": np.exp(_interval(means, lambda m: np.log(m["size"]))),

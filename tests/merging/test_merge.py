@@ -117,7 +117,7 @@ def test_a_table_of_estimates_gets_scores_and_no_grid(small, sdu):
     ],
 )
 def test_wrong_usage_is_refused(small, sdu, arguments, cause):
-    done = sdu("merge", *arguments, "--stations", small[2])
+    done = sdu("merge", "--stations", small[2], *arguments)
     assert done.returncode == 2
     assert cause in done.stderr
 

@@ -1,5 +1,6 @@
 """`sdu merge`."""
 
+import re
 import sys
 from typing import Annotated
 
@@ -8,15 +9,17 @@ import typer
 from sdu_app.cli.options import STORE, Flags, with_settings
 from sdu_app.cli.station_options import Catalogue, DateOrder, Estimates, Out, Stations, note, read_stations
 
+_DATE = re.compile(r"[\d./-]{8,10}|today|yesterday")
+
 
 @with_settings(*STORE)
 def command(
     flags: Flags,
     stations: Stations,
     day: Annotated[
-        str | None, typer.Argument(metavar="[DATE]", help="Default: every day that the stations share.")
+        str | None, typer.Argument(metavar="DATE", help="Default: every day that the stations share.")
     ] = None,
-    end: Annotated[str | None, typer.Argument(metavar="[END]", help="Merge up to this day too.")] = None,
+    end: Annotated[str | None, typer.Argument(metavar="END", help="Merge up to this day too.")] = None,
     into: Annotated[str, typer.Option(metavar="NAME", help="The product to write.")] = "merged",
     baselines: Annotated[
         bool, typer.Option("--baselines", help="Add the three station-only maps to each file.")
@@ -28,8 +31,9 @@ def command(
 ) -> None:
     """Merge a day's grid with stations, as a product of its own.
 
-    The method is kriging with external drift. The table gives its leave-one-out scores beside those of the
-    satellite alone and of three station-only maps. With --estimates, there are scores and no grid.
+    It reads --product and writes --into, by kriging with external drift. The table gives the leave-one-out
+    scores, beside those of the satellite alone and of three station-only maps. With --estimates, there are
+    scores and no grid.
     """
     from sdu_core.dates import parse_day
     from sdu_core.merging.days import merge_days
@@ -40,7 +44,11 @@ def command(
     from sdu_core.validation.pairing import pair
     from sdu_core.validation.sources.gather import gather
 
-    first, last = (parse_day(text) if text else None for text in (day, end or day))
+    # After `--stations FILE...`, a date arrives as one more file.
+    strays = [path for path in stations[1:] if _DATE.fullmatch(str(path)) and not path.exists()]
+    stations = [path for path in stations if path not in strays]
+    dates = [parse_day(str(text)) for text in (*strays, day, end) if text]
+    first, last = (dates[0], dates[-1]) if dates else (None, None)
     inputs = [*stations, *(estimates or ()), *([catalogue] if catalogue else ())]
     if out:
         check_out(out, inputs)

@@ -70,18 +70,18 @@ def error_spread(errors: pd.Series, limit: float, tint: str) -> str:
     return _png(axes)
 
 
-def time_series(observed: pd.Series, estimates: Sequence[pd.Series], label: str) -> str:
+def time_series(observed: pd.Series, estimates: Sequence[pd.Series], top: float, label: str) -> str:
     """Series on one regular index of dates, with NaN in the gaps."""
     axes = _axes("", label, size=(9.5, 2.7))
     size = 3.5 if len(observed) < 400 else 1.5
     for index, series in enumerate(estimates):
         axes.plot(series, color=colour(index), linewidth=size / 3, marker="o", markersize=size / 2)
     axes.plot(observed, "o", color=INK, markersize=size, markeredgewidth=0, clip_on=False)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.05 * top)
     if len(observed) < 8:
         margin = pd.Timedelta(days=3)
         axes.set_xlim(observed.index[0] - margin, observed.index[-1] + margin)
-    axes.xaxis.set_major_locator(locator := AutoDateLocator())
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=10))
     axes.xaxis.set_major_formatter(
         ConciseDateFormatter(locator, zero_formats=_FIRST_TICKS, show_offset=False)
     )
@@ -110,7 +110,11 @@ def monthly_bias(products: Sequence[pd.DataFrame], limit: float) -> str:
 
 def bias_map(stations: pd.DataFrame, bbox: Bbox, limit: float, *, small: bool = False) -> str:
     """`stations` has `lat`, `lon` and `bias`. The box should be square."""
-    axes = Figure(figsize=(2.0, 2.0) if small else (4.2, 4.2)).add_axes((0, 0, 1, 1))
+    if small:
+        axes = Figure(figsize=(2.0, 2.0)).add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+    else:
+        axes = _axes("Longitude", "Latitude", size=(4.7, 4.5))
     draw_outlines(axes, bbox, "#a3a9b1")
     axes.scatter(
         stations["lon"],
@@ -124,7 +128,6 @@ def bias_map(stations: pd.DataFrame, bbox: Bbox, limit: float, *, small: bool = 
         zorder=3,
     )
     axes.set(xlim=bbox[::2], ylim=bbox[1::2])
-    axes.set_axis_off()
     return _png(axes)
 
 
@@ -159,7 +162,7 @@ def clear_days(curves: Sequence[Curve]) -> str:
 def _axes(x_label: str, y_label: str, size: tuple[float, float]) -> Axes:
     """Margins are fixed in inches, which is far quicker than having them worked out."""
     (width, height), left, below = size, 0.58, 0.5 if x_label else 0.42
-    box = left / width, below / height, (width - left - 0.12) / width, (height - below - 0.1) / height
+    box = left / width, below / height, (width - left - 0.22) / width, (height - below - 0.1) / height
     axes = Figure(figsize=size).add_axes(box)
     axes.set_xlabel(x_label, color=_FAINT, fontsize=9)
     axes.set_ylabel(y_label, color=_FAINT, fontsize=9)

@@ -110,7 +110,9 @@ class Panels:
         means = table.groupby(["product", "date"], observed=True)[["observed", "estimate"]].mean()
         products = [means.loc[name].reindex(dates) for name in self.pairs.names]
         unit = "Sunshine (h a month)" if self.pairs.monthly else "Sunshine (h)"
-        return figures.time_series(products[0]["observed"], [one["estimate"] for one in products], unit)
+        return figures.time_series(
+            products[0]["observed"], [one["estimate"] for one in products], self.top, unit
+        )
 
     def _agreement(self, product: str, rows: pd.DataFrame) -> str:
         tint, labels = (
@@ -128,7 +130,7 @@ def _square_round(stations: pd.DataFrame) -> Bbox:
     """A box that is square on the ground, with a margin round the stations."""
     lat, lon = ((stations[axis].max() + stations[axis].min()) / 2 for axis in ("lat", "lon"))
     narrowing = max(math.cos(math.radians(lat)), 0.3)
-    half = 0.58 * max(np.ptp(stations["lat"]), np.ptp(stations["lon"]) * narrowing, 0.3)
+    half = 0.58 * max(np.ptp(stations["lat"]), np.ptp(stations["lon"]) * narrowing, 1)
     return lon - half / narrowing, lat - half, lon + half / narrowing, lat + half
 
 

@@ -13,10 +13,12 @@ from sdu_core.tables import Table, headings, read_table
 from sdu_core.validation.estimates import KEYS, LONGEST_DAY_H, VALUES, Estimates, Notify, some
 from sdu_core.validation.sources.matching import match_sites, site_columns
 
-_ESTIMATE = ("sdu_h", "sdu", "estimate_h", "estimate", "estimated", "estimativa", "estimado", "estimacion")
-_ESTIMATE += headings.SUNSHINE
-_EXTRAS = {"day_length": ("day_length_h", "day length"), "image_count": ("image_count", "images")}
-_EXTRAS["cloudiness"] = ("cloudiness",)  # what a calibration needs
+_ESTIMATE = ("sdu_h", "sdu", "estimate_h", "estimate", "estimativa", "estimacion", *headings.SUNSHINE)
+_EXTRAS = {
+    "day_length": ("day_length_h", "day length"),
+    "image_count": ("image_count", "images"),
+    "cloudiness": ("cloudiness",),  # for calibration
+}
 
 
 def from_table(path: Path, stations: Sequence[Station], date_order: str | None, notify: Notify) -> Estimates:
