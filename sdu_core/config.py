@@ -23,12 +23,7 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
 
     Without `use_store`, what the store remembers is left out: for commands that work on a file alone.
     """
-    typed = {key: (value, "--" + key.replace("_", "-")) for key, value in flags.items() if key != "config"}
-    given = {
-        **_from_file(flags.get("config") or os.environ.get("SDU_CONFIG")),
-        **_from_environment(),
-        **typed,
-    }
+    given = given_settings(flags)
     if "endpoint_url" not in given and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
         given["endpoint_url"] = (endpoint, "AWS_ENDPOINT_URL")
     given.setdefault("store", (Settings.model_fields["store"].default, "the default store"))
@@ -46,6 +41,16 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
         kept.pop("coefficients", None)  # they were fitted for the other method
         kept.pop("snow_mask", None)
     return _validate({**kept, **given})
+
+
+def given_settings(flags: Mapping[str, Any]) -> _Layer:
+    """What the flags, the environment and the TOML file say, unchecked."""
+    typed = {key: (value, "--" + key.replace("_", "-")) for key, value in flags.items() if key != "config"}
+    return {
+        **_from_file(flags.get("config") or os.environ.get("SDU_CONFIG")),
+        **_from_environment(),
+        **typed,
+    }
 
 
 def _from_file(name: str | None) -> _Layer:

@@ -1,0 +1,54 @@
+"""Settings for runs that start later and in another folder: checked now, with absolute paths."""
+
+import os
+from pathlib import Path
+
+from sdu_core.config import given_settings, load_settings
+from sdu_core.errors import InputError, optional_import
+from sdu_core.pipeline.preflight import check_run
+from sdu_core.settings import Settings
+from sdu_core.sources import open_source
+
+SECRETS = ("token", "webhook")
+_PATHS = ("store", "source", "snow_mask", "stations_folder")
+
+
+def checked_settings(flags: dict[str, str], cron: str | None) -> Settings:
+    """Refuse what would fail every run. A remote source may be down just now, so it is not asked."""
+    settings = load_settings(flags)
+    check_run(settings)
+    if "://" not in settings.source:
+        open_source(settings)
+    if settings.stations_folder and not settings.stations_folder.is_dir():
+        raise InputError(f"--stations-folder {settings.stations_folder} is not a folder. Check the path.")
+    if settings.scheduler:
+        optional_import("prefect_dask", "cluster", "--scheduler")
+    if cron:
+        _check_cron(cron)
+    return settings
+
+
+def portable_flags(flags: dict[str, str], settings: Settings) -> dict[str, str]:
+    """The same settings wherever they are read, secrets left out. Numbers and tables stay in their file."""
+    given = {key: value for key, (value, _) in given_settings(flags).items() if key not in SECRETS}
+    portable = {key: value for key, value in given.items() if isinstance(value, str)}
+    portable |= {key: str(getattr(settings, key)) for key in _PATHS if key in given or key == "store"}
+    if portable.get("coefficients", "none").lower() != "none":
+        portable["coefficients"] = _absolute(portable["coefficients"])
+    config = _absolute(flags.get("config") or os.environ.get("SDU_CONFIG") or "sdu.toml")
+    if Path(config).exists():
+        portable["config"] = config
+    return portable
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).expanduser().absolute())
+
+
+def _check_cron(cron: str) -> None:
+    from prefect.client.schemas.schedules import CronSchedule
+
+    try:
+        CronSchedule(cron=cron)
+    except ValueError:
+        raise InputError(f"--cron cannot be {cron!r}. Write it like '15,45 * * * *', in quotes.") from None
