@@ -4,17 +4,15 @@ import itertools
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from sdu_app.dashboard.month import day_state
+from sdu_app.dashboard.days import day_state
 from sdu_app.dashboard.view import View
 from sdu_core.dates import iso, month_of
 from sdu_core.flags import INVALIDATING
 from sdu_core.product.daily_file import DayInfo, day_info
 from sdu_core.store.inventory import SlotState, slot_states
-from sdu_core.store.records import recent_records
 from sdu_core.store.slots import slot_info
 
 _ON_ITS_WAY = timedelta(hours=1)
-_RUNS_SEARCHED = 50
 
 Cause = dict[str, Any]
 
@@ -111,8 +109,7 @@ def _missing_round(view: View, day: date) -> tuple[date, date]:
 
 def _failures(view: View, day: date) -> list[str]:
     """What the newest run that failed on this day said."""
-    runs = itertools.islice(recent_records(view.store), _RUNS_SEARCHED)
-    messages = ((run.get("failed_days") or {}).get(str(day)) for run in runs)
+    messages = ((run.get("failed_days") or {}).get(str(day)) for run in view.recent_runs())
     return [f"A run failed: {message}" for message in itertools.islice(filter(None, messages), 1)]
 
 

@@ -19,9 +19,7 @@ from sdu_core.validation.latest import folder_of
 
 _WRITERS = {"png": export.write_figure, "tif": export.write_geotiff, "csv": export.write_cells}
 _TYPES = {"png": "image/png", "tif": "image/tiff", "csv": "text/csv", "nc": "application/x-netcdf"}
-_REPORT_POLICY = (
-    "sandbox allow-same-origin allow-downloads; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-)
+_REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; form-action 'none'"
 _exporting = threading.Lock()  # one at a time, so that the pipeline keeps its memory and its cores
 
 

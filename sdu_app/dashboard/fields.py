@@ -84,9 +84,11 @@ def describe(source: Source) -> dict[str, Any]:
         field = packed(source)
     except (SduError, FileNotFoundError) as error:
         return {**told, "empty": str(error)}
+    blank = field.max() == NO_VALUE
+    notes = [*source.notes, *["no valid cell"] * int(blank)]
     formats = ["png", "tif", "csv", *["nc"] * (layer.group == "Day")] if source.period else []
-    facts = {"unit": layer.unit, "digits": layer.digits, "notes": source.notes, "stamp": source.stamp}
-    return {**told, **facts, **legend(layer, field), "formats": formats if field.max() > NO_VALUE else []}
+    facts = {"unit": layer.unit, "digits": layer.digits, "notes": notes, "stamp": source.stamp}
+    return {**told, **facts, **legend(layer, field), "formats": [] if blank else formats}
 
 
 def _daily(view: View, layer: Layer, day: date) -> Source:
@@ -106,7 +108,7 @@ def _daily(view: View, layer: Layer, day: date) -> Source:
         ripeness = (
             "final" if info.final else "provisional" if info.day_over else "day not over: values so far"
         )
-        notes = [ripeness, *["no valid cell"] * (not info.valid_cells), *["simulated"] * info.simulated]
+        notes = [ripeness, *["simulated"] * info.simulated]
     return Source(layer, _long(day), [path], read, notes, Period(day, day))
 
 

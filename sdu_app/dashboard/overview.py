@@ -1,31 +1,31 @@
 """The top of the page: health, what to do about it, and all that the other parts start from."""
 
-import itertools
 from datetime import datetime, timedelta
 from typing import Any
 
+from sdu_app.dashboard.days import horizon
 from sdu_app.dashboard.layers import LAYERS
 from sdu_app.dashboard.view import WEB_ADDRESS, View
 from sdu_core.grid import STEP
 from sdu_core.schedule import solar_date
 from sdu_core.store.health import RECENT_DAYS, status
-from sdu_core.store.records import recent_records
 from sdu_core.units import duration_in_words
 from sdu_core.validation.latest import read_latest
 from sdu_core.version import __version__
 
-_RUNS_SHOWN = 12
-_RUN_PATH = "/runs/flow-run/"
+Run = dict[str, Any]
+_NEWEST_RUNS, _OLDER_RUNS = 6, 4
 
 
 def overview(view: View) -> dict[str, Any]:
     report, grid = status(view.settings, view.now), view.settings.grid
-    runs = [_linked(view, run) for run in itertools.islice(recent_records(view.store), _RUNS_SHOWN)]
-    linked = (run["url"].partition(_RUN_PATH)[0] for run in runs if run["url"])
+    recent = view.recent_runs()
+    runs = [_linked(view, run) for run in _worth_showing(recent)]
+    linked = (run["url"].rsplit("/", 3)[0] for run in runs if run["url"])
     return {
         "version": __version__,
         "status": report,
-        "advice": _advice(view, report),
+        "advice": _advice(view, report, recent),
         "recent_days": RECENT_DAYS,
         "newest_gap": _slot_address(view, max(report["gaps"], default=None)),
         "replay": view.site.now is not None,
@@ -50,14 +50,19 @@ def overview(view: View) -> dict[str, Any]:
     }
 
 
-def _days(view: View, report: dict[str, Any]) -> dict[str, str] | None:
+def _days(view: View, report: dict[str, Any]) -> dict[str, Any] | None:
     """The days to choose from, and the one to open on; None if there is nothing to show yet."""
-    newest_slot = _slot_address(view, (report["newest_slot"] or {}).get("time"))
-    known = [str(day) for day in view.span() or ()] + ([newest_slot["day"]] if newest_slot else [])
-    if not known:
+    if (span := view.span()) is None:
         return None
-    opening = (report["newest_day"] or {}).get("date", max(known))
-    return {"first": min(known), "last": max(known), "today": str(view.today), "opening": opening}
+    first, last = span
+    opening = (report["newest_day"] or {}).get("date", last)
+    return {
+        "first": first,
+        "last": last,
+        "horizon": horizon(view, last),
+        "today": view.today,
+        "opening": opening,
+    }
 
 
 def _slot_address(view: View, time: str | None) -> dict[str, str] | None:
@@ -66,17 +71,23 @@ def _slot_address(view: View, time: str | None) -> dict[str, str] | None:
     return {"day": str(solar_date(datetime.fromisoformat(time), view.settings)), "time": time}
 
 
-def _linked(view: View, run: dict[str, Any]) -> dict[str, Any]:
+def _worth_showing(runs: list[Run]) -> list[Run]:
+    """The newest, and older ones that did not complete, which a few cycles would push out of sight."""
+    unfinished = [run for run in runs[_NEWEST_RUNS:] if run["status"] != "completed"]
+    return runs[:_NEWEST_RUNS] + unfinished[:_OLDER_RUNS]
+
+
+def _linked(view: View, run: Run) -> Run:
     """A run on a temporary Prefect server has no page. Others may have recorded an internal address."""
     url = run.get("url")
     if not (isinstance(url, str) and WEB_ADDRESS.fullmatch(url)):
         return {**run, "url": None}
     if view.site.prefect_url:
-        url = view.site.prefect_url + _RUN_PATH + url.rpartition("/")[2]
+        url = f"{view.site.prefect_url}/runs/flow-run/{url.rpartition('/')[2]}"
     return {**run, "url": url}
 
 
-def _advice(view: View, report: dict[str, Any]) -> dict[str, str] | None:
+def _advice(view: View, report: dict[str, Any], recent: list[Run]) -> dict[str, str] | None:
     """Why a store is stale, as far as its runs tell."""
     if report["verdict"] != "stale":
         return None
@@ -85,7 +96,7 @@ def _advice(view: View, report: dict[str, Any]) -> dict[str, str] | None:
         return {"text": f"A {run.get('kind')} is running now."}
     if run.get("status") == "failed":
         return {"text": f"The last run failed: {run.get('error')}", "command": view.command("tick")}
-    cycles = (run for run in itertools.islice(recent_records(view.store), 100) if run.get("kind") == "tick")
+    cycles = (run for run in recent if run.get("kind") == "tick")
     if (cycle := next(cycles, None)) is None:
         text = "No schedule feeds this store. For an archive that is fine; to keep it current, start one:"
     elif (silence := view.now - datetime.fromisoformat(cycle["now"])) > timedelta(hours=1):

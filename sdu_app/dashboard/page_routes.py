@@ -8,9 +8,9 @@ from fastapi.responses import Response
 
 from sdu_app.dashboard import causes, fields
 from sdu_app.dashboard.curve import day_curve
+from sdu_app.dashboard.days import days_and_slots
 from sdu_app.dashboard.downloads import download, validation_file
 from sdu_app.dashboard.layers import LAYERS
-from sdu_app.dashboard.month import month_of_days
 from sdu_app.dashboard.overview import overview
 from sdu_app.dashboard.routes import Json, Text, coordinates
 from sdu_app.dashboard.view import Current
@@ -47,9 +47,9 @@ def page_overview(view: Current) -> Response:
     return Json(overview(view))
 
 
-@router.get("/month")
-def page_month(view: Current, day: Day) -> Response:
-    return Json(month_of_days(view, day))
+@router.get("/days")
+def page_days(view: Current, start: Text, end: Text) -> Response:
+    return Json(days_and_slots(view, parse_day(start), parse_day(end)))
 
 
 @router.get("/cause")

@@ -1,22 +1,26 @@
 """What one request sees. Settings are read afresh: the store may appear, or be replaced, at any time."""
 
+import itertools
 import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
 from sdu_core.config import load_settings
-from sdu_core.dates import utc_now
+from sdu_core.dates import days_between, start_of, utc_now
 from sdu_core.errors import InputError, StoreError
 from sdu_core.schedule import solar_date
 from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.store.health import newest_slot
 from sdu_core.store.layout import Store
 from sdu_core.store.memory import merged_from, remembered
+from sdu_core.store.records import recent_records
 
+_RECENT_RUNS = 150  # a day of cycles, ten minutes apart
 WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
 
 
@@ -44,12 +48,20 @@ class View:
         return solar_date(self.now, self.settings)
 
     def span(self) -> tuple[date, date] | None:
-        """The product's first and last day."""
-        first, last = (
-            next(self.store.days(self.settings.product, end=self.today, newest_first=newest), None)
-            for newest in (False, True)
+        """The first and the last day. A backfill stores a month's images before any of its days."""
+        ends = (
+            self.store.days(self.settings.product, end=self.today, newest_first=up) for up in (False, True)
         )
-        return (first, last) if first and last else None
+        known = [day for days in ends if (day := next(days, None))]
+        if slot := newest_slot(self.store, self.now):
+            known.append(solar_date(slot, self.settings))
+            month = days_between(known[-1].replace(day=1), known[-1])
+            known += [day for day in month if self.store.slot(start_of(day)).parent.exists()]
+        return (min(known), max(known)) if known else None
+
+    def recent_runs(self) -> list[dict[str, Any]]:
+        """Newest first."""
+        return list(itertools.islice(recent_records(self.store), _RECENT_RUNS))
 
     def command(self, *words: object) -> str:
         """A line to paste into a shell. A merged product is mended through the one that it came from."""

@@ -35,8 +35,8 @@ function show(overview) {
   const { days, runs } = overview;
   const page = { ...overview, chosen: days ? chosen(overview) : {} };
   $("#welcome").hidden = Boolean(days);
-  $("#explore").hidden = !days;
-  $("#history").hidden = !days && !runs.length;
+  $("#explore").hidden = !days && !runs.length;
+  $("#explore").classList.toggle("runs-only", !days);
   return Promise.all([...ALWAYS, ...(days ? WITH_DAYS : [])].map((part) => part(page)));
 }
 

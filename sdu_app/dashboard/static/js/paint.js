@@ -3,8 +3,10 @@
 import { degrees, ticks } from "./format.js";
 
 const INK = "#1b1b1f";
-const HALO = "#ffffffb0";
-const LINE_WIDTHS = { states: 0.5, countries: 1, coasts: 1.1 };
+const HALO = "#ffffffa6";
+const FAINT_HALO = "#ffffff59";
+const STATES_FROM_PX = 0.5; // a cell's height; below it they would only be clutter
+const LINE_WIDTHS = { states: 0.75, countries: 1.1, coasts: 1.1 };
 
 export function paint(view, { rasters, outlines, place }) {
   const { canvas, grid } = view;
@@ -54,8 +56,8 @@ function drawCells(pen, view, raster) {
   pen.restore();
 }
 
-function strokeWithHalo(pen, path, width, halo) {
-  for (const [colour, across] of [[HALO, width + halo], [INK, width]]) {
+function strokeWithHalo(pen, path, width, halo, haloColour = HALO) {
+  for (const [colour, across] of [[haloColour, width + halo], [INK, width]]) {
     Object.assign(pen, { strokeStyle: colour, lineWidth: across });
     pen.stroke(path);
   }
@@ -64,12 +66,13 @@ function strokeWithHalo(pen, path, width, halo) {
 function drawOutlines(pen, view, outlines) {
   const placing = new DOMMatrix([view.cellWidth, 0, 0, -view.cellHeight, ...view.toPoint(0, 0)]);
   for (const [kind, lines] of Object.entries(outlines)) {
+    if (kind === "states" && view.cellHeight < STATES_FROM_PX) continue;
     const [cells, path] = [new Path2D(), new Path2D()];
     for (const line of lines) {
       for (let at = 0; at < line.length; at += 2) cells[at ? "lineTo" : "moveTo"](line[at], line[at + 1]);
     }
     path.addPath(cells, placing);
-    strokeWithHalo(pen, path, LINE_WIDTHS[kind], LINE_WIDTHS[kind] * 1.3);
+    strokeWithHalo(pen, path, LINE_WIDTHS[kind], 2, kind === "states" ? FAINT_HALO : HALO);
   }
 }
 

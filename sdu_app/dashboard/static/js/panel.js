@@ -12,9 +12,7 @@ export function panel(element, load, draw) {
       const data = await load(page);
       const text = JSON.stringify(data);
       if (mine !== turn || text === drawn) return;
-      const scrolled = element.querySelector(".scrolls")?.scrollLeft;
       put(element, draw(data));
-      if (scrolled) element.querySelector(".scrolls")?.scrollTo(scrolled, 0);
       drawn = text;
     } catch (error) {
       if (mine !== turn) return;

@@ -3,26 +3,29 @@
 import { get, url } from "./api.js";
 import { curveChart, seriesChart } from "./charts.js";
 import { $, h, key } from "./dom.js";
-import { counted, firstOfMonth, lastOfMonth, longDay, monthName, placeName, sentence } from "./format.js";
+import { counted, longDay, placeName, sentence } from "./format.js";
 import { panel } from "./panel.js";
 import { go } from "./state.js";
+import { weeksOf } from "./weeks.js";
 
 const form = $("#place-form");
 
-/** The chosen day's month or year, as far as the store has days. */
-function period({ day, span }, { first, last }) {
+/** The calendar's weeks or the chosen day's year, as far as the store has days. */
+function period(page) {
+  const { chosen: { day, span }, days: { first, last } } = page;
   const year = day.slice(0, 4);
-  const [start, end] = span === "year" ? [`${year}-01-01`, `${year}-12-31`] : [firstOfMonth(day), lastOfMonth(day)];
+  const { start, end } = span === "year" ? { start: `${year}-01-01`, end: `${year}-12-31` } : weeksOf(page);
   return { start: start < first ? first : start, end: end > last ? last : end };
 }
 
-async function load({ chosen, days, status }) {
+async function load(page) {
+  const { chosen, status } = page;
   const { day, lat = "", lon = "", span } = chosen;
   if (!form.contains(document.activeElement)) [form.lat.value, form.lon.value] = [lat, lon];
   $("#place-title").textContent = "A place";
   if (!lat || !lon) return null;
   const curve = await get("page/curve", { day, lat, lon });
-  const asked = { lat: curve.lat, lon: curve.lon, ...period(chosen, days) };
+  const asked = { lat: curve.lat, lon: curve.lon, ...period(page) };
   $("#place-title").textContent = placeName(curve);
   // A year is many files, so it is read again only when a run has been at work.
   const version = span === "year" ? JSON.stringify([status.last_run?.updated, status.newest_day?.date]) : undefined;
@@ -46,8 +49,8 @@ function seriesFigure({ day, yearly, series: { days, message } }) {
   const choice = (words, span, pressed) =>
     h("button", { "data-key": words, "aria-pressed": pressed, onclick: () => go({ span }) }, words);
   return h("figure", { id: "series" },
-    h("figcaption", {}, `Hours a day, ${yearly ? day.slice(0, 4) : monthName(day)}`,
-      h("div", { class: "joined" }, choice("Month", null, !yearly), choice("Year", "year", yearly))),
+    h("figcaption", {}, `Hours a day${yearly ? ` in ${day.slice(0, 4)}` : ""}`,
+      h("div", { class: "joined" }, choice("Weeks", null, !yearly), choice("Year", "year", yearly))),
     days ? seriesChart(days, day) : h("p", { class: "muted" }, sentence(message ?? "No day is stored.")),
     days && key([[{ class: "sunshine" }, "sunshine"], [{ class: "limit" }, "day length"]]),
   );
@@ -63,14 +66,14 @@ function curveFigure({ day, curve }) {
 
 function draw(data) {
   if (!data) return h("p", { class: "muted" }, "Click the map, or type a place, for its daily sunshine and a CSV of it.");
-  const { day, asked, series, yearly } = data;
+  const { day, asked, series } = data;
   const link = (words, ends) => h("a", { href: url("api/point", { ...asked, ...ends, format: "csv" }), "data-key": words }, words);
   return h("div", { class: "stack" },
     summary(day, series.days?.find(({ date }) => date === day)),
     h("div", { class: "charts" }, seriesFigure(data), curveFigure(data)),
     series.warnings?.map((text) => h("p", { class: "problem" }, sentence(text))),
     series.days && h("div", { class: "downloads" }, "Download CSV",
-      link(yearly ? "this year" : "this month"), link("all days", { start: null, end: null })),
+      link("these days"), link("all days", { start: null, end: null })),
   );
 }
 

@@ -1,11 +1,11 @@
 // The recent runs, with their durations and errors.
 
 import { $, badge, h, table } from "./dom.js";
-import { clock, counted, duration, longDay } from "./format.js";
+import { clock, counted, duration, shortDay } from "./format.js";
 import { panel } from "./panel.js";
 
 export const TONES = { completed: "good", failed: "bad", interrupted: "warn", running: "" };
-const COLUMNS = [["Run"], ["Started, UTC"], ["Result"], ["Work", "wide-only"], ["Took", "number"]];
+const COLUMNS = [["Run"], ["Started, UTC", "whole"], ["Result"], ["Work", "wide-only"], ["Took", "number"]];
 
 export function revealRuns() {
   $("#runs-title").focus({ preventScroll: true });
@@ -23,7 +23,7 @@ function rows(run) {
   const link = { href: run.url, target: "_blank", rel: "noreferrer", title: "Open in Prefect", "data-key": run.id };
   const cells = [
     run.url ? h("a", link, name) : name,
-    `${longDay(run.started)}, ${clock(run.started)}`,
+    `${shortDay(run.started)}, ${clock(run.started)}`,
     badge(run.status, TONES[run.status]),
     work(run),
     duration(run.duration_s),

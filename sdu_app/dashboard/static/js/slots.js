@@ -3,19 +3,20 @@
 import { get } from "./api.js";
 import { revealCause, STATE_WORDS } from "./cause.js";
 import { $, h, key } from "./dom.js";
-import { atMinute, clamp, firstOfMonth, hourOfDay, moment, shortDay } from "./format.js";
+import { atMinute, clamp, hourOfDay, moment, shortDay } from "./format.js";
 import { buttonGrid, cell } from "./keys.js";
 import { panel } from "./panel.js";
+import { weeksOf } from "./weeks.js";
 
 const ALWAYS_IN_KEY = ["ingested", "missing", "damaged", "night"];
 const IN_KEY_IF_SEEN = ["future", "pruned"];
 
-async function load({ chosen: { day, time } }) {
-  const { rows, cadence } = await get("page/month", { day: firstOfMonth(day) });
-  return { rows, cadence, day, time };
+async function load(page) {
+  const { rows, cadence } = await get("page/days", weeksOf(page));
+  return { rows, cadence, day: page.chosen.day, time: page.chosen.time };
 }
 
-/** Minutes since a date's 00:00 UTC: the month's daylight, widened to whole hours of night. */
+/** Minutes since a date's 00:00 UTC: the rows' daylight, widened to whole hours of night. */
 function columns(rows, cadence) {
   const minutes = rows.flatMap(({ slots }) => Object.keys(slots).map(Number));
   const first = Math.floor((Math.min(...minutes) - 1) / 60) * 60;
@@ -37,7 +38,7 @@ function slotButton(date, minute, state, chosen) {
 }
 
 function draw({ rows, cadence, ...chosen }) {
-  if (!rows.some(({ slots }) => Object.keys(slots).length)) return h("p", { class: "muted" }, "None in this month.");
+  if (!rows.some(({ slots }) => Object.keys(slots).length)) return h("p", { class: "muted" }, "None in these weeks.");
   const minutes = columns(rows, cadence);
   const line = (heading, cells) => h("div", { class: "slot-row", role: "row" }, heading, cells);
   const hours = minutes.map((minute, index) =>
@@ -46,8 +47,9 @@ function draw({ rows, cadence, ...chosen }) {
     h("div", { role: "rowheader", "aria-current": date === chosen.day }, shortDay(date)),
     minutes.map((minute) => cell(slotButton(date, minute, slots[minute] ?? "night", chosen))),
   ));
-  const style = { "--slots": minutes.length, "--height": `${clamp(Math.round(200 / rows.length), 12, 18)}px` };
-  const attributes = { class: "scrolls", "aria-labelledby": "slots-title", style };
+  const height = clamp(Math.round(200 / rows.length), 11, 18);
+  const style = { "--slots": minutes.length, "--height": `${height}px`, "--gap": minutes.length > 60 ? "0px" : "1px" };
+  const attributes = { "aria-labelledby": "slots-title", style };
   const seen = IN_KEY_IF_SEEN.filter((state) => rows.some(({ slots }) => Object.values(slots).includes(state)));
   return [
     buttonGrid(attributes, [line(h("div", { role: "columnheader" }), hours), ...lines], `[data-key^="${chosen.day}"]`),

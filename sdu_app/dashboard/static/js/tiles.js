@@ -21,7 +21,7 @@ function newestImage({ newest_slot: slot, stale }) {
 
 function newestDay({ newest_day: day }) {
   if (!day) return tile("Newest day", "–", "none is over yet");
-  const note = `ended ${duration(day.age_s)} ago, ${Math.floor(day.valid_share * 100)} % valid`;
+  const note = `${duration(day.age_s)} old, ${Math.floor(day.valid_share * 100)} % valid`;
   const onclick = () => revealCause({ day: day.date, time: null });
   return tile("Newest day", longDay(day.date), note, { tone: day.valid_share ? "" : "warn", onclick });
 }
