@@ -93,7 +93,9 @@ def main():
             lambda: printed([sys.executable, "-c", PEER_SCRIPT, files, LAT, LON], "sdu"),
         ),
     }
-    cases["All variables (`read_point`)"][0]()  # loads the modules and the files
+    # Untimed, to load both readers' modules and bring the files into the page cache.
+    sdu_core.read_point(folder, lat=LAT, lon=LON)
+    xr.open_mfdataset(files.replace("*", "*010[12]"), **TUNED).sdu[:, 0, 0].load()
     print("| 365 days at one place, 1800 × 1800 grid | sdu, s | xarray, s | Ratio | Target |")
     print("|---|---|---|---|---|")
     for name, jobs in cases.items():
