@@ -129,7 +129,8 @@ def rms(values):
 
 def print_accuracy(results, reference):
     print(
-        "| Method | R_min | Edges | Cadence, min | Valid days | Bias, h | RMSE, h | r | Cloudless bias, h | Days short |"
+        "| Method | R_min | Edges | Cadence, min "
+        "| Valid days | Bias, h | RMSE, h | r | Cloudless bias, h | Days short |"
     )
     print("|---" * 10 + "|")
     for case, estimates in results.items():

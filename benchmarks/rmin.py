@@ -61,9 +61,8 @@ def main():
     print("|---|---|---|---|---|")
     for name, ours in seconds.items():
         print(f"| {name} | {ours:.2f} | {peer:.0f} | {peer / ours:.1f}× | |", flush=True)
-    print(
-        f"| Peak memory of closing the month | {peak_gb('benchmarks.rmin', 'update'):.2f} GB | | | < {MEMORY_GB} GB |"
-    )
+    peak = peak_gb("benchmarks.rmin", "update")
+    print(f"| Peak memory of closing the month | {peak:.2f} GB | | | < {MEMORY_GB} GB |")
 
 
 if __name__ == "__main__":

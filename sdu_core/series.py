@@ -118,9 +118,6 @@ def _check_times(table: Table, times: np.ndarray, values: np.ndarray) -> None:
     for row in np.flatnonzero(~plausible & ~np.isnan(values))[:1]:
         fault = "a value has no time" if np.isnat(times[row]) else f"no satellite saw {times[row]!s:.10}"
         raise table.error(row, f"{fault}. Correct the time, or remove the line")
-    known = times[plausible]
-    if known.size > 1 and (known == known.astype("datetime64[D]")).all():
-        raise InputError(f"{table.name} has dates without a time of day. Give each image's time in UTC.")
 
 
 def _without_codes(

@@ -7,13 +7,11 @@ import numpy as np
 
 from sdu_core import solar
 from sdu_core.clearsky.curve import HALF_HOURS, follow_ground
-from sdu_core.clearsky.fields import Fields, brightest_ground
+from sdu_core.clearsky.fields import DIURNAL_DAYS, Fields
 from sdu_core.clearsky.samples import UNIT, Summary
 from sdu_core.clearsky.window import slots_per_half_hour
 from sdu_core.product.variables import TILE
 from sdu_core.store.slots import FILL
-
-DIURNAL_DAYS = 3  # with fewer, nothing can be seen to recur
 
 
 def strips(rows: int) -> list[slice]:
@@ -35,7 +33,7 @@ def build_fields(
     """
     half_hours = np.array(sorted(summaries))
     diurnal, samples = np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
-    lowest, window_samples, days = np.empty((3, lat.size, lon.size), np.int16)
+    lowest, window_samples, days, limit = np.empty((4, lat.size, lon.size), np.int16)
     layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
 
     def build(rows: slice) -> None:
@@ -47,11 +45,22 @@ def build_fields(
         days[rows] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))
         lowest[rows] = part.window_min.view(np.uint16).min(axis=0).view(np.int16)  # unsigned, fill is largest
         window_samples[rows] = part.window_samples.sum(axis=0, dtype=np.int16)
-        ceiling = np.where(days[rows] >= DIURNAL_DAYS, brightest_ground(days[rows]) * UNIT, 0)
+        limit[rows] = _ground_limit(part, days[rows]) * UNIT
+        ceiling = limit[rows] * (days[rows] >= DIURNAL_DAYS)
         diurnal[:, rows] = follow_ground(*part[:4], layers, (level[rows], swing[rows], hour), ceiling)
 
     list(each(build, strips(lat.size)))
-    return Fields(half_hours, diurnal, _mean_3x3(lowest), days), samples, window_samples
+    return Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples
+
+
+def _ground_limit(part: Summary, days: np.ndarray) -> np.ndarray:
+    """The highest reflectance that is believed to be ground.
+
+    One overcast day looks just like a salt flat. Belief grows with the days, as cloud seldom lasts; but
+    beyond the brightness of a desert only if a third of the samples agree, which those of cloud do not.
+    """
+    recurs = 3 * part.support.sum(axis=0, dtype=np.int32) >= part.samples.sum(axis=0, dtype=np.int32)
+    return np.minimum(0.2 + 0.005 * np.square(days, dtype=np.float32), np.where(recurs, 1.5, 0.35))
 
 
 def _solar_days(

@@ -17,7 +17,7 @@ HALF_HOURS = 48
 # backscatter peak), and what the longer path of a low Sun scatters back per unit of air mass.
 _STEP, _STEP_SHARE, _PER_AIR_MASS = 0.012 * UNIT, 0.15, 0.03 * UNIT
 _LOWEST_MU = 0.1
-_DRIFT = 1.5  # candidates seen only once or twice may lead this far above the last firm one
+_DRIFT = 1.5  # how far above the last sure value unsure ones may lead, as thickening cumulus would
 
 
 @numba.njit(cache=True, nogil=True)
@@ -46,7 +46,7 @@ def follow_ground(
                 layer = layers[col, place]
                 if layer >= 0 and samples[layer, row, col] > 0:
                     seen[0, count], seen[1, count] = best[layer, row, col], second[layer, row, col]
-                    seen[2, count] = support[layer, row, col] >= 2 + samples[layer, row, col] // 8
+                    seen[2, count] = _firmness(support[layer, row, col], samples[layer, row, col])
                     seen[3, count] = 1 / max(level[row] + swing[row] * hour[col, place], _LOWEST_MU)
                     places[count] = place
                     count += 1
@@ -59,11 +59,18 @@ def follow_ground(
             _walk(seen, places, start, count, 1, curve)
             _walk(seen, places, start, -1, -1, curve)
             first, last = max(places[0] - 2, 0), min(places[count - 1] + 2, HALF_HOURS - 1)
+            _drop_dips(curve, first, last)
             _lend(curve, first, last)
             for place in range(first, last + 1):
                 if layers[col, place] >= 0:
                     curves[layers[col, place], row, col] = curve[place] + 0.5
     return curves
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _firmness(support: int, samples: int) -> int:
+    """1 if an eighth of the samples agree, which clouds can by chance; 2, sure, if over a quarter do."""
+    return int(support >= 2 + samples // 8) + int(support >= 2 + samples * 2 // 7)
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
@@ -81,25 +88,41 @@ def _dark_start(seen: np.ndarray, count: int, darkest: np.ndarray) -> int:
 
 @numba.njit(cache=True, nogil=True, inline="always")
 def _walk(seen: np.ndarray, places: np.ndarray, start: int, stop: int, step: int, curve: np.ndarray) -> None:
-    """Rows of `seen`: best candidate, second candidate, whether the best is firm, air mass."""
-    last = firm_at = start
-    ground = firm_ground = curve[places[start]] = seen[0, start]
+    """Rows of `seen`: best candidate, second candidate, how firm the best is (0, 1 or 2), air mass."""
+    last = sure_at = start
+    ground = sure_ground = curve[places[start]] = seen[0, start]
     for index in range(start + step, stop, step):
-        gap, firm = abs(places[index] - places[last]), seen[2, index] > 0
-        change = _STEP + _STEP_SHARE * ground
-        path = _PER_AIR_MASS * abs(seen[3, index] - seen[3, index - step])
-        loose = change * min(gap, 2) + path
-        limit = _DRIFT * firm_ground + 2 * _STEP + _PER_AIR_MASS * max(seen[3, index] - seen[3, firm_at], 0)
-        best, second = seen[0, index], seen[1, index]
-        if firm and abs(best - ground) <= change * min(gap + 1, 4) + path:
-            ground, firm_ground, firm_at = best, best, index
-        elif abs(best - ground) <= loose and best <= limit:
+        best, second, firmness, air_mass = seen[0, index], seen[1, index], seen[2, index], seen[3, index]
+        gap, path = abs(places[index] - places[last]), _PER_AIR_MASS * abs(air_mass - seen[3, index - step])
+        limit = _DRIFT * sure_ground + 2 * _STEP + _PER_AIR_MASS * max(air_mass - seen[3, sure_at], 0)
+        fits = _continues(best, ground, min(gap + 1, 4) if firmness > 0 else min(gap, 2), path)
+        if fits and firmness == 2:
+            ground, sure_ground, sure_at = best, best, index
+        elif fits and best <= limit:
             ground = best
-        elif second > 0 and abs(second - ground) <= loose and second <= limit:
+        elif 0 < second <= limit and _continues(second, ground, min(gap, 2), path):
             ground = second
         else:
             continue
         curve[places[index]], last = ground, index
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _continues(candidate: float, ground: float, steps: int, path: float) -> bool:
+    return abs(candidate - ground) <= steps * (_STEP + _STEP_SHARE * min(candidate, ground)) + path
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _drop_dips(curve: np.ndarray, first: int, last: int) -> None:
+    """Remove values well below both of their neighbours: the ground has peaks, but only shadows dip."""
+    before = middle = -1
+    for place in range(first, last + 1):
+        if not np.isnan(curve[place]):
+            if before >= 0 and curve[middle] < min(curve[before], curve[place]) - _STEP / 2:
+                curve[middle] = np.nan
+            else:
+                before = middle
+            middle = place
 
 
 @numba.njit(cache=True, nogil=True, inline="always")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from sdu_core.clearsky.fields import Fields
+from sdu_core.clearsky.fields import DIURNAL_DAYS, Fields
 from sdu_core.flags import Status
 from sdu_core.settings import Settings
 from sdu_core.store.slots import FILL, SCALE
@@ -45,25 +45,31 @@ def r_min_of_images(
     if settings.rmin == "constant":
         return np.full(values.shape, constant), status
     r_min = np.full(values.shape, np.nan, np.float32)
-    for layers, bit in _chain(sources, seconds, settings.rmin == "diurnal"):
+    always_bright = np.zeros(status.shape, bool)
+    for fields, layers, bit in _chain(sources, seconds, settings.rmin == "diurnal"):
+        always_bright |= (fields.monthly * SCALE >= LOW_CONTRAST_GROUND) & (fields.days >= DIURNAL_DAYS)
         if not _fill(r_min, values, *layers, status, np.int16(bit)):
             break
     else:
         lacking = np.isnan(r_min) & ~np.isnan(values)
         np.copyto(r_min, constant, where=lacking)
-        status |= lacking.any(axis=0) * np.int16(Status.RMIN_FELL_BACK_TO_CONSTANT)
+        unknown = lacking.any(axis=0)
+        status |= unknown * np.int16(Status.RMIN_FELL_BACK_TO_CONSTANT)
+        status |= (unknown & always_bright) * np.int16(Status.LOW_CONTRAST)
     darkest = np.fmin.reduce(r_min, axis=0, initial=np.nan)
     return r_min, status | (darkest >= LOW_CONTRAST_GROUND) * np.int16(Status.LOW_CONTRAST)
 
 
-def _chain(sources: Iterable[Source], seconds: np.ndarray, diurnal: bool) -> Iterator[tuple[_Layers, int]]:
+def _chain(
+    sources: Iterable[Source], seconds: np.ndarray, diurnal: bool
+) -> Iterator[tuple[Fields, _Layers, int]]:
     first = np.zeros(seconds.size, np.int64)
     for fields, earlier in sources:
         old = Status.RMIN_FELL_BACK_TO_EARLIER_FIELD * earlier
         if diurnal:
-            yield _around(fields, seconds), old
+            yield fields, _around(fields, seconds), old
         monthly = _Layers(fields.believable_monthly()[None], first, first, first.astype(np.float32))
-        yield monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
+        yield fields, monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
 
 
 def _around(fields: Fields, seconds: np.ndarray) -> _Layers:

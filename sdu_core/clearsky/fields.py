@@ -19,6 +19,8 @@ from sdu_core.store import ncfile
 from sdu_core.store.layout import Store
 from sdu_core.store.slots import FILL, SCALE
 
+DIURNAL_DAYS = 3  # with fewer, nothing can be seen to recur
+
 _REFLECTANCE = "toa_bidirectional_reflectance"
 _COUNT: dict[str, Any] = {
     "standard_name": "number_of_observations",
@@ -33,15 +35,10 @@ _SPECS = {
     "diurnal_sample_count": Spec("valid images of the half hour", "1", **_COUNT),
     "monthly_sample_count": Spec("valid images near midday", "1", **_COUNT),
     "day_count": Spec("days of images in the best-sampled half hour", "1", **_COUNT),
+    "ground_limit": Spec(
+        "highest reflectance that is taken for ground", "1", _REFLECTANCE, scale=float(SCALE)
+    ),
 }
-
-
-def brightest_ground(days: np.ndarray) -> np.ndarray:
-    """The highest reflectance that is believed to be ground after so many days of images.
-
-    One overcast day looks just like a salt flat, but cloud seldom stays for ten days without a break.
-    """
-    return 0.2 + 0.005 * np.square(days, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -52,10 +49,11 @@ class Fields:
     diurnal: np.ndarray  # (half hour, lat, lon)
     monthly: np.ndarray
     days: np.ndarray
+    limit: np.ndarray  # what is brighter than this is likelier lasting cloud than ground
 
     def believable_monthly(self) -> np.ndarray:
         """The monthly field without the cells where it is likelier cloud than ground."""
-        return np.where(self.monthly * SCALE <= brightest_ground(self.days), self.monthly, np.int16(FILL))
+        return np.where(self.monthly <= self.limit, self.monthly, np.int16(FILL))
 
     def lacking(self) -> dict[str, int]:
         """By `--rmin` mode, how many cells had images and yet got no value."""
@@ -81,7 +79,7 @@ def write_fields(
         "half_hour": ncfile.Variable(("half_hour",), fields.half_hours / 2, hours),
         **cf.grid_variables(grid),
     }
-    arrays = (fields.diurnal, fields.monthly, samples, window_samples, fields.days)
+    arrays = (fields.diurnal, fields.monthly, samples, window_samples, fields.days, fields.limit)
     for (name, spec), data in zip(_SPECS.items(), arrays, strict=True):
         packing = {"_FillValue": FILL, "scale_factor": SCALE} if spec.scale else {}
         attrs = {**spec.attrs, **packing, "grid_mapping": "crs"}
@@ -111,7 +109,8 @@ class FieldsFile(ncfile.Reader):
         layers, monthly = slice(None if diurnal else 0), self.raw("r_min_monthly", rows, cols)
         curves = np.empty((self.half_hours[layers].size, *monthly.shape), np.int16)
         read_into(curves, self, "r_min_diurnal", layers, rows, cols)
-        return Fields(self.half_hours[layers], curves, monthly, self.raw("day_count", rows, cols))
+        days, limit = (self.raw(name, rows, cols) for name in ("day_count", "ground_limit"))
+        return Fields(self.half_hours[layers], curves, monthly, days, limit)
 
 
 class Curve(NamedTuple):
