@@ -18,7 +18,7 @@ from sdu_app.serve import tether
 LOG_BYTES = 5_000_000  # in each of three files
 _LONGEST_LINE = 65_536
 _LONGEST_PAUSE_S = 60
-_STOP_WITHIN_S = 4
+_STOP_WITHIN_S = 3
 
 
 class _Log(RotatingFileHandler):

@@ -20,6 +20,7 @@ from sdu_core.store.layout import Store
 from sdu_core.store.locks import lock
 
 _START_WITHIN_S = 600
+_DASHBOARD_FLAGS = ("store", "product", "stale_hours", "config")
 _WORKER = ("prefect", "worker", "start", "--pool", "sdu", "--name", "sdu-serve", "--install-policy", "never")
 
 
@@ -34,6 +35,10 @@ class Request:
 
 def serve(request: Request) -> None:
     """Ends in an error, or in KeyboardInterrupt when it is told to stop. Either way no process is left."""
+    if os.name != "posix":
+        raise InputError(
+            "`sdu serve` needs Linux or macOS. Use WSL or Docker Compose, or schedule `sdu tick`."
+        )
     settings = checked_settings(request.flags, request.cron)
     check_host(request.host, settings.token)
     if os.environ.get("PREFECT_API_URL") and request.prefect_port is not None:
@@ -90,9 +95,7 @@ class _Service:
 
     def _start(self) -> None:
         host, address = self.request.host, web_address(self.request.host, self.port)
-        viewing = {
-            key: self.flags[key] for key in ("store", "product", "stale_hours", "config") if key in self.flags
-        }
+        viewing = {key: value for key, value in self.flags.items() if key in _DASHBOARD_FLAGS}
         viewing |= {"host": host, "port": str(self.port), "prefect_url": self.pages}
         self._add("dashboard", "sdu_app", "dashboard", *_arguments(viewing))
         if self.server_port:

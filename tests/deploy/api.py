@@ -1,0 +1,47 @@
+"""Prefect's REST API, as an operator would use it."""
+
+from datetime import timedelta
+
+import httpx
+
+from sdu_core.dates import utc_now
+
+LIVE, BACKFILL = "sdu-tick/live", "sdu-backfill/backfill"
+
+
+def recent_day():
+    """Over, within a look-back of 96 hours, and long enough ago for a product that ends there to be stale."""
+    return str((utc_now() - timedelta(days=2)).date())
+
+
+class Api:
+    def __init__(self, url, auth=None):
+        self.url, self.auth = url, auth
+
+    def call(self, method, path, body=None):
+        response = httpx.request(method, self.url + path, json=body, auth=self.auth, timeout=120)
+        response.raise_for_status()
+        return response.json() if response.content else None
+
+    def all(self, kind):
+        return self.call("POST", f"/{kind}/filter", {})
+
+    def deployment(self, name):
+        return self.call("GET", f"/deployments/name/{name}")
+
+    def runs(self, name, *states):
+        wanted = {"deployment_id": {"any_": [self.deployment(name)["id"]]}}
+        wanted |= {"state": {"type": {"any_": list(states)}}} if states else {}
+        return self.call("POST", "/flow_runs/filter", {"flow_runs": wanted})
+
+    def start(self, name, state=None, **parameters):
+        body = {"parameters": parameters} | ({"state": state} if state else {})
+        return self.call("POST", f"/deployments/{self.deployment(name)['id']}/create_flow_run", body)["id"]
+
+    def move(self, run, state, message=None, force=False):
+        """Returns the name of the state that the server allows."""
+        body = {"state": {"type": state, "message": message}, "force": force}
+        return self.call("POST", f"/flow_runs/{run}/set_state", body)["state"]["name"]
+
+    def state(self, run):
+        return self.call("GET", f"/flow_runs/{run}")["state_name"]
