@@ -27,7 +27,7 @@ def running(
     kind: str, subject: str, settings: Settings, source: Source | None, now: datetime, *, force: bool = False
 ) -> Iterator[tuple[Run, Runner]]:
     """Record a run in the store and in Prefect. It ends in `Unfinished` if any day failed."""
-    url = flow_run.ui_url if get_current_settings().ui_url else None
+    url = flow_run.ui_url if get_current_settings().server.ui.enabled else None
     run = Run(kind, subject, settings, source, now, str(flow_run.id), url, force)
     with Runner(settings) as runner:
         remember(settings, force=force)

@@ -36,7 +36,8 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
             import flows.pipeline  # noqa: F401
         from prefect.settings import temporary_settings
 
-        stack.enter_context(temporary_settings({"api.url": address}))
+        has_pages = wait is _check_server  # a temporary server has none that a run's record could link to
+        stack.enter_context(temporary_settings({"api.url": address, "server.ui.enabled": has_pages}))
         wait()
         stack.callback(_send_remaining_events)
         yield
