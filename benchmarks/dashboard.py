@@ -4,16 +4,14 @@ The stores are simulated: every day has its daily file, its slots and a run reco
 links. The grid is small, so that the cost of a map cannot hide any that grows with the archive.
 """
 
-import os
 import shutil
 import statistics
-import tempfile
 import time
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 
 import httpx
 
+from benchmarks.common import bench_folder
 from sdu_core.dates import days_between, iso
 from sdu_core.schedule import slots_of_day
 from sdu_core.store.layout import Store
@@ -76,7 +74,7 @@ def on_server(addresses):
 
 
 def main():
-    folder = Path(os.environ.get("SDU_BENCH_DIR") or Path(tempfile.gettempdir()) / "sdu-bench") / "dashboard"
+    folder = bench_folder("dashboard")
     short, long = (make_years(folder / f"{years}-years", years) for years in (1, 10))
     clock = "--now", iso(NOW)
     with dashboard(short, *clock) as (one, _), dashboard(long, *clock) as (ten, _), chromium() as browser:

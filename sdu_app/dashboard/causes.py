@@ -9,6 +9,7 @@ from sdu_app.dashboard.view import View
 from sdu_core.dates import iso, month_of
 from sdu_core.flags import INVALIDATING
 from sdu_core.product.daily_file import DayInfo, day_info
+from sdu_core.schedule import day_span
 from sdu_core.store.inventory import SlotState, slot_states
 from sdu_core.store.slots import slot_info
 
@@ -62,6 +63,8 @@ def of_day(view: View, day: date) -> Cause:
         gaps = [{"time": iso(s.time), "state": s.state} for s in slots if s.state in ("missing", "damaged")]
         mendable = gaps and state in ("partial", "invalid")
         remedy = ("Once the source has the missing images, run:", rerun) if mendable else ()
+        if state == "running" and view.now > day_span(day, view.settings)[1] + _ON_ITS_WAY:
+            remedy = ("The Sun has set since, but no run has finished the day:", rerun)
         return _cause(state, _summary(info), _rejections(info), *remedy) | {"gaps": gaps}
     if state == "future":
         return _cause(state, "This day is still to come.")
@@ -83,12 +86,12 @@ def of_day(view: View, day: date) -> Cause:
 def _summary(info: DayInfo) -> str:
     images = f"{len(info.slots)} image{'s' * (len(info.slots) != 1)}"
     if not info.day_over:
-        return f"The day is not over: its totals grow with each image ({images} so far)."
+        return f"Running totals, from {images} so far."
     if info.mean_sdu is None:
         return f"No cell has a value, from {images}."
     share = 100 * info.valid_cells // info.cells
-    ripeness = "Final." if info.final else "Provisional: it may change a little until its month is closed."
-    return f"{info.mean_sdu:.1f} h on average, from {images}; {share} % of cells are valid. {ripeness}"
+    text = f"{info.mean_sdu:.1f} h on average, from {images}; {share} % of cells are valid."
+    return text + " Values may change a little until the month is closed." * (not info.final)
 
 
 def _rejections(info: DayInfo) -> list[str]:

@@ -41,13 +41,10 @@ def download(view: View, source: Source, form: str) -> Response:
         return _attachment(path, f"{variable}_{period}.{form}".replace("..", "_to_"))
 
 
-def validation_file(view: View, name: str) -> Response:
-    """The report, or a table that it links to."""
-    path = folder_of(view.store) / name
+def validation_report(view: View) -> Response:
+    path = folder_of(view.store) / "report.html"
     if path.is_symlink() or not path.is_file():
-        raise SduError(f"the last validation left no {name}.")
-    if path.suffix == ".csv":
-        return _attachment(path, name)
+        raise SduError("no validation has left a report in the store.")
     return HTMLResponse(path.read_bytes(), headers={"Content-Security-Policy": _REPORT_POLICY})
 
 

@@ -127,7 +127,7 @@ def _aggregate(view: View, layer: Layer, whole: Period) -> Source:
         return load_sheet(store, view.settings, Aggregate(period), layer.variable).values
 
     notes = [f"{len(usable)} of {len(whole)} days"] * (len(usable) < len(whole))
-    notes += ["final" if period == whole and all(h.final for h in usable.values()) else "provisional"]
+    notes += ["provisional"] * any(not header.final for header in usable.values())
     notes += ["simulated"] * any(header.simulated for header in usable.values())
     return Source(layer, _span(period), [header.path for header in usable.values()], read, notes, period)
 

@@ -46,7 +46,7 @@ LAYERS = {
 _QUALITY_COLOURS = ("#d55e00", "#c6dbef", "#7fb5dc", "#3585bf", "#0b4a86")
 # A cell is drawn in the first that it has. The colours are Okabe and Ito's.
 _STATUS_CLASSES = (
-    ("too few images", Status.TOO_FEW_IMAGES, "#000000"),
+    ("too few images", Status.TOO_FEW_IMAGES | Status.UNDER_90_PERCENT_OF_SLOTS, "#000000"),
     (
         "a long gap",
         Status.GAP_AFTER_SUNRISE | Status.GAP_BETWEEN_IMAGES | Status.GAP_BEFORE_SUNSET,

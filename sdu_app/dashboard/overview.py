@@ -19,7 +19,7 @@ _NEWEST_RUNS, _OLDER_RUNS = 6, 4
 
 def overview(view: View) -> dict[str, Any]:
     report, grid = status(view.settings, view.now), view.settings.grid
-    recent = view.recent_runs()
+    days, recent = _days(view, report), view.recent_runs()
     runs = [_linked(view, run) for run in _worth_showing(recent)]
     linked = (run["url"].rsplit("/", 3)[0] for run in runs if run["url"])
     return {
@@ -27,7 +27,7 @@ def overview(view: View) -> dict[str, Any]:
         "status": report,
         "advice": _advice(view, report, recent),
         "recent_days": RECENT_DAYS,
-        "newest_gap": _slot_address(view, max(report["gaps"], default=None)),
+        "newest_gap": _newest_gap(view, report["gaps"], days),
         "replay": view.site.now is not None,
         "products": sorted({*view.store.products(), view.settings.product}),
         "grid": {
@@ -37,7 +37,7 @@ def overview(view: View) -> dict[str, Any]:
             "cols": grid.cols,
             "step": STEP,
         },
-        "days": _days(view, report),
+        "days": days,
         "layers": [{"name": name, "label": item.label, "group": item.group} for name, item in LAYERS.items()],
         "runs": runs,
         "prefect_url": view.site.prefect_url or next(linked, None),
@@ -65,10 +65,12 @@ def _days(view: View, report: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
-def _slot_address(view: View, time: str | None) -> dict[str, str] | None:
-    if time is None:
+def _newest_gap(view: View, gaps: list[str], days: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Where to send a click; nowhere if the store ended long before it."""
+    if not (gaps and days):
         return None
-    return {"day": str(solar_date(datetime.fromisoformat(time), view.settings)), "time": time}
+    day = solar_date(datetime.fromisoformat(max(gaps)), view.settings)
+    return {"day": day, "time": max(gaps)} if day <= days["horizon"] else None
 
 
 def _worth_showing(runs: list[Run]) -> list[Run]:

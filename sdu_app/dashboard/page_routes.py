@@ -3,13 +3,13 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Path, Query
+from fastapi import APIRouter, Depends, Query
 from fastapi.responses import Response
 
 from sdu_app.dashboard import causes, fields
 from sdu_app.dashboard.curve import day_curve
 from sdu_app.dashboard.days import days_and_slots
-from sdu_app.dashboard.downloads import download, validation_file
+from sdu_app.dashboard.downloads import download, validation_report
 from sdu_app.dashboard.layers import LAYERS
 from sdu_app.dashboard.overview import overview
 from sdu_app.dashboard.routes import Json, Text, coordinates
@@ -83,8 +83,6 @@ def page_download(view: Current, source: Chosen, format: Literal["png", "tif", "
     return download(view, source, format)
 
 
-@router.get("/validation/{name}")
-def page_validation(
-    view: Current, name: Annotated[str, Path(pattern=r"^[a-z_]{1,40}\.(html|csv)$")]
-) -> Response:
-    return validation_file(view, name)
+@router.get("/report")
+def page_report(view: Current) -> Response:
+    return validation_report(view)

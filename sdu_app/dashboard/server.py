@@ -37,12 +37,12 @@ def serve(app: ASGIApp, host: str, port: int) -> None:
     # uvicorn raises the signal again once it has stopped; with these handlers that is a plain exit.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, server.handle_exit)
-    with _listen(host.strip("[]"), port) as listener:
+    with listen(host.strip("[]"), port) as listener:
         print(f"Dashboard: {_address(listener)}", file=sys.stderr, flush=True)
         server.run([listener])
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET

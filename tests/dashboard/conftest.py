@@ -1,13 +1,14 @@
+import contextlib
 import shutil
-import socket
 import threading
 
+import httpx
 import pytest
 import uvicorn
-from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 
 from sdu_app.dashboard.app import create_app
+from sdu_app.dashboard.server import listen
 from sdu_app.dashboard.view import Site
 from tests.dashboard import scenes
 
@@ -23,37 +24,41 @@ def store(built, tmp_path):
     return shutil.copytree(built, tmp_path / "store")
 
 
-def _app(store, now=scenes.NOW, token=None, prefect_url=None):
-    return create_app(Site({"store": str(store)}, now, prefect_url), token)
+class Servers:
+    """Called with a store, it serves it from a thread on loopback and returns the address."""
 
+    def __init__(self):
+        self.threads = {}
 
-@pytest.fixture
-def client():
-    return lambda *given, **named: TestClient(_app(*given, **named), base_url="http://127.0.0.1:8050")
+    def __call__(self, store, now=scenes.NOW, token=None, prefect_url=None):
+        app = create_app(Site({"store": str(store)}, now, prefect_url), token)
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none", lifespan="off"))
+        listener = listen("127.0.0.1", 0)
+        self.threads[server] = threading.Thread(target=server.run, args=([listener],))
+        self.threads[server].start()
+        return f"http://127.0.0.1:{listener.getsockname()[1]}"
+
+    def stop(self):
+        for server in self.threads:
+            server.should_exit = True
+        for thread in self.threads.values():
+            thread.join()
 
 
 @pytest.fixture
 def serve():
-    """Serves a store from a thread, on loopback, and returns the address. `serve.stop()` ends it early."""
-    running = []
+    servers = Servers()
+    yield servers
+    servers.stop()
 
-    def start(*given, **named):
-        listener = socket.create_server(("127.0.0.1", 0))
-        server = uvicorn.Server(
-            uvicorn.Config(_app(*given, **named), log_config=None, ws="none", lifespan="off")
+
+@pytest.fixture
+def client(serve):
+    """Takes the arguments of `serve`, and returns an HTTP client of that dashboard."""
+    with contextlib.ExitStack() as clients:
+        yield lambda *given, **named: clients.enter_context(
+            httpx.Client(base_url=serve(*given, **named), trust_env=False, timeout=120)
         )
-        running.append((server, threading.Thread(target=server.run, args=([listener],))))
-        running[-1][1].start()
-        return f"http://127.0.0.1:{listener.getsockname()[1]}"
-
-    def stop():
-        for server, thread in running:
-            server.should_exit = True
-            thread.join()
-
-    start.stop = stop
-    yield start
-    stop()
 
 
 @pytest.fixture(scope="module")  # Playwright's event loop must not outlive the tests that need it

@@ -25,8 +25,10 @@ def test_only_loopback_goes_without_a_token(host):
 
 
 def test_without_a_token_only_loopback_names_are_answered(client, built):
+    site = client(built)
+
     def status(host, address="/api/status"):
-        return client(built).get(address, headers={"Host": host}).status_code
+        return site.get(address, headers={"Host": host}).status_code
 
     assert {status(host) for host in ("localhost", "LOCALHOST:80", "127.0.0.1:9", "[::1]", "[::1]:8050")} == {
         200
@@ -61,18 +63,15 @@ def test_no_path_leaves_the_static_folder_or_the_store(client, store, tmp_path):
     (tmp_path / "private.html").write_text("private")
     (store / "validation").mkdir()
     (store / "validation/report.html").symlink_to(tmp_path / "private.html")
-    for address in (
-        "/static/%2e%2e/app.py",
-        "/page/validation/..%2f..%2fprivate.html",
-        "/page/validation/report.html",
-    ):
+    for address in ("/static/%2e%2e/app.py", "/page/report"):
         assert client(store).get(address).status_code == 404
 
 
 def test_answers_carry_the_content_policy_and_nothing_can_be_posted(client, built):
+    site = client(built)
     for address in (*GUARDED, "/static/js/main.js"):
-        assert "default-src 'none'" in client(built).get(address).headers["content-security-policy"]
-        assert client(built).post(address).status_code == 405
+        assert "default-src 'none'" in site.get(address).headers["content-security-policy"]
+        assert site.post(address).status_code == 405
 
 
 def test_the_command_refuses_bad_starts(sdu):

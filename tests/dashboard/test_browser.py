@@ -44,6 +44,7 @@ def test_a_stale_store_says_what_to_do_and_opens_on_its_newest_day(visit, serve,
     page = visit(serve(built, NOW + timedelta(days=400)))
     expect(page.locator("#verdict h2")).to_have_text("Stale")
     expect(page.locator("#verdict code")).to_have_text(f"sdu serve --store '{built}'")
+    assert page.get_by_text("See the newest gap").count() == 0  # it would lead a year past the last day
     expect(page.locator("#map-title")).to_contain_text("15 July 2024")
 
 

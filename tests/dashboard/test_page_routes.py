@@ -11,6 +11,7 @@ import rasterio
 from sdu_app.dashboard.layers import LAYERS
 from sdu_core.aggregates.update import update_aggregates
 from sdu_core.dates import days_between, iso
+from sdu_core.flags import Status
 from sdu_core.store.layout import Store
 from tests.dashboard.scenes import BBOX, CLOUD, DAMAGED, GAP, GROUND, NOW, hours_of, put_run
 from tests.stores import make_store, put_day
@@ -55,6 +56,13 @@ def test_causes_come_with_a_command_that_a_shell_takes(client, built, day, time,
     cause = told(client(built), "cause", day=day, time=time)
     assert words in str(cause)
     assert shlex.split(cause["command"]) == (["sdu", *command, "--store", str(built)] if command else [])
+
+
+def test_a_day_left_unfinished_asks_for_a_run_only_after_sunset(client, store):
+    put_day(make_store(store, BBOX), date(2024, 7, 16), 2, status=Status.DAY_NOT_OVER, final=False)
+    noon, night = (told(client(store, NOW + timedelta(hours=h)), "cause", day="2024-07-16") for h in (10, 20))
+    assert (noon["state"], noon["command"]) == ("running", "")
+    assert night["command"].startswith("sdu run 2024-07-16")
 
 
 def test_staleness_is_traced_to_its_cause(client, store):

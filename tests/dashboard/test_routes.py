@@ -50,7 +50,9 @@ def test_metrics_parse_and_leave_out_what_is_unknown(client, built, tmp_path):
 
 def test_point_gives_the_files_values_and_null_for_missing(client, built, sdu):
     place = {"lat": "-15.8", "lon": "-47.6", "start": "2024-07-05", "end": "2024-07-09"}
-    days = client(built).get("/api/point", params=place).json()["days"]
+    answer = client(built).get("/api/point", params=place).json()
+    days = answer["days"]
+    assert answer["simulated"] is True
     with xr.open_dataset(built / "daily/2024/sdu_20240705.nc") as file:
         assert days[0]["sdu_h"] == pytest.approx(file.sdu.sel(lat=-15.8, lon=-47.6).item())
     assert [day["sdu_h"] is None for day in days] == [False, True, True, False, True]
@@ -85,7 +87,6 @@ def test_point_takes_degrees_as_people_type_them(client, built):
         ("/page/cells?day=2024-07-15&layer=sdu&window=0,0,12,20", "within the grid"),
         ("/page/outlines?window=-1,0,1,1", "window"),
         ("/page/download?day=2024-07-15&layer=image&format=tif", "not offered"),
-        ("/page/validation/latest.json", "name"),
     ],
 )
 def test_bad_parameters_are_explained(client, built, address, words):

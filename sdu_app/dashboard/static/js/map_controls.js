@@ -25,7 +25,7 @@ export function showControls({ layers, days, chosen: { layer, day } }) {
 export function showLayer(told, asked) {
   const { label, when, notes = [], formats = [], empty } = told;
   put($("#map-title"), [label, when].filter(Boolean).join(", "),
-    notes.map((note) => badge(note, /simulated|no valid|not over/.test(note) ? "warn" : "")));
+    notes.map((note) => badge(note, /simulated|no valid|not over|\d of \d/.test(note) ? "warn" : "")));
   showTimes(told);
   put($("#legend"), !empty && (told.classes ? classKey(told) : scale(told)));
   const link = (format) => h("a", { href: url("page/download", { ...asked, format }), "data-key": format }, FORMATS[format]);

@@ -2,7 +2,7 @@
 
 import { revealCause } from "./cause.js";
 import { $, h } from "./dom.js";
-import { capital, counted, duration, longDay, moment, size } from "./format.js";
+import { capital, clock, counted, duration, longDay, moment, shortDay, size } from "./format.js";
 import { panel } from "./panel.js";
 import { revealRuns, TONES } from "./runs.js";
 
@@ -51,7 +51,7 @@ function work({ backfill, last_run: run }) {
   if (!unfinished && !run) return tile("Last run", "–", "none yet");
   const { status, kind, started, days_done: done, days_total: total, seconds_left: left } = unfinished ? backfill : run;
   const options = { tone: TONES[status] === "good" ? "" : TONES[status], onclick: revealRuns };
-  if (!unfinished) return tile("Last run", capital(status), `${kind}, ${longDay(started)}, ${started.slice(11, 16)}`, options);
+  if (!unfinished) return tile("Last run", capital(status), `${kind}, ${shortDay(started)}, ${clock(started)}`, options);
   const extra = h("progress", { max: total || 1, value: done, "aria-label": "Days done" });
   const note = left == null ? status : `about ${duration(left)} left`;
   return tile("Backfill", `${Math.floor(done)} of ${counted(total, "day")}`, note, { ...options, extra });

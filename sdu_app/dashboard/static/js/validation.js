@@ -11,7 +11,7 @@ const signed = (value) => (value > 0 ? "+" : "") + fixed(value, 2);
 const regionRow = ({ region, n, bias_h, rmse_h, r }) => [region, n, signed(bias_h), fixed(rmse_h, 2), fixed(r, 2)];
 
 const invitation = (line) => [
-  h("p", { class: "muted" }, "No scores yet. Give the schedule a folder of station files, and they appear here:"),
+  h("p", { class: "muted" }, "No scores yet. Give the schedule a folder of station files:"),
   command(line),
 ];
 
@@ -36,7 +36,7 @@ function results(latest) {
     remarks.length > 0 && h("details", { class: "muted stack", open: latest.scores ? null : "" },
       h("summary", {}, "Findings and cautions"), remarks.map((text) => h("p", {}, text))),
     h("p", { class: "muted" }, `Scored ${moment(latest.time)}. `,
-      latest.report && h("a", { href: "page/validation/report.html" }, "Full report")),
+      latest.report && h("a", { href: "page/report" }, "Full report")),
   ];
 }
 
