@@ -42,12 +42,13 @@ def mean_reflectance(
     counts, flags = _counts(image, to_factor), _flags(quality)
     lit = np.flatnonzero(kernels.any_above(cos_zenith, cell_map.boxes, lowest_cosine))
     totals, lock = np.zeros(cos_zenith.size + 1, np.uint32), threading.Lock()
+    numbers = lit.tolist()
 
     def add(number: int, stored: np.ndarray, stored_flags: np.ndarray | None = None) -> None:
         pixels = counts.convert(stored)
         good = np.zeros(pixels.shape, np.uint8) if stored_flags is None else flags(stored_flags)
         with lock:  # neighbouring windows share cells
-            cell_map.add(totals, lit[number], pixels, good, counts.limits)
+            cell_map.add(totals, numbers[number], pixels, good, counts.limits)
 
     read_windows(file, [image, quality] if quality else [image], cell_map.windows[lit], add)
     covered = cell_map.covered.reshape(-1)

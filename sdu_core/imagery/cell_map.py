@@ -24,7 +24,7 @@ class CellMap:
 
     covered: np.ndarray  # (lat, lon)
     y: np.ndarray  # (lat, lon): the scan angle of each cell's centre, in Y_UNIT
-    windows: np.ndarray  # top, left, height and width of each block of whole chunks that the grid needs
+    windows: np.ndarray  # top, left, height and width of each block of pixels that the grid needs
     boxes: np.ndarray  # the cells that each window feeds: first row and column, last row and column
     runs: np.ndarray
     row_starts: np.ndarray  # where the runs of each row of each window begin
@@ -34,10 +34,9 @@ class CellMap:
     def add(
         self, totals: np.ndarray, window: int, counts: np.ndarray, quality: np.ndarray, limits: np.ndarray
     ) -> None:
-        (row, first), (_, last) = self.starts[window : window + 2].tolist()
-        kernels.add_window(
-            totals, counts, quality, limits, self.runs, self.row_starts[row:], self.borrowed[first:last]
-        )
+        """Add the valid pixels of a window to their cells. Windows share cells, so hold a lock."""
+        tables = self.runs, self.row_starts, self.borrowed, self.starts
+        kernels.add_window(totals, counts, quality, limits, window, *tables)
 
 
 def _centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -89,7 +88,7 @@ def build(frame: Frame, grid: Grid, chunk: tuple[int, int]) -> CellMap:
 
 
 class _Tiling:
-    """Windows of whole chunks that hold every pixel near some cell centres."""
+    """Windows, in step with the chunks, that hold every pixel near some cell centres."""
 
     def __init__(self, frame: Frame, chunk: tuple[int, int], rows: np.ndarray, cols: np.ndarray) -> None:
         sizes = np.array([frame.y.size, frame.x.size])
@@ -105,8 +104,10 @@ class _Tiling:
             [(pixels[near] + sign * reach).clip(0, size - 1) for sign in (-1, 1)]
             for pixels, size, reach in zip((rows, cols), sizes, margin, strict=True)
         ]
-        self._origin = np.array([low.min() for low, _ in ends]) // chunk * chunk
-        stop = (np.array([high.max() for _, high in ends]) // chunk + 1) * chunk
+        # A strip is inflated whole, but of its columns only those near the cells need go any further.
+        unit = np.array([chunk[0], 1 if chunk[1] >= frame.x.size > 4 * chunk[0] else chunk[1]])
+        self._origin = np.array([low.min() for low, _ in ends]) // unit * unit
+        stop = (np.array([high.max() for _, high in ends]) // unit + 1) * unit
         self._shape = -(-_SHORTEST_SIDE // np.array(chunk)) * chunk
         touched = np.zeros(-(-(stop - self._origin) // self._shape), bool)
         for row in ends[0]:

@@ -38,14 +38,16 @@ def add_window(
     counts: np.ndarray,
     quality: np.ndarray,
     limits: np.ndarray,
+    window: int,
     runs: np.ndarray,
     row_starts: np.ndarray,
     borrowed: np.ndarray,
+    starts: np.ndarray,
 ) -> None:
     """Add a window's valid pixels to their cells. `limits` are the lowest count, the highest and the fill."""
     height, width = counts.shape
     low, high, fill = limits[0], limits[1], limits[2]
-    columns = np.zeros(width, np.uint32)
+    columns, row_starts = np.zeros(width, np.uint32), row_starts[starts[window, 0] :]
     for row in range(height):
         line, flags = counts[row], quality[row]
         for col in range(width):
@@ -56,7 +58,7 @@ def add_window(
             at += np.uint64(run & np.uint32(255))
             totals[np.uint64(run >> np.uint32(8))] += columns[at]
             columns[at] = 0
-    for index in range(len(borrowed)):
+    for index in range(starts[window, 1], starts[window + 1, 1]):
         cell, row, col = borrowed[index, 0], borrowed[index, 1], borrowed[index, 2]
         totals[cell] = _tally(counts[row, col], quality[row, col], low, high, fill)
 

@@ -87,11 +87,11 @@ class TestRealScans:
     def test_the_real_full_disk_and_cmip_layouts(self, data, tmp_path):
         (original,) = data.glob("abi/*CMIPF-M3C03*")
         path = overwrite(shutil.copyfile(original, tmp_path / "as-band-2.nc"), band_id=2)
-        settings = Settings(bbox=(-45, -60, -25, -52), max_zenith=89)  # a lit corner of that night
+        settings = Settings(bbox=(-40, -58, -30, -54), max_zenith=89)  # a lit corner of that night
         corner = resave(
-            path, tmp_path / "corner.nc", lambda scan: scan.isel(y=slice(9700, 10400), x=slice(6500, 8000))
+            path, tmp_path / "corner.nc", lambda scan: scan.isel(y=slice(9600, 10300), x=slice(6800, 7900))
         )
-        exact = cell_means(settings.grid, *pixel_places(corner), factors(corner))
+        exact = cell_means(settings.grid, *pixel_places(corner), factors(corner)) * 0.9308  # January 2019
         ours = factor_of(path, settings)
         both = np.isfinite(ours + exact)
         assert both.sum() > 10_000

@@ -1,0 +1,91 @@
+"""One full-size simulated scan to the default grid, against satpy and against inflating alone.
+
+Files are in the page cache, and both sides have their resampling indices at hand. The floor is libdeflate on
+every core, given the needed chunks of the image in memory. Each time is the best of a few runs.
+"""
+
+import functools
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import deflate
+import h5py
+import numpy as np
+
+from benchmarks import scan_satpy
+from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
+from sdu_core.imagery.read import read_scan
+from sdu_core.imagery.reflectance import cos_zenith
+from sdu_core.imagery.windows import THREADS
+from sdu_core.settings import Settings
+from tests.support import SDU
+
+SETTINGS = Settings()
+MAPS, INDICES = FOLDER / "cache" / "sdu", FOLDER / "cache" / "satpy"
+TARGETS = {"L1b tiles": "≥ 6×; ≤ 2.5×", "L1b shuffled tiles": "≥ 6×; ≤ 2.5×", "MCMIP": "≥ 4×"}
+PEER_SCRIPT = "import sys; from benchmarks.scan_satpy import write; write(*sys.argv[1:])"
+MOST_RMS = 0.015  # of reflectance; satpy's nearest block is not an exact cell mean
+
+
+def best(job, runs):
+    """The shortest time and the result."""
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        result = job()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def floor(path):
+    with h5py.File(path) as file:
+        image = variables(file)[0]
+        chunks = [
+            image.id.read_direct_chunk(at.chunk_offset)[1] for at in needed_chunks(image, SETTINGS.grid)
+        ]
+        length = 2 * image.chunks[0] * image.chunks[1]
+
+    def inflate(first):
+        for chunk in chunks[first::THREADS]:
+            deflate.zlib_decompress(chunk, length)
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        return best(lambda: list(pool.map(inflate, range(THREADS))), 5)[0]
+
+
+def warm(name):
+    path = scan(name)
+    ours, image = best(lambda: read_scan(str(path), SETTINGS, cache=MAPS), 6)
+    least = floor(path)
+    theirs, percent = best(lambda: scan_satpy.gridded(path, INDICES)["C02"].to_numpy(), 2)
+    peer = percent[::-1] / 100 / cos_zenith(image.start, image.offset_s, SETTINGS)
+    rms = np.sqrt(np.nanmean((image.values - peer) ** 2))
+    assert np.isfinite(image.values).all() and rms < MOST_RMS, f"{name}: {rms} RMS from satpy"
+    times, ratios = f"{ours:.3f} | {theirs:.2f} | {least:.3f}", f"{theirs / ours:.1f}× | {ours / least:.2f}×"
+    print(f"| {name}, warm | {times} | {ratios} | {TARGETS.get(name, '')} | {rms:.4f} |", flush=True)
+
+
+def whole_process():
+    path, out = scan("L1b tiles"), FOLDER / "out.nc"
+    environment = {**os.environ, "XDG_CACHE_HOME": str(MAPS.parent)}
+    run = functools.partial(subprocess.run, env=environment, check=True, capture_output=True)
+    ours, _ = best(lambda: run([*SDU, "grid", path, "--out", out]), 3)
+    theirs, _ = best(lambda: run([sys.executable, "-c", PEER_SCRIPT, path, INDICES, out]), 2)
+    print(f"| L1b tiles, whole process | {ours:.2f} | {theirs:.2f} | | {theirs / ours:.1f}× | | ≥ 3× | |")
+
+
+def main():
+    INDICES.mkdir(parents=True, exist_ok=True)
+    times = "sdu, s | satpy, s | Floor, s"
+    print(f"| One scan, {THREADS} cores | {times} | satpy ÷ sdu | sdu ÷ floor | Targets | RMS from satpy |")
+    print("|---|---|---|---|---|---|---|---|")
+    for name in LAYOUTS:
+        warm(name)
+    whole_process()
+
+
+if __name__ == "__main__":
+    main()
