@@ -1,7 +1,8 @@
 """`sdu validate`, report included, for 200 stations against one, three and five years of a whole-grid store.
 
 The store is simulated. Its days are links to one noisy file, so they come from the page cache. The peer reads
-the same cells with xarray, a file at a time, and does nothing else; it is timed on 30 days.
+the same cells with xarray, a file at a time, and does nothing else; it is timed on ten days. It loads whole
+fields, which is far quicker in xarray than picking scattered cells from the file.
 """
 
 import os
@@ -22,7 +23,7 @@ from tests.validation.network import cells_of, inmet_sites, simulated_day, write
 
 DAYS = days_between(date(2019, 1, 1), date(2023, 12, 31))
 LAST_YEARS = (2019, 2021, 2023)
-PEER_DAYS = 30
+PEER_DAYS = 10
 MEMORY_GB, GROWTH = 1, 1.25
 
 
@@ -53,7 +54,7 @@ def peer(settings, sites):
     start = time.process_time()
     for day in DAYS[:PEER_DAYS]:
         with xr.open_dataset(Store(settings.store).daily("daily", day)) as file:
-            cells = file[["sdu", "day_length", "image_count", "status_flag"]].isel(lat=rows, lon=cols).load()
+            cells = file[["sdu", "day_length", "image_count", "status_flag"]].load().isel(lat=rows, lon=cols)
     return (time.process_time() - start) / PEER_DAYS, cells["sdu"].to_numpy().ravel()
 
 

@@ -144,7 +144,7 @@ def _without_codes(
 
 def _share_in_the_dark(factor: np.ndarray, mu: np.ndarray) -> float:
     bright = factor > 0.03
-    return np.count_nonzero(bright & (mu < -0.05)) / max(np.count_nonzero(bright), 1)
+    return float(np.mean(mu[bright] < -0.05)) if bright.any() else 0.0
 
 
 def _gains(satellite: str, seconds: np.ndarray, settings: Settings) -> np.ndarray:

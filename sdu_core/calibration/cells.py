@@ -79,7 +79,7 @@ def _reading(settings: Settings, day: date, slots: list[SlotInfo]) -> Iterator[C
     with contextlib.ExitStack() as stack:
         readers = [stack.enter_context(SlotReader(slot)) for slot in slots]
         months = fields_for_day(Store(settings.store), settings, day)
-        files = [info and stack.enter_context(FieldsFile(info.path)) for info in months]
+        files = [stack.enter_context(FieldsFile(info.path)) if info else None for info in months]
 
         def read(rows: slice, cols: slice) -> Day:
             @functools.cache

@@ -38,26 +38,24 @@ def model_for(table: pd.DataFrame, settings: Settings, stations: Sequence[Statio
 
 def _check_maker(table: pd.DataFrame, settings: Settings, stations: Sequence[Station]) -> None:
     """Each method has a cloudiness of its own, so a fit to another's would be wrong without showing it."""
-    method, lats = method_of(settings), {station.id: station.lat for station in stations}
-    assert method.relation
-    some = table.iloc[:: len(table) // 200 + 1]
-    cloud, relative = some["cloudiness"].to_numpy(), (some["estimate"] / some["day_length"]).to_numpy()
-
-    def made_at(unknown_lat: float) -> np.ndarray:
-        places = [unknown_lat if lats[name] is None else lats[name] for name in some["id"]]
-        return np.array(
-            [
-                method.relation(
-                    one, coefficients_for(method, settings, day.date(), np.array([lat]), np.zeros(1))
-                )
-                for one, day, lat in zip(cloud, some["date"], places, strict=True)
-            ]
-        ).ravel()
-
-    candidates = [made_at(45), made_at(-45), *[1 - cloud] * (method in _ON_CPTEC_CLOUDINESS)]
+    method, days = method_of(settings), table.iloc[:: len(table) // 200 + 1]
+    relative = (days["estimate"] / days["day_length"]).to_numpy()
+    lat = np.array(days["id"].astype(str).map({one.id: one.lat for one in stations}), np.float64)
+    candidates = [_as_shipped(days, np.nan_to_num(lat, nan=side), settings) for side in (45, -45)]
+    if method in _ON_CPTEC_CLOUDINESS:
+        candidates.append(1 - days["cloudiness"].to_numpy())
     if not any(np.quantile(np.abs(np.clip(one, 0, 1) - relative), 0.9) <= _ROUNDING for one in candidates):
         raise InputError(
             f"the daily table was not made by {method.name} as shipped, so its cloudiness is not the one "
             f"that {method.name} works from. Give the site's series of images as --estimates, or make the "
             f"table with --method {method.name} and without --coefficients."
         )
+
+
+def _as_shipped(days: pd.DataFrame, lats: np.ndarray, settings: Settings) -> np.ndarray:
+    method, relative = method_of(settings), []
+    assert method.relation
+    for cloud, day, lat in zip(days["cloudiness"], days["date"], lats, strict=True):
+        coefficients = coefficients_for(method, settings, day.date(), np.array([lat]), np.zeros(1))
+        relative.append(method.relation(cloud, coefficients))
+    return np.ravel(relative)

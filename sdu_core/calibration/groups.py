@@ -96,7 +96,8 @@ class Grouping:
         """Hours, and whether the finest kind of set gave them. The region is the nearest fitted station's."""
         region = self._region
         if fit.regions:
-            region = np.array(list(fit.regions))[nearest_region(fit.regions, *self._places.T)]
+            nearest = nearest_region(fit.regions, self._places[:, 0], self._places[:, 1])
+            region = np.array(list(fit.regions))[nearest]
         hours, finest = np.empty(rows.size), np.empty(rows.size, bool)
         for scope, values in fit.sets.items():
             inside = self._within(scope, rows, region)

@@ -40,9 +40,9 @@ def toml_text(calibration: Calibration) -> str:
         lines += ["", "[regions]  # a cell belongs to the region of the nearest [lat, lon]"]
         lines += _pairs(fit.regions)
     lines += ["", "[skill]  # fitted_days flatters the fit: judge it by the held-out lines"]
-    for name, *values in skill_rows(calibration):
+    for name, *figures in skill_rows(calibration):
         known = {
-            key: value for key, value in zip(SKILL_HEADER[1:], values, strict=True) if math.isfinite(value)
+            key: value for key, value in zip(SKILL_HEADER[1:], figures, strict=True) if math.isfinite(value)
         }
         lines.append(f"{name} = {{ {', '.join(_pairs(known))} }}")
     return "\n".join(lines) + "\n"

@@ -97,7 +97,7 @@ def _fill(
     after: np.ndarray,
     weight: np.ndarray,
     status: np.ndarray,
-    bit: int,
+    bit: np.int16,
 ) -> bool:
     """Give a value from the layers to each image and cell that needs one. True if some still do."""
     lacking, nothing = 0, np.full(values.shape[2], FILL, np.int16)

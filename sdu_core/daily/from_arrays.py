@@ -57,11 +57,11 @@ class Record:
         values[~np.isfinite(values)] = np.nan
         if quantity == "reflectance":
             values[values <= 0] = np.nan
-        chosen, slots = _nearest_to_slots(seconds, ~np.isnan(values).all(axis=(1, 2)), settings.cadence)
+        chosen, slots = _nearest_to_slots(seconds, _has_values(values), settings.cadence)
         values, seconds = values[chosen], seconds[chosen]
         if quantity == "reflectance":
             values = self._reflectance(values, seconds, divided_by_cos)
-        lit = ~np.isnan(values).all(axis=(1, 2))
+        lit = _has_values(values)
         values, seconds, slots = values[lit], seconds[lit], slots[lit]
         self._index = {datetime.fromtimestamp(slot, UTC): at for at, slot in enumerate(slots.tolist())}
         self._offset_s = np.rint(seconds - slots).astype(np.int16)
@@ -188,6 +188,10 @@ def _on_time_lat_lon(images: xr.DataArray) -> xr.DataArray:
         raise InputError("the place is off the globe. Give latitudes within ±90 and longitudes within ±180.")
     images = images.expand_dims([name for name in axes if name not in images.dims]).transpose(*axes)
     return images.isel(time=images["time"].notnull().to_numpy())
+
+
+def _has_values(stack: np.ndarray) -> np.ndarray:
+    return np.asarray(~np.isnan(stack).all(axis=(1, 2)))
 
 
 def _nearest_to_slots(seconds: np.ndarray, usable: np.ndarray, cadence: int) -> tuple[np.ndarray, np.ndarray]:

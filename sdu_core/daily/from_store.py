@@ -48,7 +48,7 @@ def day_from_store(
     own, earlier = fields_for_day(store, settings, day) if reflectance else (None, None)
     with contextlib.ExitStack() as stack:
         images = stack.enter_context(open_slots(slots, settings.grid, block))
-        files = [info and stack.enter_context(FieldsFile(info.path)) for info in (own, earlier)]
+        files = [stack.enter_context(FieldsFile(info.path)) if info else None for info in (own, earlier)]
         fields = _compute(images, _Job(day, settings, now.timestamp(), *files))
     attrs = method_attrs(settings) | ({"rmin_used": _describe(settings, own, earlier)} if reflectance else {})
     return DayResult(fields, attrs, _advice(settings, day, own, fields) if reflectance else None)

@@ -21,7 +21,7 @@ from sdu_core.view import GOES_EAST, cos_view_zenith
 if TYPE_CHECKING:
     from sdu_core.daily.day import Day
 
-LOWEST_SUN = 2.5  # degrees; below it even a clear sky lets less than 120 W/m² through (Kothe et al. 2017)
+LOWEST_SUN = 2.5  # degrees; about where a clear sky's beam falls under 120 W/m² (as in Kothe et al. 2017)
 STEEPEST_VIEW = 0.5  # the least μ_view: at a greater slant, thick cloud would never count as opaque
 
 
