@@ -60,7 +60,7 @@ class Grouping:
         self, table: pd.DataFrame, stations: Sequence[Station], by: Sequence[str], model: Model
     ) -> None:
         self.model, self._month = model, table["month"].to_numpy()
-        self._periods = next((_PERIODS[word] for word in by if word in _PERIODS), [])
+        self._periods: list[tuple[int, ...]] = next((_PERIODS[word] for word in by if word in _PERIODS), [])
         self._stations = stations
         self.station = pd.Index([station.id for station in stations]).get_indexer(table["id"].astype(str))
         self._region = np.array([station.region * ("region" in by) for station in stations])

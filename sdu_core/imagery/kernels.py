@@ -160,7 +160,7 @@ def box_of(runs: np.ndarray, rows: int, cols: int) -> tuple[int, int, int, int]:
     """The first and last row and column of the runs' cells; reversed if there are none."""
     top, left, bottom, right = rows, cols, -1, -1
     for run in runs:
-        row = np.int64(np.uint32(run >> 8) // np.uint32(cols))
+        row = int(np.int64(np.uint32(run >> 8) // np.uint32(cols)))
         if row < rows:
             col = (run >> 8) - row * cols
             top, left, bottom, right = min(top, row), min(left, col), max(bottom, row), max(right, col)

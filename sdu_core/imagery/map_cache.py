@@ -53,8 +53,9 @@ def _save(path: Path, made: CellMap) -> None:
     head = json.dumps({"format_version": _FORMAT_VERSION, "key": path.stem, "arrays": layout}) + "\n"
     checksum = 0
     with replacing(path) as temporary, temporary.open("wb") as file:
-        for part in (head.encode(), *(array.reshape(-1).view(np.uint8).data for array in arrays.values())):
-            for piece in (part, bytes(-len(part) % _ALIGNMENT)):
+        contents = (array.reshape(-1).view(np.uint8).data for array in arrays.values())
+        for part in (memoryview(head.encode()), *contents):
+            for piece in (part, memoryview(bytes(-len(part) % _ALIGNMENT))):
                 file.write(piece)
                 checksum = isal_zlib.crc32(piece, checksum)
         file.write(checksum.to_bytes(4, "little"))

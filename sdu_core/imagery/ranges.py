@@ -40,7 +40,8 @@ def read_spans(file: ScanFile, spans: Sequence[Span] | np.ndarray) -> Iterator[m
     if filled.any():
         requests, which[filled] = merge(spans[filled], _LONGEST[file.remote])
     uses = np.bincount(which[filled]).tolist()
-    queue = _Queue(file, requests.tolist(), list(dict.fromkeys(which[filled].tolist())))
+    bounds = [(start, stop) for start, stop in requests.tolist()]
+    queue = _Queue(file, bounds, list(dict.fromkeys(which[filled].tolist())))
     held: dict[int, tuple[int, memoryview]] = {}
     for (start, stop), request in zip(spans.tolist(), which.tolist(), strict=True):
         if request < 0:

@@ -93,7 +93,7 @@ def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:
     planes = np.empty((whole.itemsize, whole.size), np.uint8)
     for index, plane in enumerate(planes):
         np.right_shift(words, 8 * index, out=plane, casting="unsafe")
-    return isal_zlib.compress(planes, 1)  # type: ignore[arg-type]
+    return isal_zlib.compress(planes.reshape(-1).data, 1)
 
 
 def _set_attrs(target: h5py.HLObject, attrs: Mapping[str, Any]) -> None:

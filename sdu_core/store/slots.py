@@ -56,7 +56,7 @@ def write_slot(
     if first.quantity == "reflectance":
         quantity.data[quantity.data == 0] = 1  # too dark to round above zero, yet valid
     offsets = offsets * (quantity.data[0] != FILL)
-    record = {
+    record: dict[str, Any] = {
         "quantity": first.quantity,
         "satellites": sorted({image.satellite for image in images if image.satellite}),
         "satellite_lon": first.satellite_lon if np.isfinite(first.satellite_lon) else None,

@@ -78,7 +78,7 @@ class Variable(ABC):
         for fill in self.fills:
             valid &= stored != fill
         narrow = raw.dtype == np.float32 or (raw.itemsize <= 2 and raw.ndim > 1)
-        values = np.array(stored, np.float32 if narrow else np.float64)
+        values: np.ndarray = np.array(stored, np.float32 if narrow else np.float64)
         scale, offset = self.packing
         if (scale, offset) != (1, 0):
             values *= scale

@@ -67,7 +67,7 @@ def read_frame(file: ScanFile, dataset: Dataset, variable: Variable) -> tuple[Fr
     mapping = next((dataset[name] for name in names if name in dataset), None)
     dims = variable.dims
     rows, cols = ("y", "x") if {"y", "x"} <= set(dims) or not any(dims) else dims[-2:]
-    origin = mapping and mapping.attr("longitude_of_projection_origin")
+    origin = mapping.attr("longitude_of_projection_origin") if mapping else None
     if mapping is None or origin is None or rows not in dataset or cols not in dataset:
         raise ScanError(
             f"{file.url} lacks x, y or goes_imager_projection, which say where its pixels are. "
@@ -92,7 +92,7 @@ def read_frame(file: ScanFile, dataset: Dataset, variable: Variable) -> tuple[Fr
 
 def scalar(dataset: Dataset, name: str) -> float | None:
     """A variable's one number; None if the variable is absent or holds fill."""
-    values = dataset[name].values().reshape(-1) if name in dataset else ()
+    values = dataset[name].values().reshape(-1) if name in dataset else np.empty(0)
     return float(values[0]) if len(values) and np.isfinite(values[0]) and values[0] != -999 else None
 
 
