@@ -15,7 +15,7 @@ from sdu_core.stations import Station
 
 FEWEST_DAYS = 20  # station-days for one set
 LEAST_SPREAD = 0.03  # the standard deviation of n/N, below which the days are all alike
-_PERIODS = {
+_PERIODS: dict[str, list[tuple[int, ...]]] = {
     "season": [(12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11)],
     "month": [(month,) for month in range(1, 13)],
 }
@@ -60,7 +60,7 @@ class Grouping:
         self, table: pd.DataFrame, stations: Sequence[Station], by: Sequence[str], model: Model
     ) -> None:
         self.model, self._month = model, table["month"].to_numpy()
-        self._periods: list[tuple[int, ...]] = next((_PERIODS[word] for word in by if word in _PERIODS), [])
+        self._periods = next((_PERIODS[word] for word in by if word in _PERIODS), [])
         self._stations = stations
         self.station = pd.Index([station.id for station in stations]).get_indexer(table["id"].astype(str))
         self._region = np.array([station.region * ("region" in by) for station in stations])
