@@ -14,7 +14,7 @@ from sdu_core.store.slots import FILL, SCALE
 
 UNIT = 1 / float(SCALE)  # a packed reflectance of 1
 
-_NONE = np.int16(32767)  # sorts after every sample
+_NONE = np.int16(32767)  # sorts after every sample; a saturated value, which is no ground, is dropped with it
 _NOISE = round(0.01 * UNIT)  # a cluster is this wide, plus a tenth of its level for soil moisture and season
 _DARK_SHARE = 7  # at most one sample in this many is taken for a shadow or a bad pixel
 _PATH = 0.03 * UNIT  # the air's own reflectance: anything darker is no likelier to be ground

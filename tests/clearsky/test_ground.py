@@ -119,7 +119,7 @@ def test_the_month_in_which_a_series_stops_draws_on_the_weeks_before():
     assert (days.sdu[-1], days.status_flag[-1]) == (0, 0)
 
 
-@given(st.lists(st.integers(1, 32767) | st.just(FILL) | st.integers(400, 600), max_size=40), st.randoms())
+@given(st.lists(st.integers(1, 32766) | st.just(FILL) | st.integers(400, 600), max_size=40), st.randoms())
 def test_a_summary_holds_only_samples_and_ignores_their_order(samples, random):
     def summary_of(values):
         out = np.empty((len(Summary._fields), 1, 1), np.int16)

@@ -119,7 +119,8 @@ def test_the_binary_reads_back_through_validation(sdu, tmp_path, flags, sunless)
     rows = "".join(f"{name},{place},2024-07-01,5\n" for name, place in places.items())
     (tmp_path / "stations.csv").write_text("id,lat,lon,date,sunshine_h\n" + rows)
     stations = load_stations([tmp_path / "stations.csv"])
-    table = from_binary(tmp_path / "S11636081_20240701.bin", stations, print).table.dropna(subset="estimate")
+    estimates = from_binary(tmp_path / "S11636081_20240701.bin", stations, False, print)
+    table = estimates.table.dropna(subset="estimate")
     found = dict(zip(table.id, table.estimate, strict=True))
     assert [found.get(name) for name in places] == [8.1, 2.5, sunless, None]
 

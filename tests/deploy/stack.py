@@ -40,7 +40,14 @@ def load_compose(env):
         name, rule, default = match.groups()
         return env[name] if rule == "?" else env.get(name) or default
 
-    return yaml.safe_load(_VARIABLE.sub(value, (ROOT / "docker-compose.yml").read_text()))
+    def filled(node):
+        if isinstance(node, dict):
+            return {key: filled(item) for key, item in node.items()}
+        if isinstance(node, list):
+            return list(map(filled, node))
+        return _VARIABLE.sub(value, node) if isinstance(node, str) else node
+
+    return filled(yaml.safe_load((ROOT / "docker-compose.yml").read_text()))
 
 
 class Stack:

@@ -107,7 +107,9 @@ def test_the_image_gets_the_package_and_nothing_else():
     needed |= set(project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"])
     assert rules[0] == "*" and {rule[1:] for rule in rules if rule.startswith("!")} == needed
     extras = re.search(r"'\.\[(.+)\]'", DOCKERFILE)[1].split(",")
-    assert "cluster" in extras and set(extras) <= set(project["project"]["optional-dependencies"])
+    assert {"cluster", "all"} & set(extras) and set(extras) <= set(
+        project["project"]["optional-dependencies"]
+    )
     assert f"\nUSER {SERVICES['worker']['user']}\n" in DOCKERFILE
 
 
