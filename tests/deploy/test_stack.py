@@ -39,7 +39,7 @@ def test_a_scheduled_cycle_writes_the_day_on_the_cluster_and_trouble_reaches_the
 
         written = open_day(stack.store, day)
         np.testing.assert_allclose(written.sdu, written.day_length, atol=0.02)  # no cloud all day
-        assert "write-day" in tasks_of_cluster(stack)
+        assert "write_day" in tasks_of_cluster(stack)
 
         (failed,) = wait_until(lambda: webhook.about("backfill"), "the alert of the failed run", 300)
         assert "the backfill run failed" in failed["text"] and "reversed" in failed["text"]
