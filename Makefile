@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
-BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ benchmarks/*.py)))
+BENCHMARKS ?= scan scan_s3 day rmin flows idle point dashboard validation merge accuracy methods
 
 .PHONY: install demo test test-long lint bench constraints
 

@@ -112,7 +112,7 @@ def backfill_growth(scratch):
         scans(folder, *days, minutes=30, bbox=BOX)
         (folder / "done").touch()
     results = []
-    for count in (1, 10, 100):
+    for count in (1, 10, 100):  # the first only sets up Prefect's database
         options = ("--source", folder, f"--bbox={BOX}", "--store", scratch / f"backfill-{count}")
         results.append(measured("backfill", days[0], days[count - 1], *options))
         assert len(contents(options[-1])) == count

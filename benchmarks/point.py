@@ -5,14 +5,11 @@ them small; neither reader touches other chunks. The files are in the page cache
 """
 
 import io
-import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from datetime import date
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -20,6 +17,7 @@ import pandas as pd
 import xarray as xr
 
 import sdu_core
+from benchmarks.common import bench_folder
 from sdu_core.dates import days_between, start_of
 from sdu_core.grid import DEFAULT_BBOX
 from sdu_core.product.points import read_points
@@ -70,7 +68,7 @@ def printed(command, column):
 
 
 def main():
-    folder = Path(os.environ.get("SDU_BENCH_DIR") or Path(tempfile.gettempdir()) / "sdu-bench") / "point"
+    folder = bench_folder("point")
     settings = make_year(folder)
     files = str(folder / "daily" / "2023" / "*.nc")
 

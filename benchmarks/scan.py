@@ -2,6 +2,7 @@
 
 Files are in the page cache, and both sides have their resampling indices at hand. The floor is libdeflate on
 every core, given the needed chunks of the image in memory. Each time is the best of a few runs.
+Both results are compared with exact cell means over a patch of Brazil.
 """
 
 import functools
@@ -14,6 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 import deflate
 import h5py
 import numpy as np
+import xarray as xr
+from scipy.ndimage import binary_erosion
 
 from benchmarks import scan_satpy
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
@@ -21,13 +24,14 @@ from sdu_core.imagery.read import read_scan
 from sdu_core.imagery.reflectance import cos_zenith
 from sdu_core.imagery.windows import THREADS
 from sdu_core.settings import Settings
+from tests.scans import cell_means, factors, pixel_places
 from tests.support import SDU
 
 SETTINGS = Settings()
 MAPS, INDICES = FOLDER / "cache" / "sdu", FOLDER / "cache" / "satpy"
 TARGETS = {"L1b tiles": "≥ 6×; ≤ 2.5×", "L1b shuffled tiles": "≥ 6×; ≤ 2.5×", "MCMIP": "≥ 4×"}
 PEER_SCRIPT = "import sys; from benchmarks.scan_satpy import write; write(*sys.argv[1:])"
-MOST_RMS = 0.015  # of reflectance; satpy's nearest block is not an exact cell mean
+MOST_RMS = 0.001  # of reflectance factor, from exact cell means
 
 
 def best(job, runs):
@@ -56,16 +60,34 @@ def floor(path):
         return best(lambda: list(pool.map(inflate, range(THREADS))), 5)[0]
 
 
+def exact_means(path):
+    """Over a patch, by the netCDF library and pyproj; NaN elsewhere, and at the patch's edge."""
+
+    def patch(scan):
+        size = scan.sizes["x"]
+        return scan.isel(
+            y=slice(size * 62 // 100, size * 70 // 100), x=slice(size * 70 // 100, size * 78 // 100)
+        )
+
+    with xr.open_dataset(path, decode_cf=False) as whole:
+        patch(whole).drop_encoding().to_netcdf(part := FOLDER / "patch.nc")
+    means = cell_means(SETTINGS.grid, *pixel_places(part), factors(part))
+    return np.where(binary_erosion(np.isfinite(means), iterations=3), means, np.nan)
+
+
 def warm(name):
     path = scan(name)
     ours, image = best(lambda: read_scan(str(path), SETTINGS, cache=MAPS), 6)
     least = floor(path)
     theirs, percent = best(lambda: scan_satpy.gridded(path, INDICES)["C02"].to_numpy(), 2)
-    peer = percent[::-1] / 100 / cos_zenith(image.start, image.offset_s, SETTINGS)
-    rms = np.sqrt(np.nanmean((image.values - peer) ** 2))
-    assert np.isfinite(image.values).all() and rms < MOST_RMS, f"{name}: {rms} RMS from satpy"
+    factor, peer = image.values * cos_zenith(image.start, image.offset_s, SETTINGS), percent[::-1] / 100
+    exact = exact_means(path)
+    rms, peer_rms = (np.sqrt(np.nanmean((values - exact) ** 2)) for values in (factor, peer))
+    assert np.isfinite(factor).all() and rms < MOST_RMS, f"{name}: {rms} RMS from exact means"
+    assert abs(np.nanmean(factor - peer)) < MOST_RMS, f"{name}: another calibration than satpy's"
     times, ratios = f"{ours:.3f} | {theirs:.2f} | {least:.3f}", f"{theirs / ours:.1f}× | {ours / least:.2f}×"
-    print(f"| {name}, warm | {times} | {ratios} | {TARGETS.get(name, '')} | {rms:.4f} |", flush=True)
+    errors = f"{rms:.5f}, {peer_rms:.3f}"
+    print(f"| {name}, warm | {times} | {ratios} | {TARGETS.get(name, '')} | {errors} |", flush=True)
 
 
 def whole_process():
@@ -80,7 +102,7 @@ def whole_process():
 def main():
     INDICES.mkdir(parents=True, exist_ok=True)
     times = "sdu, s | satpy, s | Floor, s"
-    print(f"| One scan, {THREADS} cores | {times} | satpy ÷ sdu | sdu ÷ floor | Targets | RMS from satpy |")
+    print(f"| One scan, {THREADS} cores | {times} | satpy ÷ sdu | sdu ÷ floor | Targets | RMS: sdu, satpy |")
     print("|---|---|---|---|---|---|---|---|")
     for name in LAYOUTS:
         warm(name)

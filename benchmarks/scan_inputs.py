@@ -1,20 +1,18 @@
 """Full-size simulated scans for the scan benchmarks, and the chunks that a grid needs of them."""
 
-import os
 import shutil
-import tempfile
 from datetime import UTC, datetime
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pyproj
 
+from benchmarks.common import bench_folder
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS, FixedGrid
 from sdu_core.simulation.scene import Scene
 
-FOLDER = Path(os.environ.get("SDU_BENCH_DIR") or Path(tempfile.gettempdir()) / "sdu-bench") / "scan"
+FOLDER = bench_folder("scan")
 START = datetime(2024, 12, 15, 16, 0, 20, tzinfo=UTC)  # the whole default grid is lit
 LAYOUTS = {
     "L1b tiles": ("L1b", "tiles"),

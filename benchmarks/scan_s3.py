@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import h5py
 import numpy as np
 
+from benchmarks.common import loopback_only
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
 from sdu_core.grid import DEFAULT_BBOX
 from sdu_core.imagery import s3
@@ -85,6 +86,7 @@ def latency_table(server):
 
 
 def main():
+    loopback_only()
     with FlakyS3(FOLDER / "buckets") as server:
         bytes_table(server)
         latency_table(server)

@@ -3,12 +3,11 @@
 import os
 import subprocess
 import sys
-import tempfile
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import bench_folder
 from sdu_core import solar_grid
 from sdu_core.dates import days_of
 from sdu_core.grid import DEFAULT_BBOX
@@ -24,7 +23,7 @@ DISTINCT_DAYS = 4  # the month's other days are links to these
 
 def month_of_slots():
     """The settings of a store that holds a month of slots at 30 minutes on the default grid."""
-    root = Path(os.environ.get("SDU_BENCH_DIR") or Path(tempfile.gettempdir()) / "sdu-bench") / "slots"
+    root = bench_folder("slots")
     settings, store = make_store(root, DEFAULT_BBOX), Store(root)
     days = days_of(MONTH)
     if not store.slot(slots_of_day(days[-1], settings)[0]).exists():
