@@ -35,14 +35,16 @@ def store_of(years, folder):
     return store.root
 
 
-def best_of(command, expected):
-    seconds = []
-    for _ in range(7):
+def best_of(commands, expected):
+    """The shortest time of each command. They take turns, so that a busy moment hits them alike."""
+
+    def seconds(command):
         began = time.perf_counter()
         done = subprocess.run([*map(str, command)], capture_output=True, text=True, check=True)
-        seconds.append(time.perf_counter() - began)
         assert expected in done.stdout + done.stderr, done.stderr
-    return min(seconds)
+        return time.perf_counter() - began
+
+    return [min(times) for times in zip(*([*map(seconds, commands)] for _ in range(9)), strict=True)]
 
 
 def row(work, first, second, target):
@@ -57,10 +59,10 @@ def main():
         scans(Path(name, "scans"), "2024-07-14", "2024-07-15", minutes=30)
         stores = [store_of(years, Path(name)) for years in (10, 1)]
         for command, expected in (("tick", "nothing new"), ("status", "ok: up to date")):
-            seconds = [best_of([*SDU, command, "--now", NOW, "--store", store], expected) for store in stores]
+            seconds = best_of([[*SDU, command, "--now", NOW, "--store", store] for store in stores], expected)
             row(f"An idle `{command}`, ten years in the store and one", *seconds, 1.5)
-    numpy = best_of([sys.executable, "-c", "import numpy"], "")
-    row("`sdu --help` and importing numpy", best_of([*SDU, "--help"], "backfill"), numpy, 3)
+    seconds = best_of([[*SDU, "--help"], [sys.executable, "-c", "import numpy"]], "")
+    row("`sdu --help` and importing numpy", *seconds, 3)
 
 
 if __name__ == "__main__":
