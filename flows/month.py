@@ -45,6 +45,7 @@ class _Month:
         self.run, self.runner, self.settings = run, runner, run.settings
         self.days, self.month = days, month_of(days[0])
         self.failures: dict[date, str] = {}
+        self.fetched: set[date] = set()
         self.ingested: dict[datetime, PrefectFuture[Any]] = {}
 
     def process(self) -> None:
@@ -78,7 +79,9 @@ class _Month:
         run, live = self.run, self.run.kind == "tick"
         for day in self.days:
             jobs = [job for job in self._plan(day) if job.time not in shares]
-            run.advance(0 if jobs else _FETCH_SHARE, f"listing {day}")
+            run.advance(activity=f"listing {day}")
+            if jobs:
+                self.fetched.add(day)
             if jobs and not is_pruned(run.store, self.month):
                 open_months.mark(run.store, self.settings.product, self.month, is_open=True)
             for job in reversed(jobs) if live else jobs:
@@ -135,7 +138,7 @@ class _Month:
         self.run.summary.add(result)
         if result.day in self.failures:
             self.run.summary.fail(result.day, self.failures[result.day])
-        self.run.advance(1 - _FETCH_SHARE)
+        self.run.advance(1 - _FETCH_SHARE * (result.day in self.fetched))
 
     def _hand_on(self) -> None:
         results = [self.run.summary.days[day] for day in sorted(self.days)]

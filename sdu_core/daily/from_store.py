@@ -15,6 +15,7 @@ from sdu_core.clearsky.fields import FieldsFile
 from sdu_core.clearsky.info import RminInfo, fields_for_day
 from sdu_core.daily.day import Day, Images
 from sdu_core.daily.fields import daily_fields, method_attrs
+from sdu_core.dates import days_of
 from sdu_core.methods import check_quantity, check_settings, method_of, needs_rmin
 from sdu_core.settings import Settings
 from sdu_core.store.layout import Store
@@ -141,8 +142,9 @@ def _advice(settings: Settings, day: date, own: RminInfo | None, fields: dict[st
         return None
     share = np.count_nonzero(fields["status_flag"][valid] & int(FALLBACKS)) / np.count_nonzero(valid)
     fell_back = f", and fell back in {share:.0%} of the valid cells" if share >= 0.005 else ""
+    rests = f"The clear-sky reflectance (R_min) rests on {days} day{'s' * (days != 1)} of images{fell_back}."
+    if own and own.closed:
+        month = days_of(own.month)
+        return f"{rests} The source has no more of that month. With more: sdu backfill {month[0]} {month[-1]}"
     start = min(day.replace(day=1), day - timedelta(20))
-    return (
-        f"The clear-sky reflectance (R_min) rests on {days} day{'s' * (days != 1)} of images{fell_back}. "
-        f"More days tell ground from cloud better: sdu backfill {start} {day}"
-    )
+    return f"{rests} More days tell ground from cloud better: sdu backfill {start} {day}"

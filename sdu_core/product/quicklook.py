@@ -97,6 +97,9 @@ def write_map(
             metadata={"Title": title, "Description": " · ".join(filter(None, (subtitle, warning)))},
             pil_kwargs={"compress_level": 3},
         )
+        # A figure is a reference cycle, so its pixels would otherwise wait for the collector.
+        figure.clear()
+        del canvas.renderer
     write_bytes(png_path, picture.getbuffer())
 
 

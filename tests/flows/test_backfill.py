@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from sdu_core.pipeline import days
+from sdu_core.pipeline.run import Run
 from tests.archive import HOURLY, contents, open_day, scans, stamps
 from tests.flaky_s3 import FlakyS3
 
@@ -54,6 +55,19 @@ def test_what_is_up_to_date_is_skipped_and_a_reprocessing_fetches_nothing(backfi
 
     assert "3 written" in backfill("--method", "cptec", "--force").stderr
     assert contents("sdu-data") == contents("sdu-data", "old/*/*.nc")
+
+
+def test_the_progress_of_a_reprocessing_counts_days_written(backfill, monkeypatch):
+    backfill()
+    seen, advance = {}, Run.advance
+
+    def watched(run, *arguments, **named):
+        advance(run, *arguments, **named)
+        seen.setdefault(run.activity, run.done)
+
+    monkeypatch.setattr(Run, "advance", watched)
+    backfill("--method", "cptec", "--product", "old")
+    assert [seen[f"day {day}"] for day in DAYS] == [0, 1, 2]
 
 
 def test_days_stay_provisional_until_their_month_has_all_its_slots(sdu, backfill, bucket):
