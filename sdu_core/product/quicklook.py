@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import PcolorImage
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import IdentityTransform
@@ -127,9 +128,10 @@ def _map_size(view: Bbox) -> tuple[int, int]:
 
 def _draw_field(axes: Axes, colours: np.ndarray, grid: Grid, view: Bbox) -> None:
     west, south, east, north = _edges(grid)
-    axes.imshow(
-        colours, origin="lower", extent=(west, east, south, north), interpolation="nearest", aspect="auto"
-    )
+    rows, cols, _ = colours.shape
+    lon, lat = np.linspace(west, east, cols + 1), np.linspace(south, north, rows + 1)
+    # Unlike imshow, it picks bytes without resampling in floats, which takes 60 MB and more.
+    axes.add_image(PcolorImage(axes, lon, lat, colours, extent=(west, east, south, north)))
     draw_outlines(axes, view, _INK, halo=True)
     axes.set(xlim=(view[0], view[2]), ylim=(view[1], view[3]))
     size = axes.bbox.size
