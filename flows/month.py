@@ -29,6 +29,8 @@ _MOST_REPAIRS = 50
 def process_month(run: Run, runner: Runner, days: list[date]) -> None:
     """Bring the days up to date. A stored file that proves damaged is made again on the way."""
     start = run.done
+    if start:
+        runner.forget()
     for _ in range(_MOST_REPAIRS):
         try:
             return _Month(run, runner, days).process()

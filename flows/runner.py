@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from prefect import Task
+from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
+from sdu_core import heap
 from sdu_core.errors import SduError, optional_import
 from sdu_core.settings import Settings
 
@@ -76,6 +78,16 @@ class Runner:
                 yield _landed(*flying.popleft())
         while flying:
             yield _landed(*flying.popleft())
+
+    def forget(self) -> None:
+        """Drop what Prefect holds of finished tasks: it would reach a gigabyte over years of slots."""
+        if context := FlowRunContext.get():
+            context.run_results.clear()
+            context.task_run_assets.clear()
+        if not self.settings.scheduler:
+            self._runner.__exit__(None, None, None)
+            self._runner = self._runner.duplicate().__enter__()
+        heap.trim()
 
     def _cluster(self) -> list[int]:
         """The threads of each dask worker."""

@@ -70,6 +70,20 @@ def test_the_progress_of_a_reprocessing_counts_days_written(backfill, monkeypatc
     assert [seen[f"day {day}"] for day in DAYS] == [0, 1, 2]
 
 
+def test_prefect_holds_nothing_of_the_months_before(backfill, monkeypatch):
+    from prefect.context import FlowRunContext
+
+    held, advance = {}, Run.advance
+
+    def watched(run, *arguments, **named):
+        advance(run, *arguments, **named)
+        held[run.activity] = len(FlowRunContext.get().run_results) + len(FlowRunContext.get().task_run_assets)
+
+    monkeypatch.setattr(Run, "advance", watched)
+    assert backfill().returncode == 0
+    assert held["aggregates of 2024-07"] > 22 and held["listing 2024-08-01"] == 0
+
+
 def test_days_stay_provisional_until_their_month_has_all_its_slots(sdu, backfill, bucket):
     sdu("run", DAYS[0], "--endpoint-url", bucket.url, *HOURLY)
     assert open_day("sdu-data", DAYS[0]).product_status == "provisional"
