@@ -15,7 +15,7 @@ def command(
     """Simulate nine days over south-east Brazil and process them, offline."""
     from sdu_app import demo
     from sdu_app.cli.engine import prefect_engine
-    from sdu_app.cli.progress import print_summary, progress_bar, say
+    from sdu_app.cli.progress import progress_bar, say
     from sdu_core.config import load_settings
     from sdu_core.dates import iso
     from sdu_core.pipeline.preflight import check_run
@@ -42,7 +42,8 @@ def command(
             summary.add(result)
     if summary.problems():
         say("One scan was cut short on purpose, and two are missing:")
-    print_summary(summary)
+    for line in summary.problems():
+        say(f"warning: {line}")
     for result in summary.stored:
         say(describe_day(result))
     bias, rmse = demo.error_of(settings, demo.SHOWN_DAY)
