@@ -6,11 +6,14 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from sdu_core import solar
 from sdu_core.aggregates.periods import parse_ends
 from sdu_core.errors import InputError
+from sdu_core.plausible import without_codes
 from sdu_core.product.point_table import point_table
 from sdu_core.product.points import stored_span
 from sdu_core.settings import Settings
@@ -44,7 +47,9 @@ def read_point(
 
     A damaged file counts as a missing day, with a warning.
     """
-    table = point_table(*_open(store, product), float(lat), float(lon), *_ends(start, end))
+    table = point_table(
+        *_open(store, product), _degrees("lat", lat), _degrees("lon", lon), *_ends(start, end)
+    )
     for error in table.series.damaged:
         warnings.warn(str(error), stacklevel=2)
     frame = pd.DataFrame(table.rows(), columns=list(table.columns))
@@ -80,11 +85,41 @@ def estimate_sunshine(
     given = {"method": method, "rmin": rmin, "edges": edges, "coefficients": coefficients}
     settings = _settings({key: value for key, value in given.items() if value is not None})
     return daily_from_arrays(
-        reflectance,
+        _checked(reflectance, divided_by_cos),
         settings,
         divided_by_cos=divided_by_cos,
-        satellite_lon=float("nan") if satellite_lon is None else satellite_lon,
+        satellite_lon=float("nan") if satellite_lon is None else _degrees("satellite_lon", satellite_lon),
     )
+
+
+def _checked(reflectance: "xr.DataArray", divided_by_cos: bool) -> "xr.DataArray":
+    """As `sdu series` checks a table."""
+    from sdu_core.daily.from_arrays import on_time_lat_lon
+
+    images = on_time_lat_lon(reflectance)
+    times, values = images.indexes["time"], images.to_numpy().astype(np.float32)
+    for time in times[times.duplicated()]:
+        first, *others = values[times == time]
+        if not all(np.array_equal(first, other, equal_nan=True) for other in others):
+            raise InputError(f"the reflectance has different values for {time}. Keep one of them.")
+    seconds = times.to_numpy("datetime64[s]").astype(np.float64)[:, None, None]
+    values = without_codes(
+        values,
+        solar.cos_zenith(seconds, images["lat"].mean().item(), images["lon"].mean().item()),
+        "the reflectance",
+        "reflectance",
+        divided_by_cos=divided_by_cos,
+        if_per_cent="divide it by 100",
+        notify=lambda text: warnings.warn(text, stacklevel=5),
+    )
+    return images.copy(data=values).squeeze([name for name in ("lat", "lon") if name not in reflectance.dims])
+
+
+def _degrees(name: str, value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} cannot be {value!r}. Give degrees, such as -47.88.") from None
 
 
 def _settings(arguments: dict[str, Any]) -> Settings:

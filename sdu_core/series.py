@@ -17,6 +17,7 @@ from sdu_core.imagery.image import Quantity
 from sdu_core.imagery.readers.abi import GAIN_STEPS
 from sdu_core.imagery.readers.imager_calibration import PRE_LAUNCH, ageing
 from sdu_core.imagery.reflectance import user_gain
+from sdu_core.plausible import without_codes
 from sdu_core.settings import Settings, satellite_name
 from sdu_core.tables import Table, headings, read_table
 
@@ -24,7 +25,6 @@ _FACTOR = ("reflectance_factor", "fator de refletancia", "fator de reflectancia"
 _REFLECTANCE = ("reflectance", "refletancia", "reflectancia")
 _CLOUD_AMOUNT = ("cloud_amount", "cloud fraction", "cloud cover", "nebulosidade", "nubosidad")
 COLUMNS = {"time": headings.TIME, "reflectance": (*_FACTOR, *_REFLECTANCE, *_CLOUD_AMOUNT)}
-_HIGHEST = {"reflectance": 5.0, "cloud_amount": 1.0}  # what lies above is a code for "missing"
 _GOES = range(10, 20)
 _GOES_WEST = {"GOES-11": -135.0, "GOES-15": -135.0, "GOES-17": -137.2, "GOES-18": -137.0}
 
@@ -60,16 +60,26 @@ def read_series(
     column = table.require(COLUMNS["reflectance"], "reflectance")
     quantity: Quantity = "cloud_amount" if column == table.find(_CLOUD_AMOUNT) else "reflectance"
     is_factor = column == table.find(_FACTOR)
-    values = table.numbers(column) / (100 if "%" in table.header[column] else 1)
+    values = table.fractions(column)
     times = table.times(table.require(headings.TIME, "time"), date_order)
-    _check_times(table, times, values)
+    timed = _check_times(table, times, values)
     rows = table.unique(keys=[times], values=[values])
     if not rows.size:
         raise InputError(f"{table.name} has no value under {table.header[column]!r}. Check the file.")
-    times, values = times[rows], values[rows]
+    blank = np.setdiff1d(times[timed], times[rows])  # their days get a row too
+    times, values = np.append(times[rows], blank), np.append(values[rows], np.full(blank.size, np.nan))
     seconds = times.astype(np.float64) / 1000
     mu = solar.cos_zenith(seconds, lat, lon)
-    values = _without_codes(table, column, values, mu, _HIGHEST[quantity], notify)
+    heading = table.header[column]
+    values = without_codes(
+        values,
+        mu,
+        f"{table.name}: {heading!r}",
+        quantity,
+        divided_by_cos=not is_factor,
+        if_per_cent=f"head the column '{heading} (%)'",
+        notify=notify,
+    )
     if is_factor and (dark := _share_in_the_dark(values, mu)) > 0.02:
         notify(
             f"{dark:.0%} of the bright values in {table.name} fall after dark at {lat:g}, {lon:g}. "
@@ -112,34 +122,14 @@ def _known(satellite: str) -> str:
     return name
 
 
-def _check_times(table: Table, times: np.ndarray, values: np.ndarray) -> None:
+def _check_times(table: Table, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which rows have a plausible time. Every row with a value must."""
     latest = np.datetime64(utc_now().date() + timedelta(366))
     plausible = (times >= np.datetime64(FIRST_DAY)) & (times <= latest)
     for row in np.flatnonzero(~plausible & ~np.isnan(values))[:1]:
         fault = "a value has no time" if np.isnat(times[row]) else f"no satellite saw {times[row]!s:.10}"
         raise table.error(row, f"{fault}. Correct the time, or remove the line")
-
-
-def _without_codes(
-    table: Table,
-    column: int,
-    values: np.ndarray,
-    mu: np.ndarray,
-    highest: float,
-    notify: Callable[[str], None],
-) -> np.ndarray:
-    """NaN in place of codes such as -999 and 9999. A column in another unit is refused."""
-    by_day = values[(mu > 0.2) & (values > 0)]
-    too_high = by_day[by_day > highest]
-    if np.unique(too_high).size > 3 and too_high.size > 0.05 * by_day.size:
-        heading = table.header[column]
-        raise InputError(
-            f"{table.name}: {heading!r} is typically {np.median(by_day):.4g} by day, not a fraction. "
-            f"If it is in per cent, head the column '{heading} (%)'; convert radiances or counts first."
-        )
-    if too_high.size:
-        notify(f"{too_high.size} values above {highest:g} in {table.name} are taken as missing.")
-    return np.where((values >= 0) & (values <= highest), values, np.nan)
+    return plausible
 
 
 def _share_in_the_dark(factor: np.ndarray, mu: np.ndarray) -> float:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from sdu_core.errors import InputError
 from sdu_core.grid import DEFAULT_BBOX, Bbox, Grid
 from sdu_core.tomlfile import read_toml
 
@@ -33,6 +35,8 @@ def satellite_name(text: str) -> str:
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    _coefficients_file: str = "the file of --coefficients"
 
     store: Path = Path("sdu-data")
     product: str = "daily"
@@ -125,8 +129,25 @@ class Settings(BaseModel):
     @classmethod
     def _read_coefficients(cls, value: Any) -> Any:
         if isinstance(value, str | Path):
-            return {} if str(value).lower() == "none" else read_toml(Path(value))
+            if str(value).lower() == "none":
+                return {}
+            if not (content := read_toml(Path(value))):
+                raise InputError(f"{value} holds no coefficients. Make it with `sdu calibrate --out FILE`.")
+            return content
         return value
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_coefficients_file(cls, given: Any, build: Callable[[Any], Settings]) -> Settings:
+        settings = build(given)
+        if isinstance(given, dict) and isinstance(path := given.get("coefficients"), str | Path):
+            settings._coefficients_file = str(path)
+        return settings
+
+    @property
+    def coefficients_file(self) -> str:
+        """For messages alone: a product remembers the content, not the path."""
+        return self._coefficients_file
 
     @field_validator("product")
     @classmethod

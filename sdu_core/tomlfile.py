@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+    text = re.sub(r"\xa0(?= *=)|(?<==)\xa0|(?<== )\xa0", " ", text)  # as pasted from a web page
     try:
         content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
     except tomllib.TOMLDecodeError as error:

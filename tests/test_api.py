@@ -90,9 +90,30 @@ def test_a_grid_of_reflectance_with_the_default_method():
     assert day.relative_sdu.values == pytest.approx([1, 0], abs=0.08)
 
 
+TIME = pd.date_range("2024-07-15 09:00", "2024-07-15 22:00", freq="30min")
+CLEAR = xr.DataArray(np.full(TIME.size, 0.08), {"time": TIME, "lat": -15.79, "lon": -47.88}, "time")
+
+
+def estimate(images, **options):
+    return sdu_core.estimate_sunshine(images, divided_by_cos=True, method="cptec", rmin="constant", **options)
+
+
+@pytest.mark.filterwarnings("error:.*time ?zone")
+def test_codes_are_missing_and_zones_are_honoured():
+    with pytest.warns(UserWarning, match="2 values above 5"):
+        day = estimate(CLEAR.where(CLEAR.time.dt.hour != 12, 9999))
+    assert day.relative_sdu.item() == pytest.approx(1)
+    assert day.image_count.item() == estimate(CLEAR).image_count.item() - 2
+    local = CLEAR.assign_coords(time=TIME.tz_localize("UTC").tz_convert("America/Sao_Paulo"))
+    xr.testing.assert_equal(estimate(local), estimate(CLEAR))
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
+        (lambda: estimate(CLEAR * 100), "divide it by 100"),
+        (lambda: estimate(xr.concat([CLEAR, CLEAR + 0.5], "time")), "different values for 2024-07-15 09:00"),
+        (lambda: estimate(CLEAR, satellite_lon="GOES-16"), "satellite_lon cannot be"),
         (lambda: sdu_core.open_store("nowhere"), "no store at"),
         (lambda: sdu_core.open_store("nowhere", product="../x"), "product cannot be"),
         (lambda: sdu_core.estimate_sunshine(np.ones(3), divided_by_cos=True), "xarray.DataArray"),

@@ -98,6 +98,10 @@ def test_values_are_taken_as_given_unless_a_satellite_is_named(table, tmp_path):
     ("change", "arguments", "message"),
     [
         (lambda t: t.assign(reflectance_factor=t.reflectance_factor * 100), (), "per cent"),
+        (lambda t: t.assign(reflectance_factor=np.where(t.index % 2, 3.0, 70)), (), "per cent"),
+        (lambda t: t.add_suffix(" (%)"), (), "darker than any ground"),
+        (lambda t: t, ("--start", "2019-04-23", "--end", "2019-04-22"), "reversed"),
+        (lambda t: t, ("--out", "store.json"), "would hold CSV"),
         (lambda t: t.rename(columns={"reflectance_factor": "x"}), (), "reflectance_factor"),
         (lambda t: t.assign(reflectance_factor=np.nan), (), "has no value"),
         (lambda t: t.assign(time=t.time.where(t.index != 30)), (), "line 32: a value has no time"),
@@ -127,3 +131,18 @@ def test_cptec_at_desert_rock_is_near_an_independent_implementation(sdu, data):
     days = days_of(sdu("series", folder / "goes16_band2.csv", *place, *method))
     error = (days.sdu_h - pd.read_csv(folder / "reference.csv", index_col="date").sunshine_h).dropna()
     assert (error.size, error.mean(), np.sqrt((error**2).mean())) == pytest.approx((85, -2.95, 3.28), abs=0.1)
+
+
+def test_cells_saved_in_per_cent_format(sdu, table, tmp_path):
+    expected = sdu("series", save(table, tmp_path), *PLACE).stdout
+    table["reflectance_factor"] = table.reflectance_factor.map("{:.3%}".format).str.replace(".", ",")
+    for heading in ("reflectance_factor", "reflectance_factor (%)"):
+        assert (
+            sdu("series", save(table, tmp_path, sep=";", header=["time", heading]), *PLACE).stdout == expected
+        )
+
+
+def test_blank_days_at_either_end_keep_their_rows(sdu, table, tmp_path):
+    table.loc[table.time.dt.day.isin([21, 24]), "reflectance_factor"] = np.nan
+    days = days_of(sdu("series", save(table, tmp_path), *PLACE))
+    assert days.sdu_h.isna().tolist() == [True, False, False, True]

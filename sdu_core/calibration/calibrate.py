@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ class Calibration:
     fit: Fit
     skill: dict[str, Scores]  # by `SHIPPED`, `MONTHS`, `STATIONS` and `FITTED`; a held-out one may be absent
     origin: str
+    made_with: dict[str, Any]  # the settings that the fit holds for; unknown for a daily table
 
 
 def calibrate(
@@ -58,12 +60,13 @@ def calibrate(
     skill = {name: scores(hours, model.observed) for name, hours in estimates.items()}
     for caution in (*_about_sets(fit, model), *_about_tests(tests, skill, len(stations))):
         notify(caution)
+    made_with = settings.pick(("rmin", "edges", "cadence")) if "detail" in table else {}
     origin = (
         f"sdu calibrate: {model.procedure}{' by ' * bool(by)}{' and '.join(by)}, on {_extent(table)}"
         f"{', from simulated images' * sample.simulated}"
-        f"; rmin {settings.rmin}, edges {settings.edges}, cadence {settings.cadence}"
+        f"{'; ' * bool(made_with)}{', '.join(f'{key} {value}' for key, value in made_with.items())}"
     )
-    return Calibration(settings.method, list(model.limits), fit, skill, origin)
+    return Calibration(settings.method, list(model.limits), fit, skill, origin, made_with)
 
 
 def _pairs(

@@ -28,6 +28,7 @@ def skill_rows(calibration: Calibration) -> list[tuple[Any, ...]]:
 def toml_text(calibration: Calibration) -> str:
     fit = calibration.fit
     head = {"format_version": FORMAT_VERSION, "method": calibration.method, "origin": calibration.origin}
+    head |= {key: value for key, value in calibration.made_with.items() if key == "rmin"}
     lines = [f"# For --method {calibration.method} --coefficients FILE", *_pairs(head)]
     for scope, values in fit.sets.items():
         lines += [

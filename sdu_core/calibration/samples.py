@@ -60,7 +60,12 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
 
     def days() -> Iterator[StationDay]:
         for day, cells in sorted(wanted.items()):
-            if slots := stored_slots(store, slots_of_day(day, settings)):
+            times = slots_of_day(day, settings)
+            slots = stored_slots(store, times)
+            for time in sorted(set(times) - {slot.time for slot in slots}):
+                if store.slot(time).exists():
+                    notify(f"{store.slot(time)} is damaged, and left out. `sdu run {day}` makes it again.")
+            if slots:
                 simulated.append(any(slot.simulated for slot in slots))
                 yield from store_days(settings, day, slots, cells)
 
@@ -94,7 +99,8 @@ def from_files(
         raise InputError(f"two files of --estimates hold {day.date()} for station {name}. Leave one out.")
     span = min(part.span[0] for part in parts), max(part.span[1] for part in parts)
     covered = frozenset().union(*(part.covered for part in parts))
-    return Estimates(some([path.name for path in paths], 3), table, span, covered, is_grid=False)
+    name, simulated = some([path.name for path in paths], 3), any(part.simulated for part in parts)
+    return Estimates(name, table, span, covered, simulated=simulated, is_grid=False)
 
 
 def _is_series(path: Path) -> bool:

@@ -16,6 +16,7 @@ UNIT = 1 / float(SCALE)  # a packed reflectance of 1
 
 _NONE = np.int16(32767)  # sorts after every sample; a saturated value, which is no ground, is dropped with it
 _NOISE = round(0.01 * UNIT)  # a cluster is this wide, plus a tenth of its level for soil moisture and season
+_WIDEST = round(0.03 * UNIT)  # salt and dunes are steadier than this; a lasting deck of stratus seldom is
 _DARK_SHARE = 7  # at most one sample in this many is taken for a shadow or a bad pixel
 _PATH = 0.03 * UNIT  # the air's own reflectance: anything darker is no likelier to be ground
 
@@ -79,7 +80,9 @@ def _count_cluster(ranked: np.ndarray, start: int, stop: int, support: np.ndarra
     """How many samples lie in the cluster whose darkest is of rank `start`."""
     darkest, top = ranked[start], np.empty_like(support)
     for col in range(support.size):
-        top[col] = min(np.float32(darkest[col]) * np.float32(1.1) + np.float32(_NOISE), np.float32(_NONE - 1))
+        level = np.float32(darkest[col])
+        width = min(level * np.float32(0.1) + np.float32(_NOISE), np.float32(_WIDEST))
+        top[col] = min(level + width, np.float32(_NONE - 1))
         support[col] = 0
     for rank in range(start, stop):
         values = ranked[rank]

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import xarray as xr
 
-from sdu_core import solar_grid
+from sdu_core import solar, solar_grid
 from sdu_core.clearsky.build import build_fields
 from sdu_core.clearsky.fallback import Source
 from sdu_core.clearsky.fields import Fields
@@ -44,7 +44,7 @@ class Record:
         satellite_lon: float = np.nan,
         classes: dict[int, str] | None = None,
     ) -> None:
-        images = _on_time_lat_lon(images)
+        images = on_time_lat_lon(images)
         self.lat, self.lon = (images[name].to_numpy().astype(np.float64) for name in ("lat", "lon"))
         box = self.lon.min() - STEP, self.lat.min() - STEP, self.lon.max() + STEP, self.lat.max() + STEP
         limits = np.array([180, 90, 180, 90])
@@ -53,6 +53,7 @@ class Record:
         self._satellite_lon, self._classes = satellite_lon, classes or {}
         self._fields: dict[date, Fields | None] = {}
         seconds = images["time"].to_numpy().astype("datetime64[ms]").astype(np.float64) / 1000
+        self._daylit = seconds[solar.cos_zenith(seconds, self.lat.mean(), self.lon.mean()) > 0]
         values = images.to_numpy().astype(np.float32)
         values[~np.isfinite(values)] = np.nan
         if quantity == "reflectance":
@@ -74,6 +75,13 @@ class Record:
         """From the solar date of the first usable image to that of the last."""
         ends = [solar_date(pick(self._index), self._place) for pick in (min, max) if self._index]
         return days_between(*ends) if ends else []
+
+    @property
+    def all_dates(self) -> list[date]:
+        """`dates`, and at either end those whose daylight images are all blank or too low."""
+        moments = (self._daylit.min(), self._daylit.max()) if self._daylit.size else ()
+        known = self.dates + [solar_date(datetime.fromtimestamp(at, UTC), self._place) for at in moments]
+        return days_between(min(known), max(known)) if self.dates else []
 
     def day(self, day: date, settings: Settings | None = None) -> Day:
         """One solar day, ready for `daily_fields`. `settings` may differ in what belongs to a product."""
@@ -149,7 +157,7 @@ def daily_from_arrays(
         satellite_lon=satellite_lon,
         classes=classes,
     )
-    dates = _dates_within(record.dates, start, end, settings)
+    dates = _dates_within(record.all_dates, start, end, settings)
     days = [daily_fields(record.day(day)) for day in dates]
     dataset = xr.Dataset(
         {
@@ -168,6 +176,8 @@ def _dates_within(dates: list[date], start: date | None, end: date | None, setti
             f"no value is above zero while the Sun is within {settings.max_zenith:g}° of the zenith. "
             "Check the latitude and longitude (south and west are negative), and that times are UTC."
         )
+    if start and end and start > end:
+        raise InputError(f"the range {start} to {end} is reversed. Give the earlier date first.")
     within = [day for day in dates if (start or date.min) <= day <= (end or date.max)]
     if not within:
         raise InputError(
@@ -176,7 +186,8 @@ def _dates_within(dates: list[date], start: date | None, end: date | None, setti
     return within
 
 
-def _on_time_lat_lon(images: xr.DataArray) -> xr.DataArray:
+def on_time_lat_lon(images: xr.DataArray) -> xr.DataArray:
+    """With these three dimensions, and times in UTC without a zone."""
     axes = ("time", "lat", "lon")
     placed = all(name in images.coords and images[name].dims in ((), (name,)) for name in axes)
     if not placed or set(images.dims) - set(axes) or images["time"].dtype.kind != "M" or not images.size:
@@ -187,6 +198,8 @@ def _on_time_lat_lon(images: xr.DataArray) -> xr.DataArray:
     if not ((abs(images["lat"]) <= 90).all() and (abs(images["lon"]) <= 180).all()):
         raise InputError("the place is off the globe. Give latitudes within ±90 and longitudes within ±180.")
     images = images.expand_dims([name for name in axes if name not in images.dims]).transpose(*axes)
+    if (times := images.indexes["time"]).tz:
+        images = images.assign_coords(time=times.tz_convert(None))
     return images.isel(time=images["time"].notnull().to_numpy())
 
 

@@ -1,6 +1,6 @@
 """Merges the days that can be merged, one after another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import pandas as pd
@@ -18,7 +18,13 @@ from sdu_core.validation.pairing import Pairs
 
 
 def merge_days(
-    pairs: Pairs, into: str, notify: Notify, tell: Notify, *, baselines: bool = False
+    pairs: Pairs,
+    into: str,
+    notify: Notify,
+    tell: Notify,
+    *,
+    baselines: bool = False,
+    asked: Sequence[date] = (),
 ) -> pd.DataFrame:
     """Write each day as the product `into`, and return the leave-one-out scores of all days together."""
     product, left_out = pairs.products[0], []
@@ -28,6 +34,8 @@ def merge_days(
         notify("with --estimates there are scores only. A merged grid needs a product of the store.")
     if product.simulated:
         notify(f"{product.name} was made from simulated images, so its scores say nothing of real accuracy.")
+    if unpaired := sorted(set(asked) - set(pairs.table["date"].dt.date)):
+        notify(f"days without station values, or without a finished grid, are not merged: {some(unpaired)}.")
     for fitted in _fitted_days(pairs, notify):
         left_out.append(fitted.left_out)
         if source:

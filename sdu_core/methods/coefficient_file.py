@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,7 +15,11 @@ FORMAT_VERSION = 1
 CORRECTION = {"scale": Coefficient(1.0, 0, 5), "offset": Coefficient(0.0, -1, 1)}
 ANY_CLASS = Coefficient(0.5, 0, 1)  # the factor of a class that the method does not know
 
-_KEYS = ("format_version", "method", "origin", "coefficients", "group", "regions", "skill")
+_KEYS = ("format_version", "method", "rmin", "origin", "coefficients", "group", "regions", "skill")
+
+
+class UnusableFile(InputError):
+    """Its text goes after the file's name."""
 
 
 class Group(NamedTuple):
@@ -31,6 +36,7 @@ class CoefficientFile:
     groups: list[Group] = field(default_factory=list)  # where several apply, the last holds
     regions: dict[str, list[list[float]]] = field(default_factory=dict)  # each one's stations as [lat, lon]
     origin: str = ""
+    rmin: str = ""  # the mode that it was fitted with, if known
 
 
 def parse(content: dict[str, Any], method: Method) -> CoefficientFile:
@@ -39,7 +45,9 @@ def parse(content: dict[str, Any], method: Method) -> CoefficientFile:
         return CoefficientFile()
     content = _folded(content)
     version = content.get("format_version", FORMAT_VERSION)
-    if type(version) is not int or version > FORMAT_VERSION:
+    if type(version) is not int:
+        raise _error(f"has format_version = {version!r}. Write {FORMAT_VERSION}, without quotes")
+    if version > FORMAT_VERSION:
         raise _error(f"has format version {version!r}; this sdu reads up to {FORMAT_VERSION}. Upgrade sdu")
     if (named := str(content.get("method", method.name)).strip().lower()) != method.name:
         raise _error(f"holds a fit for {named}, not {method.name}. Give --method {named}, or another file")
@@ -59,6 +67,7 @@ def parse(content: dict[str, Any], method: Method) -> CoefficientFile:
         [_group(_folded(group), known, regions) for group in groups],
         regions,
         str(content.get("origin", "the user's file")),
+        str(content.get("rmin", "")).strip().lower(),
     )
 
 
@@ -73,7 +82,8 @@ def _values(given: dict[str, Any], known: dict[str, Coefficient]) -> dict[str, f
             raise _error(f"sets {name!r}, which the method lacks. It has: {', '.join(known)}")
         limits = known[name]
         if not _is_within(value, limits.low, limits.high):
-            raise _error(f"sets {name} to {value!r}. Give a number from {limits.low:g} to {limits.high:g}")
+            wanted = f"from {limits.low:g} to {limits.high:g}" + ", without quotes" * isinstance(value, str)
+            raise _error(f"sets {name} to {value!r}. Give a number {wanted}")
     return {name: float(value) for name, value in given.items()}
 
 
@@ -81,7 +91,8 @@ def _group(given: dict[str, Any], known: dict[str, Coefficient], regions: dict[s
     months, region = given.pop("months", []), given.pop("region", "")
     if not isinstance(months, list) or not all(type(month) is int and 1 <= month <= 12 for month in months):
         raise _error(f"has a group with months = {months!r}. Write them like [12, 1, 2]")
-    if region != "" and not (isinstance(region, str) and region in regions):
+    region = _composed(str(region))
+    if region and region not in regions:
         raise _error(f"has a group for the region {region!r}, which [regions] lacks. List its places there")
     return Group(tuple(months), region, _values(given, known))
 
@@ -94,12 +105,17 @@ def _regions(given: Any) -> dict[str, list[list[float]]]:
     lists = given.values() if isinstance(given, dict) else [None]
     if not all(isinstance(places, list) and places and all(map(is_place, places)) for places in lists):
         raise _error("has a region without places. Under [regions], write like South = [[-30.1, -51.2]]")
-    return dict(sorted(given.items()))
+    return dict(sorted((_composed(name), places) for name, places in given.items()))
+
+
+def _composed(name: str) -> str:
+    """Editors differ in how they store an accent."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _is_within(value: Any, low: float, high: float) -> bool:
     return type(value) in (int, float) and math.isfinite(value) and low <= value <= high
 
 
-def _error(text: str) -> InputError:
-    return InputError(f"the file of --coefficients {text}{'' if text.endswith('?') else '.'}")
+def _error(text: str) -> UnusableFile:
+    return UnusableFile(text if text.endswith("?") else f"{text}.")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sdu_core.methods.coefficient_file import CORRECTION, parse
+from sdu_core.errors import InputError
+from sdu_core.methods.coefficient_file import CORRECTION, UnusableFile, parse
 from sdu_core.methods.interface import Coefficient, Coefficients, Method
 from sdu_core.settings import Settings
 
@@ -14,8 +15,16 @@ BLEND_DEGREES = 2.0  # within this of the equator, the seasons of the two hemisp
 
 
 def check_coefficients(method: Method, settings: Settings) -> None:
-    """Refuse a file that is for another method, or whose numbers the method cannot use."""
-    parse(settings.coefficients, method)
+    """Refuse a file that is for another method or R_min, or whose numbers the method cannot use."""
+    try:
+        file = parse(settings.coefficients, method)
+    except UnusableFile as error:
+        raise InputError(f"{settings.coefficients_file} {error}") from None
+    if file.rmin not in ("", settings.rmin):
+        raise InputError(
+            f"{settings.coefficients_file} was fitted with --rmin {file.rmin}, and does not hold for "
+            f"{settings.rmin}. Give --rmin {file.rmin}, or calibrate again."
+        )
 
 
 def coefficients_for(

@@ -52,6 +52,12 @@ def hours_parser(cells: Collection[str]) -> Callable[[str], float]:
     return parse
 
 
+def fraction_parser(cells: Collection[str], *, per_cent: bool) -> Callable[[str], float]:
+    """The same for a share. A cell is in per cent if the column is, or if it says so, as 18.5% does."""
+    number = number_parser([cell.rstrip("% ") for cell in cells])
+    return lambda cell: number(cell.rstrip("% ")) / (100 if per_cent or cell.endswith("%") else 1)
+
+
 def parse_coordinate(text: str, axis: str) -> float:
     """Degrees north (`lat`) or east (`lon`) from -23.5, -23,5, 23.5 S or 23°30'S."""
     what, limit, positive, negative = _AXES[axis]

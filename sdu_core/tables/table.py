@@ -13,7 +13,7 @@ from sdu_core.tables import headings, stamps
 from sdu_core.tables.encoding import UNREADABLE
 from sdu_core.tables.files import WrongKindError
 from sdu_core.tables.headings import Aliases
-from sdu_core.tables.numbers import hours_parser, is_missing, number_parser, parse_coordinate
+from sdu_core.tables.numbers import fraction_parser, hours_parser, is_missing, number_parser, parse_coordinate
 from sdu_core.tables.write import unguard
 
 T = TypeVar("T")
@@ -66,6 +66,9 @@ class Table:
     def numbers(self, column: int) -> Floats:
         """NaN where a cell is empty or marked as missing."""
         return self._floats(column, number_parser)
+
+    def fractions(self, column: int) -> Floats:
+        return self._floats(column, lambda cells: fraction_parser(cells, per_cent="%" in self.header[column]))
 
     def hours(self, column: int) -> Floats:
         return self._floats(column, hours_parser)

@@ -66,7 +66,7 @@ def write_daily_csv(
 def check_out(out: Path, inputs: Iterable[Path | str]) -> None:
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Give a file name, such as {out / 'sunshine.csv'}.")
-    if out.suffix.lower() in (".xlsx", ".xls", ".nc", ".zip", ".gz"):
+    if out.suffix.lower() in (".xlsx", ".xls", ".nc", ".zip", ".gz", ".json", ".toml"):
         raise InputError(f"--out {out} would hold CSV text. Name it {out.with_suffix('.csv')}.")
     if out.is_file() and any(Path(path).exists() and out.samefile(path) for path in inputs):
         raise InputError(f"--out {out} is one of the input files. Choose another name.")

@@ -78,8 +78,9 @@ def _covered(stations: Sequence[Station], products: Sequence[Estimates], notify:
         cause = "off the grid of" if product.is_grid else "not in the table of"
         listed = some([_label(station) for station in lacking])
         if not kept:
+            none = "every station is off the grid of" if product.is_grid else "no station is in the table of"
             raise InputError(
-                f"every station is {cause} {product.name}{grid}: {listed}. "
+                f"{none} {product.name}{grid}: {listed}. "
                 "Check their ids and coordinates; south and west are negative."
             )
         notify(f"stations {cause} {product.name}{grid} are left out: {listed}.")
@@ -95,9 +96,9 @@ def _nothing_in_common(stations: Sequence[Station], products: Sequence[Estimates
     spans = ["the stations have {} to {}".format(*observed_span(stations))]
     spans += [f"{p.name} has {p.span[0].date()} to {p.span[1].date()}" for p in products]
     need = (
-        "A month needs nearly all its days, in the station and in every product"
+        "A month needs all its days at the station, and nearly all of them in every product"
         if monthly
-        else "A day needs a station value that passed quality control, and an estimate from every product"
+        else "A day needs a station value flagged ok, and must be over and valid in every product"
     )
     return f"no {'months' if monthly else 'days'} in common: {'; '.join(spans)}. {need}."
 

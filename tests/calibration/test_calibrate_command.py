@@ -121,3 +121,11 @@ def test_only_an_earlier_fit_is_replaced(calibrate):
         assert "Choose another name" in calibrate("--out", name).stderr
         assert Path(name).read_bytes() == before
     assert [calibrate("--out", "c.toml").returncode for _ in range(2)] == [0, 0]
+
+
+def test_a_fit_is_used_only_with_its_own_r_min(sdu, calibrate):
+    hint = calibrate("--out", "c.toml").stderr.rpartition("Use it with: ")[2].split()
+    series = "series", "A.csv", "--lat", -16, "--lon", -48
+    assert sdu(*series, *hint).returncode == 0
+    refused = sdu(*series, "--method", "kandirmaz", "--coefficients", "c.toml")
+    assert refused.returncode == 2 and "c.toml was fitted with --rmin constant" in refused.stderr

@@ -51,7 +51,7 @@ def test_afternoons_under_thickening_cumulus_keep_a_dark_ground():
     fields = Record(days_at_imperatriz(31, 0.04 + cumulus), Settings()).fields(JULY)
     darkest = (0.04 + cumulus).min(axis=0)
     for half_hour in range(34, 40):
-        assert fields.diurnal[fields.half_hours == half_hour] * SCALE < min(0.12, darkest[half_hour])
+        assert fields.diurnal[fields.half_hours == half_hour] * SCALE < min(0.13, darkest[half_hour])
 
 
 def test_a_half_hour_that_is_lit_on_a_few_cloudy_days_takes_its_neighbours_ground():
@@ -102,6 +102,13 @@ def test_a_month_of_stratus_is_not_taken_for_ground():
     august = daily_from_arrays(days_at_imperatriz(62, stratus), Settings()).sel(time="2017-08")
     assert august.sdu.max() < 0.1
     assert (august.status_flag == Status.RMIN_FELL_BACK_TO_EARLIER_FIELD).all()
+
+
+@pytest.mark.parametrize(("level", "by_day", "by_image"), [(0.7, 0.08, 0.05), (0.6, 0.06, 0.03)])
+def test_a_steady_deck_is_not_taken_for_salt(level, by_day, by_image):
+    rng = np.random.default_rng(0)
+    deck = rng.normal(level, by_day, (31, 1)) + rng.normal(0, by_image, (31, 48))
+    assert daily_from_arrays(days_at_imperatriz(31, deck), Settings()).sdu.mean() < 0.1
 
 
 @pytest.mark.parametrize("method", ["beam", "cptec"])

@@ -129,3 +129,8 @@ def test_too_few_stations_and_unfinished_days_are_refused(small, sdu, tmp_path):
     put_day(settings, DAY, hours, status=np.where(settings.grid.lon < -47.99, Status.DAY_NOT_OVER, 0))
     assert "not over" in sdu("merge", "--stations", stations).stderr
     assert not (settings.store / "merged").exists()
+
+
+def test_days_of_a_range_that_cannot_be_merged_are_named(sdu, small):
+    done = sdu("merge", "2024-07-15", "2024-07-16", "--stations", small[2])
+    assert done.returncode == 0 and "are not merged: 2024-07-16" in done.stderr

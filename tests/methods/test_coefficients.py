@@ -107,8 +107,28 @@ VALUES = st.recursive(
 def test_any_content_gives_numbers_or_a_clear_error(content):
     settings = Settings(method="kandirmaz", coefficients={"coefficients": {}, **content})
     try:
+        check_settings(settings)
         values = coefficients_for(METHODS["kandirmaz"], settings, date(2024, 1, 1), np.zeros(1), np.zeros(1))
     except InputError as error:
         assert "--coefficients" in str(error)
     else:
         assert np.isfinite(values["e"]).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("", "holds no coefficients"), ('[coefficients]\nopaque = "0.3"', "sets opaque .* without quotes")],
+)
+def test_an_unusable_file_is_named(tmp_path, text, cause):
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(InputError, match=f"mine.toml {cause}"):
+        check_settings(Settings(coefficients=tmp_path / "mine.toml"))
+
+
+def test_pasted_spaces_and_either_spelling_of_an_accent(tmp_path):
+    text = FILE.replace('"South"', '"Sa\u0303o"').replace("South", '"S\u00e3o"').replace(" = ", "\xa0=\xa0")
+    (tmp_path / "mine.toml").write_text(text, "utf-8")
+    settings, place = Settings(method="kandirmaz", coefficients=tmp_path / "mine.toml"), np.array([-30.0])
+    assert coefficients_for(METHODS["kandirmaz"], settings, date(2024, 1, 1), place, place)[
+        "e"
+    ] == pytest.approx(0.7)

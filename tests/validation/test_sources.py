@@ -172,3 +172,14 @@ def test_daily_files_score_alike_from_the_store_and_as_files(table, scored, tmp_
     found = scored("--stations", station, "--store", "store", "--estimates", "store/daily/2024")
     assert found["n"].tolist() == [3, 3]
     assert found["mean_estimate_h"].tolist() == [field[6, 2] + 2] * 2
+
+
+def test_sdus_own_flags_and_monthly_table_are_understood(table, scored):
+    reference = table("reference.csv", "sunshine_h", HOURS)
+    filled = table("filled.csv", "sdu_h", [6, 0, 1, 11, 4], quality_flag=[2, 0, 2, 2, 2], simulated="true")
+    found = scored("--stations", reference, "--estimates", filled)
+    assert found.loc["filled", ["n", "bias_h"]].tolist() == [4, 1] and "simulated" in found.attrs["stderr"]
+    months = filled.with_name("months.csv")
+    months.write_text("month,sdu_mean_h,sdu_sum_h,valid_days\n2024-07,6.5,201.5,31\n")
+    july = table("july.csv", "sunshine_h", np.resize([5.0, 7.0], 31))
+    assert scored("--stations", july, "--estimates", months).loc["months", "bias_h"] == 201.5 - 185

@@ -59,6 +59,7 @@ def command(
     from sdu_core.dates import parse_day
     from sdu_core.errors import InputError
     from sdu_core.methods import check_settings
+    from sdu_core.settings import Settings
     from sdu_core.tables import write_csv
     from sdu_core.validation.observations import within
 
@@ -84,4 +85,6 @@ def command(
     output.write_toml(calibration, out)
     write_csv(output.SKILL_HEADER, output.skill_rows(calibration))
     use = f"--method {settings.method} --coefficients {shlex.quote(str(out))}"
+    for key, value in calibration.made_with.items():
+        use += f" --{key} {value}" * (value != Settings.model_fields[key].default)
     print(f"Wrote {out} ({calibration.origin}).\nUse it with: {use}", file=sys.stderr)

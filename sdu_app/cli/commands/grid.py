@@ -47,7 +47,7 @@ def command(
 def _check_paths(file: str, out: Path) -> None:
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Give a file name, such as {out / 'image.nc'}.")
-    if out.suffix.lower() in (".png", ".jpg", ".tif", ".tiff", ".csv", ".bin"):
+    if out.suffix.lower() in (".png", ".jpg", ".tif", ".tiff", ".csv", ".bin", ".json", ".toml"):
         raise InputError(f"--out {out} would hold NetCDF. Name it {out.with_suffix('.nc')}.")
     if "://" in file and not file.startswith("s3://"):
         raise InputError(f"{file} is neither a path nor an s3:// address. Download it first.")

@@ -1,7 +1,6 @@
 """`sdu merge`."""
 
 import re
-import sys
 from typing import Annotated
 
 import typer
@@ -35,7 +34,8 @@ def command(
     scores, beside those of the satellite alone and of three station-only maps. With --estimates, there are
     scores and no grid.
     """
-    from sdu_core.dates import parse_day
+    from sdu_app.cli.progress import say
+    from sdu_core.dates import days_between, parse_day
     from sdu_core.merging.days import merge_days
     from sdu_core.tables.write import check_out
     from sdu_core.validation.evaluation import Notes
@@ -58,5 +58,6 @@ def command(
         found, {} if estimates else flags, (), estimates or (), date_order=date_order, notify=notes
     )
     pairs = pair(found, products, notes)
-    table = merge_days(pairs, into, notes, lambda line: print(line, file=sys.stderr), baselines=baselines)
+    asked = days_between(first, last) if first and last else []
+    table = merge_days(pairs, into, notes, say, baselines=baselines, asked=asked)
     write_table(table, out)

@@ -13,7 +13,18 @@ from sdu_core.tables import Table, headings, read_table
 from sdu_core.validation.estimates import KEYS, LONGEST_DAY_H, VALUES, Estimates, Notify, some
 from sdu_core.validation.sources.matching import match_sites, site_columns
 
-_ESTIMATE = ("sdu_h", "sdu", "estimate_h", "estimate", "estimativa", "estimacion", *headings.SUNSHINE)
+_DATE = (*headings.DATE, "month")
+_LEGACY_H = 2  # what CPTEC's legacy edges can add to the day length
+_ESTIMATE = (
+    "sdu_h",
+    "sdu_sum_h",
+    "sdu",
+    "estimate_h",
+    "estimate",
+    "estimativa",
+    "estimacion",
+    *headings.SUNSHINE,
+)
 _EXTRAS = {
     "day_length": ("day_length_h", "day length"),
     "image_count": ("image_count", "images"),
@@ -22,8 +33,11 @@ _EXTRAS = {
 
 
 def from_table(path: Path, stations: Sequence[Station], date_order: str | None, notify: Notify) -> Estimates:
-    table = read_table(path, need={"date": headings.DATE, "sunshine": _ESTIMATE})
+    table = read_table(path, need={"date": _DATE, "sunshine": _ESTIMATE})
     rows, monthly = _rows(table, date_order)
+    if too_long := int((rows["estimate"] > rows["day_length"] + _LEGACY_H).sum()):
+        notify(f"{table.name} has {too_long} estimates far above their day length. They are scored as given.")
+    marks = table.find(("simulated",))
     matched = match_sites(table.name, path.stem, rows, stations)
     if not matched:
         listed = some(list(rows["site"].unique()))
@@ -35,15 +49,19 @@ def from_table(path: Path, stations: Sequence[Station], date_order: str | None, 
         span=(rows["date"].min(), rows["date"].max()),
         covered=frozenset(matched),
         monthly=monthly,
+        simulated=marks is not None and any(cell.lower() == "true" for cell in table.texts(marks)),
         is_grid=False,
     )
 
 
 def _rows(table: Table, date_order: str | None) -> tuple[pd.DataFrame, bool]:
     """The rows that have an estimate, and whether they are monthly totals."""
-    when = table.require(headings.DATE, "date")
+    when = table.require(_DATE, "date")
     dates, monthly = table.dates(when, date_order), table.holds_months(when)
     hours = table.hours(table.require(_ESTIMATE, "sunshine"))
+    # In sdu's own tables the flag 0 means invalid, whatever has been typed into the blank.
+    if table.find(("sdu_h",)) is not None and (flags := table.find(("quality_flag",))) is not None:
+        hours = np.where(table.numbers(flags) == 0, np.nan, hours)
     for row in np.flatnonzero((hours <= -1) | (hours > LONGEST_DAY_H * (31 if monthly else 1)))[:1]:
         raise table.error(
             row,
