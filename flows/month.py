@@ -103,6 +103,7 @@ class _Month:
 
     def _update_rmin(self) -> tuple[bool, PrefectFuture[Any]]:
         self.run.advance(activity=f"R_min of {self.month:%Y-%m}")
+        months.unprune_if_whole(self.settings, self.run.source, self.month, self.run.now)
         field = rmin_info(self.run.store, self.month)
         closed = months.can_close(self.settings, self.run.source, self.month, self.run.now)
         self._give_way()

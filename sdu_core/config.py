@@ -60,6 +60,8 @@ def _from_file(name: str | None) -> _Layer:
     layer: _Layer = {}
     for written, value in read_toml(path).items():
         key = written.strip().lower().replace("-", "_")
+        if key in ("host", "port", "prefect_port", "prefect_url", "cron", "now", "force", "fetch", "out"):
+            raise InputError(f"{path} has {written!r}, which is no setting. Give --{key.replace('_', '-')}.")
         if key not in _KEYS:
             nearest = difflib.get_close_matches(key, _KEYS, n=1, cutoff=0)[0]
             raise InputError(f"{path} has the unknown key {written!r}. Did you mean {nearest!r}?")

@@ -7,7 +7,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sdu_core.errors import InputError
 from sdu_core.grid import DEFAULT_BBOX, Bbox, Grid
@@ -157,6 +165,34 @@ class Settings(BaseModel):
                 f"use letters, digits, '-', '_' and '.', and none of the names {', '.join(RESERVED_FOLDERS)}"
             )
         return value
+
+    @field_validator("store", "snow_mask", "stations_folder", "source", mode="before")
+    @classmethod
+    def _usable_path(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str):
+            return value
+        if not value.strip():
+            raise ValueError("it is empty")
+        if "://" in value and info.field_name != "source":
+            raise ValueError(
+                "give a local or shared path" + "; --publish mirrors to S3" * (info.field_name == "store")
+            )
+        try:
+            str(Path(value).expanduser().absolute()).encode()
+        except RuntimeError:
+            raise ValueError("there is no such home folder") from None
+        except UnicodeEncodeError:
+            raise ValueError("its path is not in UTF-8; rename the folder") from None
+        return value
+
+    @field_validator(
+        "snow_mask", "stations_folder", "scheduler", "publish", "webhook", "keep_slots_months", mode="before"
+    )
+    @classmethod
+    def _turned_off(cls, value: Any, info: ValidationInfo) -> Any:
+        return (
+            None if _lower(value) == ("all" if info.field_name == "keep_slots_months" else "none") else value
+        )
 
     @field_validator("store", "snow_mask", "stations_folder")
     @classmethod

@@ -50,6 +50,10 @@ def test_an_unknown_key_suggests_the_nearest(tmp_path, monkeypatch):
         ("product", "../up"),
         ("product", "slots"),
         ("gain", "G16=9"),
+        ("store", "s3://bucket/sdu"),
+        ("store", ""),
+        ("store", "~no-such-user/sdu"),
+        ("source", "S\udce3o"),
     ],
 )
 def test_a_bad_value_names_its_flag(key, value):
@@ -73,3 +77,8 @@ def test_a_store_of_a_later_format_is_refused(tmp_path):
     marker.write_text(json.dumps({**json.loads(marker.read_text()), "format_version": 999}))
     with pytest.raises(InputError, match="Upgrade sdu"):
         load_settings({})
+
+
+def test_the_defaults_can_be_given_by_name():
+    settings = load_settings({"keep_slots_months": "All", "publish": "none", "snow_mask": "none"})
+    assert settings == load_settings({})

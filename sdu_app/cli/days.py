@@ -1,17 +1,19 @@
 """What `sdu run` and `sdu backfill` share."""
 
+import contextlib
+from collections.abc import Iterator
 from datetime import date
 
 from sdu_app.cli.engine import prefect_engine
 from sdu_app.cli.options import Flags
-from sdu_app.cli.progress import progress_bar, summary_of
+from sdu_app.cli.progress import progress_bar, say, summary_of
 from sdu_core.dates import days_between, utc_now
 from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
 from sdu_core.pipeline.summary import Summary
-from sdu_core.settings import Settings
+from sdu_core.settings import PRODUCT_KEYS, Settings
 from sdu_core.sources import open_source
 from sdu_core.store.layout import Store
-from sdu_core.store.memory import forget_if_empty
+from sdu_core.store.memory import forget_if_empty, remembered
 
 
 def process_days(
@@ -24,7 +26,8 @@ def process_days(
     days, is_new = days_between(start, end or start), not store.marker.exists()
     source = open_source(settings) if fetch else None
     check_images(settings, source, days, now)
-    with progress_bar("backfill" if end else str(start)), prefect_engine():
+    kept = remembered(store.product_marker(settings.product))
+    with _saying_how_to_resume(), progress_bar("backfill" if end else str(start)), prefect_engine():
         from flows.pipeline import backfill_flow, run_flow
 
         if end:
@@ -36,4 +39,22 @@ def process_days(
         if is_new:
             forget_if_empty(store)
         raise error
+    if (
+        kept
+        and kept != settings.pick(PRODUCT_KEYS)
+        and (old := sorted({*store.days(settings.product)} - {*days}))
+    ):
+        say(
+            f"note: other days of {settings.product} keep its earlier settings. To redo them: "
+            f"sdu backfill {old[0]} {old[-1]} --product {settings.product}"
+        )
     return summary
+
+
+@contextlib.contextmanager
+def _saying_how_to_resume() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Stopped. Nothing is lost: the same command resumes.")
+        raise

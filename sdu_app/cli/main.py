@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into one line and an exit code."""
 
+import errno
 import importlib
 import os
 import pkgutil
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli import commands
-from sdu_app.cli.station_options import spread_values
+from sdu_app.cli.arguments import tidy
 from sdu_core.errors import SduError
 from sdu_core.version import __version__
 
@@ -50,7 +51,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main(argv: list[str] | None = None) -> None:
     argv = sys.argv[1:] if argv is None else argv
     try:
-        build_app(argv[0] if argv else None)(spread_values(argv), prog_name="sdu")
+        build_app(argv[0] if argv else None)(tidy(argv), prog_name="sdu")
     except Exception as error:
         if os.environ.get("SDU_DEBUG"):
             raise
@@ -61,6 +62,7 @@ def main(argv: list[str] | None = None) -> None:
 def _explain(error: Exception) -> str:
     if isinstance(error, SduError):
         return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}. Check the path, its permissions and the free space."
+    if isinstance(error, OSError) and (error.filename or error.errno == errno.ENOSPC):
+        where = error.filename or "the output"
+        return f"{where}: {error.strerror}. Check the path, its permissions and the free space."
     return f"unexpected {type(error).__name__}: {error}. Run again with SDU_DEBUG=1 to see where."

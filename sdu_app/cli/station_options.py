@@ -9,8 +9,6 @@ import typer
 if TYPE_CHECKING:
     from sdu_core.stations import Station
 
-_MANY_VALUED = ("--stations", "--estimates")
-
 
 def _coordinate(text: str | float, axis: str) -> float:
     from sdu_core.tables.numbers import parse_coordinate
@@ -91,17 +89,3 @@ def read_stations(
         date_order=date_order,
         notify=note,
     )
-
-
-def spread_values(argv: list[str]) -> list[str]:
-    """Repeat the flag before each value of `--stations a b c`, as a shell glob gives them."""
-    spread: list[str] = []
-    flag = None
-    for argument in argv:
-        if argument.startswith("-") and argument != "-":
-            name = argument.partition("=")[0]
-            flag = name if name in _MANY_VALUED else None
-        elif flag and spread[-1] != flag:
-            spread.append(flag)
-        spread.append(argument)
-    return spread

@@ -16,7 +16,8 @@ UNIT = 1 / float(SCALE)  # a packed reflectance of 1
 
 _NONE = np.int16(32767)  # sorts after every sample; a saturated value, which is no ground, is dropped with it
 _NOISE = round(0.01 * UNIT)  # a cluster is this wide, plus a tenth of its level for soil moisture and season
-_WIDEST = round(0.03 * UNIT)  # salt and dunes are steadier than this; a lasting deck of stratus seldom is
+# Above a desert's brightness it is narrower: salt and dunes are that steady, and lasting stratus seldom is.
+_BRIGHT, _BRIGHT_WIDTH = round(0.35 * UNIT), round(0.03 * UNIT)
 _DARK_SHARE = 7  # at most one sample in this many is taken for a shadow or a bad pixel
 _PATH = 0.03 * UNIT  # the air's own reflectance: anything darker is no likelier to be ground
 
@@ -81,7 +82,7 @@ def _count_cluster(ranked: np.ndarray, start: int, stop: int, support: np.ndarra
     darkest, top = ranked[start], np.empty_like(support)
     for col in range(support.size):
         level = np.float32(darkest[col])
-        width = min(level * np.float32(0.1) + np.float32(_NOISE), np.float32(_WIDEST))
+        width = np.float32(_BRIGHT_WIDTH) if level > _BRIGHT else level * np.float32(0.1) + np.float32(_NOISE)
         top[col] = min(level + width, np.float32(_NONE - 1))
         support[col] = 0
     for rank in range(start, stop):

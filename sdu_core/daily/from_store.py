@@ -18,6 +18,7 @@ from sdu_core.daily.fields import daily_fields, method_attrs
 from sdu_core.dates import days_of
 from sdu_core.methods import check_quantity, check_settings, method_of, needs_rmin
 from sdu_core.settings import Settings
+from sdu_core.store.inventory import is_pruned
 from sdu_core.store.layout import Store
 from sdu_core.store.lazy import BLOCK, open_slots
 from sdu_core.store.slots import SlotInfo
@@ -145,6 +146,9 @@ def _advice(settings: Settings, day: date, own: RminInfo | None, fields: dict[st
     rests = f"The clear-sky reflectance (R_min) rests on {days} day{'s' * (days != 1)} of images{fell_back}."
     if own and own.closed:
         month = days_of(own.month)
-        return f"{rests} The source has no more of that month. With more: sdu backfill {month[0]} {month[-1]}"
+        again = f"sdu backfill {month[0]} {month[-1]}"
+        if is_pruned(Store(settings.store), own.month):
+            return f"{rests} Its slots were pruned. To build it from all that the source has: {again} --force"
+        return f"{rests} The source has no more of that month. With more: {again}"
     start = min(day.replace(day=1), day - timedelta(20))
     return f"{rests} More days tell ground from cloud better: sdu backfill {start} {day}"

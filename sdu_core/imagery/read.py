@@ -56,9 +56,13 @@ def _recognise(file: ScanFile, settings: Settings) -> tuple[Reader, Header] | No
     for reader in readers() if file.size else ():
         if header := reader.header(file, settings):
             return reader, header
-    if named := identify(file.name):
-        cause = f"it is named as {named.product} imagery but holds none" if file.size else "it is empty"
-        raise file.damaged(cause)
+    named = identify(file.name)
+    if not file.size and (named or file.name.lower().endswith((".nc", ".nc4"))):
+        raise file.damaged("it is empty")
+    if named and file.name.lower().endswith((".nc.gz", ".nc.bz2", ".nc.xz", ".nc.zip")):
+        raise ScanError(f"{file.url} is compressed as a whole. Unpack it, as with gunzip, and run again.")
+    if named:
+        raise file.damaged(f"it is named as {named.product} imagery but holds none")
     return None
 
 

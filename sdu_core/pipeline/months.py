@@ -1,5 +1,6 @@
 """A month's R_min, and its way from open to closed to pruned."""
 
+import contextlib
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -37,6 +38,19 @@ def can_close(settings: Settings, source: Source | None, month: date, now: datet
         return not any(plan_slots(settings, source, [day], now) for day in days_of(month))
     except SourceError:
         return was_closed
+
+
+def unprune_if_whole(settings: Settings, source: Source | None, month: date, now: datetime) -> None:
+    """Once a pruned month has all its slots back, its R_min may follow them again."""
+    store = Store(settings.store)
+    if source is None or not is_pruned(store, month) or not (field := rmin_info(store, month)):
+        return
+    with lock(store, "month", month), contextlib.suppress(SourceError):
+        held = sum(store.slot(slot).exists() for slot in slots_of_month(month, settings))
+        if held >= field.slots and not any(
+            plan_slots(settings, source, [day], now) for day in days_of(month)
+        ):
+            store.state(f"pruned/{month:%Y-%m}").unlink(missing_ok=True)
 
 
 def refresh_rmin(settings: Settings, month: date, *, closed: bool, seen_closed: bool) -> Path | None:

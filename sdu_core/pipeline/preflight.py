@@ -1,26 +1,32 @@
 """Checks that come before any work, so that a mistake costs seconds and leaves nothing behind."""
 
 import os
+import shlex
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
-from sdu_core.dates import FIRST_DAY
+from sdu_core.dates import FIRST_DAY, start_of, utc_now
 from sdu_core.errors import InputError, StoreError
-from sdu_core.methods import check_settings
+from sdu_core.methods import check_quantity, check_settings
 from sdu_core.pipeline.ingest import try_scan
 from sdu_core.pipeline.plan import slots_until
 from sdu_core.schedule import day_span, is_lit, slots_of_day
 from sdu_core.settings import Settings
 from sdu_core.sources.base import Source
 from sdu_core.store import memory
+from sdu_core.store.health import newest_slot
 from sdu_core.store.layout import Store
 from sdu_core.store.notes import Rejection, read_note
+from sdu_core.store.slots import slot_info
 
 
 def check_run(settings: Settings, *, force: bool = False) -> None:
     """The method exists, and the store can be written and takes these settings."""
     check_settings(settings)
     memory.check(settings, force=force)
+    store = Store(settings.store)
+    if (newest := newest_slot(store, utc_now())) and (slot := slot_info(store, newest)):
+        check_quantity(settings, slot.quantity)
     nearest = next(folder for folder in (settings.store, *settings.store.parents) if os.path.lexists(folder))
     if not nearest.is_dir():
         raise StoreError(
@@ -78,10 +84,18 @@ def no_images(
     if source is None:
         return InputError(f"no images for {what} among the slots of {store.root}. Add --fetch to get them.")
     if not rejections:
-        return InputError(source.explain_empty(what))
+        return InputError(source.explain_empty(what) + _if_dark(settings, source, days[0]))
     if damaged := [rejection for rejection in rejections if rejection.damaged]:
         return InputError(f"no images for {what}: {len(damaged)} files are unusable. {damaged[0].cause}")
     return InputError(
         f"no images for {what} cover --bbox {settings.grid}: all {len(rejections)} under {settings.source} "
-        f"lie outside it. `sdu grid {rejections[0].url} --out scan.nc` tells what they cover."
+        f"lie outside it. `sdu grid {shlex.quote(rejections[0].url)} --out scan.nc` tells what they cover."
     )
+
+
+def _if_dark(settings: Settings, source: Source, day: date) -> str:
+    """NOAA's buckets are not listed for this, since they always have the night too."""
+    slots = (start_of(day) + timedelta(minutes=minute) for minute in range(0, 1440, settings.cadence))
+    if settings.source.startswith("noaa") or not any(source.scans(slot, utc_now()) for slot in slots):
+        return ""
+    return f" The scans of {day} were all taken while it was dark over --bbox {settings.grid}."

@@ -96,8 +96,10 @@ def so_far(store: Store, product: str, period: Period) -> Period:
 
 
 def _finished(store: Store, product: str, period: Period) -> list[date]:
-    days = store.days(product, period.first, period.last)
-    return [day for day in days if (header := read_header(store.daily(product, day))) and header.usable]
+    headers = {
+        day: read_header(store.daily(product, day)) for day in store.days(product, period.first, period.last)
+    }
+    return [day for day, header in headers.items() if header and header.usable and header.valid_cells]
 
 
 def _variables(subject: Aggregate) -> tuple[Sequence[str], Sequence[str]]:
@@ -160,6 +162,6 @@ def _why_empty(store: Store, product: str, subject: Aggregate, *, cropped: bool 
     held = Period(days[0], days[-1]) if days else period
     other = f"export the days at hand, {held}, or " if held != period else ""
     return (
-        f"{start}: the store holds {len(days)} of its {len(period)} days. {rule(subject)} "
+        f"{start}: the store has values on {len(days)} of its {len(period)} days. {rule(subject)} "
         f"You can {other}fill the gaps with `sdu backfill {period.first} {period.last}`."
     )

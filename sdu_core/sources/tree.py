@@ -33,7 +33,10 @@ class TreeSource(Source):
         root = settings.source
         if not root.startswith("s3://") and not Path(root).is_dir():
             advice = "Give the folder that holds it" if Path(root).exists() else "Check the path"
-            raise InputError(f"--source {root} is not a folder. {advice}, or use noaa or an s3:// prefix.")
+            raise InputError(
+                f"the source {root} is not a folder. {advice}, or use noaa or an s3:// prefix. "
+                "Without --source, a store uses that of its first run, which is in its store.json."
+            )
         self._day_folders: dict[date, list[str]] = {}
         self._others: Counter[str] = Counter()
         self._days: dict[date, dict[datetime, list[Scan]]] = {}

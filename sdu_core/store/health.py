@@ -12,6 +12,7 @@ from sdu_core.schedule import day_span, solar_date
 from sdu_core.settings import Settings
 from sdu_core.store.inventory import SlotState, expected_slots, slot_states
 from sdu_core.store.layout import Store, newest_first
+from sdu_core.store.memory import remembered
 from sdu_core.store.open_months import open_months
 from sdu_core.store.records import last_backfill, recent_records
 from sdu_core.units import duration_in_words, size_in_words
@@ -33,7 +34,7 @@ def status(settings: Settings, now: datetime) -> dict[str, Any]:
         "now": iso(now),
         "store": str(store.root),
         "product": settings.product,
-        "method": settings.method,
+        "method": remembered(store.product_marker(settings.product)).get("method", settings.method),
         "bbox": list(settings.bbox),
         "newest_slot": slot and _describe_slot(store, slot, now),
         "newest_day": day and _describe_day(day, settings, now),
@@ -75,6 +76,9 @@ def _judge(
     # A store that was begun today owes no earlier day.
     begun = next(Store(settings.store).days(settings.product), date.min)
     if begun <= due_day and (day is None or day.day < due_day):
+        path = Store(settings.store).daily(settings.product, due_day)
+        if path.exists() and not day_info(Store(settings.store), settings.product, due_day):
+            return "stale", f"{path} is damaged. `sdu run {due_day}` makes it again."
         return "stale", f"the day {due_day} is overdue; the newest is {day.day if day else 'none'}."
     if warning := _first_warning(report, day, now):
         return "warning", warning

@@ -51,7 +51,7 @@ def test_afternoons_under_thickening_cumulus_keep_a_dark_ground():
     fields = Record(days_at_imperatriz(31, 0.04 + cumulus), Settings()).fields(JULY)
     darkest = (0.04 + cumulus).min(axis=0)
     for half_hour in range(34, 40):
-        assert fields.diurnal[fields.half_hours == half_hour] * SCALE < min(0.13, darkest[half_hour])
+        assert fields.diurnal[fields.half_hours == half_hour] * SCALE < min(0.12, darkest[half_hour])
 
 
 def test_a_half_hour_that_is_lit_on_a_few_cloudy_days_takes_its_neighbours_ground():

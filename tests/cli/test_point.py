@@ -109,3 +109,8 @@ def test_another_grid_in_the_environment_is_refused(sdu, monkeypatch):
 def test_wrong_usage(sdu, arguments, cause):
     done = sdu("point", *arguments.split())
     assert (done.returncode, done.stdout, cause in done.stderr) == (2, "", True), done.stderr
+
+
+def test_months_that_all_lack_a_value_exit_1(sdu, settings):
+    done = sdu("point", *FARM, "--monthly")
+    assert done.returncode == 1 and "no month has a value" in done.stderr

@@ -114,7 +114,7 @@ def test_the_image_gets_the_package_and_nothing_else():
 
 
 def test_the_example_settings_are_valid(tmp_path):
-    (tmp_path / "coefficients.toml").touch()
+    (tmp_path / "coefficients.toml").write_text("[coefficients]\nopaque = 0.3")
     example = (ROOT / "deploy/settings/sdu.toml").read_text().replace('"/settings', f'"{tmp_path}')
     (tmp_path / "sdu.toml").write_text(re.sub(r"^# (?=\w+ = )", "", example, flags=re.MULTILINE))
     assert load_settings({"config": tmp_path / "sdu.toml", "store": tmp_path}).keep_slots_months == 3

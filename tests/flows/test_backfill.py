@@ -122,6 +122,30 @@ def test_pruned_months_are_neither_fetched_again_nor_emptied(backfill, bucket, t
     assert contents("sdu-data") == expected and contents("sdu-data", "rmin/*/*/*.nc") == fields
 
 
+def test_late_files_reach_the_r_min_of_a_pruned_month(sdu, prefect, tmp_path):
+    def run(store, *options):
+        done = sdu("backfill", *DAYS[:2], "--source", "in", *HOURLY, "--store", store, *options)
+        assert done.returncode == 0, done.stderr
+        return contents(store), contents(store, "rmin/*/*/*.nc")
+
+    scans(tmp_path / "in", DAYS[0])
+    run("pruned", "--keep-slots-months", "1")
+    scans(tmp_path / "in", DAYS[1])
+    assert run("pruned", "--keep-slots-months", "1", "--force") == run("whole")
+    assert not list(tmp_path.glob("pruned/slots/**/*.nc"))
+
+
+def test_new_settings_are_kept_only_if_usable_and_name_the_days_left_behind(sdu, backfill, tmp_path):
+    backfill()
+    before = stamps("sdu-data", "*/product.json")
+    for option in ("--force", "--product=classes"):
+        assert backfill("--method", "cloud-type", option).returncode == 2
+    assert stamps("sdu-data", "*/product.json") == before
+    done = sdu("run", DAYS[0], "--method", "cptec", "--force", "--no-fetch")
+    assert f"sdu backfill {DAYS[1]} {DAYS[2]} --product daily" in done.stderr
+    assert "Add --fetch" in backfill("--product", "other", "--dry-run").stderr
+
+
 def test_a_day_that_lost_some_slots_is_not_overwritten(backfill, tmp_path):
     backfill()
     expected = contents("sdu-data")["sdu_20240801.nc"]

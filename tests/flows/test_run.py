@@ -154,6 +154,7 @@ BAD = {
     "reversed": (["2024-07-15", "--bbox=-47,-16,-48,-15"], 2, "reversed"),
     "unseen": (["2024-07-15", "--bbox=100,10,101,11"], 2, "does not see"),
     "not covered": (["2024-07-15", "--source", "in", "--bbox=-60,-5,-59,-4"], 2, "lie outside"),
+    "dark": (["2024-07-15", "--source", "in", "--bbox=100,10,101,11"], 2, "while it was dark"),
     "too large": (["2024-07-15", "--bbox=-180,-90,180,90"], 2, "over the limit"),
     "no folder": (["2024-07-15", "--source", "nowhere"], 2, "nowhere is not a folder"),
     "unreachable": (["2024-07-15", BOX], 1, "cannot reach"),

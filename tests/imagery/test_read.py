@@ -1,5 +1,6 @@
 """Damage, strangers and threads."""
 
+import gzip
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
@@ -114,3 +115,16 @@ def test_twenty_scans_on_four_threads_twenty_times(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(values, paths * 20))
     np.testing.assert_array_equal(together, [values(path) for path in paths] * 20)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("imagem (3).nc", b"", "it is empty"),
+        ("goes13.2015.047.143733.BAND_01.nc.gz", gzip.compress(b"CDF"), "Unpack it"),
+    ],
+)
+def test_an_empty_or_packed_scan_is_reported_as_such(tmp_path, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ScanError, match=cause):
+        probe(str(tmp_path / name), HERE)

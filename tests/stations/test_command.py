@@ -5,7 +5,6 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from sdu_app.cli.station_options import spread_values
 from sdu_core.errors import InputError
 from sdu_core.stations import load_stations, require_coordinates
 from sdu_core.stations.catalogue import built_in
@@ -170,9 +169,3 @@ def test_only_placed_stations_go_on_to_validation():
     assert "no coordinates for station a." in notes[0]
     with pytest.raises(InputError, match="no coordinates"):
         require_coordinates(stations[:1])
-
-
-def test_several_values_after_one_flag():
-    typed = "validate --stations a b --lat -5 --estimates=c d --stations e --out f"
-    meant = "validate --stations a --stations b --lat -5 --estimates=c --estimates d --stations e --out f"
-    assert spread_values(typed.split()) == meant.split()

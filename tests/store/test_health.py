@@ -77,3 +77,16 @@ def test_the_index_of_open_months_is_only_a_cache(settings, status):
 def test_an_absent_store_is_empty_and_is_not_created(status, tmp_path):
     report = status("2024-07-16T09:00Z")
     assert report["verdict"] == "empty" and report["stale"] and not (tmp_path / "sdu-data").exists()
+
+
+def test_the_store_speaks_for_itself_whatever_is_set(settings, status, sdu, monkeypatch):
+    monkeypatch.setenv("SDU_METHOD", "cptec")
+    assert status("2024-07-16T09:00Z")["method"] == "beam"
+    assert "has no product nope" in sdu("status", "--product", "nope").stderr
+    monkeypatch.setenv("SDU_CADENCE", "10")
+    assert "made with cadence 60, not 10" in sdu("status").stderr
+
+
+def test_a_damaged_newest_day_is_named(settings, status):
+    Store(settings.store).daily("daily", date(2024, 7, 15)).write_bytes(b"cut")
+    assert "sdu_20240715.nc is damaged" in status("2024-07-16T09:00Z")["reason"]

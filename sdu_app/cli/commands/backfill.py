@@ -29,12 +29,18 @@ def command(
 
     first, last, settings = parse_day(start), parse_day(end), load_settings(flags)
     if fetch is None:
-        fetch = "source" in flags or first_product(Store(settings.store)) in (None, settings.product)
+        is_first = first_product(Store(settings.store)) in (None, settings.product)
+        fetch = "source" in flags or is_first or settings.product == "daily"
+    from_slots = "note: this works from stored slots alone. Add --fetch for days that have none."
     if dry_run:
         print(estimate(settings, first, last, force=force, fetch=fetch))
+        if not fetch:
+            say(from_slots)
         return
     summary = process_days(settings, flags, first, last, force=force, fetch=fetch)
     print_summary(summary, "invalid", "failed", "missing", "kept")
+    if summary.counts["missing"] and not fetch:
+        say(from_slots)
     say(summary.headline())
     say(f"files: {settings.store / settings.product}")
     if summary.failed:

@@ -55,3 +55,7 @@ def command(
             f"no day from {series.days[0]} to {series.days[-1]} has a value there. "
             "`sdu status` shows what the store lacks."
         )
+    if monthly and not any(row[table.columns.index("sdu_mean_h")] is not None for row in table.rows()):
+        raise SduError(
+            "no month has a value: each lacks 11 days, or 5 in a row. Leave out --monthly for the days."
+        )

@@ -16,9 +16,16 @@ def command(
     """Show the store's health. Exits 1 when the product is stale."""
     from sdu_core.config import load_settings
     from sdu_core.dates import parse_moment, utc_now
+    from sdu_core.errors import InputError
     from sdu_core.store.health import RECENT_DAYS, status
+    from sdu_core.store.layout import Store
+    from sdu_core.store.memory import check_store
 
-    report = status(load_settings(flags), parse_moment(now) if now else utc_now())
+    settings = load_settings(flags)
+    check_store(settings)
+    if (known := Store(settings.store).products()) and settings.product not in (*known, "daily"):
+        raise InputError(f"{settings.store} has no product {settings.product}. Choose {' or '.join(known)}.")
+    report = status(settings, parse_moment(now) if now else utc_now())
     print(json.dumps(report, indent=1) if as_json else _in_words(report, RECENT_DAYS))
     raise typer.Exit(int(report["stale"]))
 
@@ -34,8 +41,9 @@ def _in_words(report: dict[str, Any], recent_days: int) -> str:
         and f"{day['date']}, {_old(day)}, {day['product_status']}, {day['valid_share']:.0%} of cells valid",
         "gaps": _some(report["gaps"], f" in {recent_days} days"),
         "damaged files": _some([file["url"] for file in report["damaged_files"]], f" in {recent_days} days"),
-        "provisional": _some(report["provisional_days"], " days"),
-        "R_min": rmin and f"{rmin['month']}, from {rmin['days']} days, {_old(rmin)}",
+        "provisional": _some(report["provisional_days"], ""),
+        "R_min": rmin
+        and f"{rmin['month']}, from {rmin['days']} day{'s' * (rmin['days'] != 1)}, {_old(rmin)}",
         "disk": f"{size_in_words(disk['free_bytes'])} free, enough for about {disk['days_left']:,} days",
         "last run": run and f"{run['kind']} at {run['started']}: {run['status']}",
     }
