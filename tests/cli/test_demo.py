@@ -45,7 +45,7 @@ def test_help_imports_nothing_heavy():
 def test_the_demo_runs_from_a_fresh_install(tmp_path, way):
     need((ROOT / ".git").exists(), "a git checkout")
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
-    package = f"sdu @ git+{ROOT.as_uri()}"
+    package = f"git+{ROOT.as_uri()}"
     if way == "wheel":
         subprocess.run([sys.executable, "-m", "build", "--wheel", "-o", tmp_path, ROOT], check=True)
         [package] = tmp_path.glob("*.whl")
