@@ -6,7 +6,7 @@ from typing import Any
 from sdu_app.dashboard.view import View
 from sdu_core.dates import days_between, start_of
 from sdu_core.errors import InputError
-from sdu_core.product.daily_file import DayInfo, day_info
+from sdu_core.product.daily_file import DayInfo, day_info, is_damaged
 from sdu_core.store.health import RECENT_DAYS
 from sdu_core.store.inventory import slot_states
 
@@ -37,7 +37,7 @@ def day_state(view: View, day: date, info: DayInfo | None) -> str:
     if day > view.today:
         return "future"
     if info is None:
-        if view.store.daily(view.settings.product, day).exists():
+        if is_damaged(view.store, view.settings.product, day):
             return "damaged"
         return "future" if day == view.today else "missing"
     if not info.day_over:

@@ -26,7 +26,7 @@ from sdu_core.schedule import slots_of_day
 from sdu_core.settings import Settings
 from sdu_core.stations import Station, require_coordinates
 from sdu_core.store.memory import check_store, existing_store
-from sdu_core.store.slots import stored_slots
+from sdu_core.store.slots import slot_info, stored_slots
 from sdu_core.tables import read_table
 from sdu_core.tables.files import WrongKindError
 from sdu_core.validation.estimates import KEYS, VALUES, Estimates, Notify, some
@@ -63,7 +63,7 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
             times = slots_of_day(day, settings)
             slots = stored_slots(store, times)
             for time in sorted(set(times) - {slot.time for slot in slots}):
-                if store.slot(time).exists():
+                if store.slot(time).exists() and not slot_info(store, time):
                     notify(f"{store.slot(time)} is damaged, and left out. `sdu run {day}` makes it again.")
             if slots:
                 simulated.append(any(slot.simulated for slot in slots))

@@ -128,3 +128,8 @@ def day_info(store: Store, product: str, day: date) -> DayInfo | None:
             )
     except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError):
         return None
+
+
+def is_damaged(store: Store, product: str, day: date) -> bool:
+    """In this order, so that a file that appears meanwhile is not taken for an unreadable one."""
+    return store.daily(product, day).exists() and day_info(store, product, day) is None

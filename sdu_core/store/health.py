@@ -7,7 +7,7 @@ from typing import Any
 
 from sdu_core.clearsky.update import rmin_info
 from sdu_core.dates import add_months, days_between, days_of, iso, month_of
-from sdu_core.product.daily_file import DayInfo, day_info
+from sdu_core.product.daily_file import DayInfo, day_info, is_damaged
 from sdu_core.schedule import day_span, solar_date
 from sdu_core.settings import Settings
 from sdu_core.store.inventory import SlotState, expected_slots, slot_states
@@ -76,8 +76,8 @@ def _judge(
     # A store that was begun today owes no earlier day.
     begun = next(Store(settings.store).days(settings.product), date.min)
     if begun <= due_day and (day is None or day.day < due_day):
-        path = Store(settings.store).daily(settings.product, due_day)
-        if path.exists() and not day_info(Store(settings.store), settings.product, due_day):
+        if is_damaged(Store(settings.store), settings.product, due_day):
+            path = Store(settings.store).daily(settings.product, due_day)
             return "stale", f"{path} is damaged. `sdu run {due_day}` makes it again."
         return "stale", f"the day {due_day} is overdue; the newest is {day.day if day else 'none'}."
     if warning := _first_warning(report, day, now):

@@ -6,17 +6,21 @@ import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from types import SimpleNamespace
 
 import h5py
 import httpx
 import pytest
 
+from sdu_app.dashboard.days import day_state
 from sdu_core.dates import days_between
 from sdu_core.schedule import slots_of_day
 from sdu_core.settings import Settings
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
+from sdu_core.store.layout import Store
 from tests.dashboard.scenes import dashboard
+from tests.stores import make_store, put_day
 from tests.support import run_sdu
 
 CLIENTS = 20
@@ -54,6 +58,13 @@ def read_everything(http, turn, seen):
         values = {name: variable[()] for name, variable in file.items()}  # inflates every chunk
     assert values["sdu"].min() >= 0
     seen["files"] += 1
+
+
+def test_a_day_that_appears_between_two_looks_is_not_damaged(tmp_path):
+    settings = make_store(tmp_path)
+    put_day(settings, DAYS[0], 8)
+    view = SimpleNamespace(store=Store(tmp_path), settings=settings, today=DAYS[-1])
+    assert day_state(view, DAYS[0], None) == "missing"
 
 
 @pytest.mark.long
