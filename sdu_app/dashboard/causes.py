@@ -101,10 +101,14 @@ def _rejections(info: DayInfo) -> list[str]:
 
 def _missing_round(view: View, day: date) -> tuple[date, date]:
     """The run of missing days that holds `day`, within its month."""
+
+    def is_missing(other: date) -> bool:
+        return day_state(view, other, day_info(view.store, view.settings.product, other)) == "missing"
+
     ends = []
     for step in (timedelta(-1), timedelta(1)):
         end = day
-        while month_of(end + step) == month_of(day) and day_state(view, end + step, None) == "missing":
+        while month_of(end + step) == month_of(day) and is_missing(end + step):
             end += step
         ends.append(end)
     return ends[0], ends[1]
