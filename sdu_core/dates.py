@@ -71,3 +71,8 @@ def parse_moment(text: str) -> datetime:
     if not FIRST_DAY.year <= moment.year <= 2200:
         raise InputError(f"the time {text} is out of range. Check its year.")
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def check_order(start: date | None, end: date | None) -> None:
+    if start and end and start > end:
+        raise InputError(f"the range {start} to {end} is reversed. Give the earlier date first.")

@@ -12,7 +12,7 @@ from sdu_core.calibration.calibrate import Calibration
 from sdu_core.calibration.groups import Scope
 from sdu_core.errors import InputError
 from sdu_core.methods.coefficient_file import FORMAT_VERSION
-from sdu_core.store.atomic import write_bytes
+from sdu_core.store.atomic import write_output
 from sdu_core.tomlfile import read_toml
 
 SKILL_HEADER = ("scored", "n", "bias_h", "rmse_h", "mae_h", "r")
@@ -75,8 +75,4 @@ def _holds_coefficients(path: Path) -> bool:
 
 
 def write_toml(calibration: Calibration, path: Path) -> None:
-    content = toml_text(calibration).encode(errors="replace")
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)  # a pipe or a device, which must not be replaced
-    else:
-        write_bytes(path.resolve(), content)
+    write_output(path, toml_text(calibration).encode(errors="replace"))

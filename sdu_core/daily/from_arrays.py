@@ -16,7 +16,7 @@ from sdu_core.clearsky.samples import Summary, summarise
 from sdu_core.clearsky.window import by_half_hour, in_monthly_window
 from sdu_core.daily.day import Day, Images
 from sdu_core.daily.fields import daily_fields, method_attrs
-from sdu_core.dates import add_months, days_between, month_of
+from sdu_core.dates import add_months, check_order, days_between, month_of
 from sdu_core.errors import InputError
 from sdu_core.grid import STEP
 from sdu_core.imagery.image import Quantity
@@ -176,8 +176,7 @@ def _dates_within(dates: list[date], start: date | None, end: date | None, setti
             f"no value is above zero while the Sun is within {settings.max_zenith:g}° of the zenith. "
             "Check the latitude and longitude (south and west are negative), and that times are UTC."
         )
-    if start and end and start > end:
-        raise InputError(f"the range {start} to {end} is reversed. Give the earlier date first.")
+    check_order(start, end)
     within = [day for day in dates if (start or date.min) <= day <= (end or date.max)]
     if not within:
         raise InputError(

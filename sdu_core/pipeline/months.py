@@ -15,7 +15,7 @@ from sdu_core.settings import Settings
 from sdu_core.sources.base import Source
 from sdu_core.store import open_months
 from sdu_core.store.atomic import write_json
-from sdu_core.store.inventory import is_pruned
+from sdu_core.store.inventory import is_pruned, pruned_marker
 from sdu_core.store.layout import Store
 from sdu_core.store.locks import lock
 from sdu_core.store.ncfile import DamagedFile
@@ -35,7 +35,7 @@ def can_close(settings: Settings, source: Source | None, month: date, now: datet
     if not is_due(month, settings, now):
         return was_closed  # a replay of the past does not reopen it
     try:
-        return not any(plan_slots(settings, source, [day], now) for day in days_of(month))
+        return _holds_all_offered(settings, source, month, now)
     except SourceError:
         return was_closed
 
@@ -47,10 +47,12 @@ def unprune_if_whole(settings: Settings, source: Source | None, month: date, now
         return
     with lock(store, "month", month), contextlib.suppress(SourceError):
         held = sum(store.slot(slot).exists() for slot in slots_of_month(month, settings))
-        if held >= field.slots and not any(
-            plan_slots(settings, source, [day], now) for day in days_of(month)
-        ):
-            store.state(f"pruned/{month:%Y-%m}").unlink(missing_ok=True)
+        if held >= field.slots and _holds_all_offered(settings, source, month, now):
+            pruned_marker(store, month).unlink(missing_ok=True)
+
+
+def _holds_all_offered(settings: Settings, source: Source, month: date, now: datetime) -> bool:
+    return not any(plan_slots(settings, source, [day], now) for day in days_of(month))
 
 
 def refresh_rmin(settings: Settings, month: date, *, closed: bool, seen_closed: bool) -> Path | None:
@@ -110,7 +112,7 @@ def months_to_prune(settings: Settings, now: datetime) -> list[date]:
 def prune(settings: Settings, month: date) -> None:
     store = Store(settings.store)
     with lock(store, "month", month):
-        write_json(store.state(f"pruned/{month:%Y-%m}"), {"format_version": FORMAT_VERSION})
+        write_json(pruned_marker(store, month), {"format_version": FORMAT_VERSION})
         paths = [store.slot(slot) for slot in _own_slots(settings, month)]
         for path in paths:
             for suffix in (".nc", ".json", ".damaged"):

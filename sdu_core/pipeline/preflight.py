@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from sdu_core.dates import FIRST_DAY, start_of, utc_now
+from sdu_core.dates import FIRST_DAY, check_order, start_of, utc_now
 from sdu_core.errors import InputError, StoreError
 from sdu_core.methods import check_quantity, check_settings
 from sdu_core.pipeline.ingest import try_scan
@@ -40,8 +40,7 @@ def check_run(settings: Settings, *, force: bool = False) -> None:
 
 
 def check_days(settings: Settings, start: date, end: date, now: datetime) -> None:
-    if start > end:
-        raise InputError(f"the range {start} to {end} is reversed. Give the earlier date first.")
+    check_order(start, end)
     if start < FIRST_DAY:
         raise InputError(f"{start} is before any geostationary imagery. Check the year.")
     if end > now.date() and day_span(end, settings)[0] > now:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from pathlib import Path
 from typing import Literal
 
 from sdu_core.dates import month_of
@@ -45,8 +46,12 @@ def slot_states(store: Store, settings: Settings, day: date, now: datetime) -> l
     return states
 
 
+def pruned_marker(store: Store, month: date) -> Path:
+    return store.state(f"pruned/{month:%Y-%m}")
+
+
 def is_pruned(store: Store, month: date) -> bool:
-    return store.state(f"pruned/{month:%Y-%m}").exists()
+    return pruned_marker(store, month).exists()
 
 
 def _is_expected(slot: datetime, settings: Settings) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 
 from sdu_core.dates import iso
 from sdu_core.errors import InputError
-from sdu_core.store.atomic import write_bytes
+from sdu_core.store.atomic import write_output
 
 DAILY_COLUMNS = ("date", "sdu_h", "day_length_h", "image_count", "quality_flag")
 
@@ -47,11 +47,7 @@ def write_csv(
         return
     path = Path(out).expanduser()
     check_out(path, inputs)
-    content = csv_text(header, rows).encode(errors="replace")
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)  # a pipe or a device, which must not be replaced
-    else:
-        write_bytes(path.resolve() if path.is_symlink() else path, content)
+    write_output(path, csv_text(header, rows).encode(errors="replace"))
 
 
 def write_daily_csv(
