@@ -34,6 +34,9 @@ class Api:
         wanted |= {"state": {"type": {"any_": list(states)}}} if states else {}
         return self.call("POST", "/flow_runs/filter", {"flow_runs": wanted})
 
+    def ended_runs(self, name):
+        return self.runs(name, "COMPLETED", "FAILED", "CRASHED")
+
     def start(self, name, state=None, **parameters):
         body = {"parameters": parameters} | ({"state": state} if state else {})
         return self.call("POST", f"/deployments/{self.deployment(name)['id']}/create_flow_run", body)["id"]

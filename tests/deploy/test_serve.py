@@ -39,9 +39,11 @@ def test_one_command_writes_the_day_alerts_mends_itself_and_stops_cleanly(tmp_pa
         second = refused(*QUICK, "--port", dashboard.rpartition(":")[2])
         assert second.returncode == 2 and "another `sdu serve` is running" in second.stderr
 
-        (stale,) = wait_until(lambda: webhook.about("stale"), "the alert", 600)
+        # The cycle first: a watch that is due by the clock can send its alert in the middle of it.
+        (cycle,) = wait_until(lambda: served.api.ended_runs(LIVE), "the cycle", 600)
+        assert cycle["state_name"] == "Completed"
+        (stale,) = wait_until(lambda: webhook.about("stale"), "the alert", 300)
         assert "the newest image is" in stale["text"]
-        assert [run["state_name"] for run in served.api.runs(LIVE, "COMPLETED")] == ["Completed"]
         written = open_day(served.store, day)
         np.testing.assert_allclose(written.sdu, written.day_length, atol=0.02)  # no cloud all day
         assert httpx.get(served.address("Prefect"), follow_redirects=True).status_code == 200

@@ -31,9 +31,8 @@ def test_a_scheduled_cycle_writes_the_day_on_the_cluster_and_trouble_reaches_the
         # Without the cycle that the bootstrap asks for, only the schedule can start one.
         (first,) = [run for run in api.runs(LIVE) if not run["auto_scheduled"]]
         api.call("DELETE", f"/flow_runs/{first['id']}")
-        api.start(BACKFILL, start="2024-07-15", end="2024-07-01")
         stack.up()
-        (cycle, *_) = wait_until(lambda: finished_cycles(api), "a cycle", 600)
+        (cycle, *_) = wait_until(lambda: api.ended_runs(LIVE), "a cycle", 600)
         api.call("POST", f"/deployments/{cycle['deployment_id']}/pause_deployment")
         assert cycle["auto_scheduled"] and cycle["state_name"] == "Completed", stack.log("worker")
 
@@ -41,18 +40,17 @@ def test_a_scheduled_cycle_writes_the_day_on_the_cluster_and_trouble_reaches_the
         np.testing.assert_allclose(written.sdu, written.day_length, atol=0.02)  # no cloud all day
         assert "write_day" in tasks_of_cluster(stack)
 
+        # No watch follows that cycle: Prefect holds back the events of a run scheduled only just before.
+        # The one that follows this backfill finds the store filled, and tells of both.
+        api.start(BACKFILL, start="2024-07-15", end="2024-07-01")
         (failed,) = wait_until(lambda: webhook.about("backfill"), "the alert of the failed run", 300)
         assert "the backfill run failed" in failed["text"] and "reversed" in failed["text"]
-        (stale,) = wait_until(lambda: webhook.about("stale"), "the alert of the stale product", 300)
+        (stale,) = wait_until(lambda: webhook.about("stale"), "the alert of the stale product")
         assert "the product is stale" in stale["text"] and not stale["resolved"]
 
         assert httpx.get(stack.url(8050) + "/healthz").status_code == 503
         assert_only_secrets_open_doors(stack, day)
         assert_no_secret_shows(stack, api)
-
-
-def finished_cycles(api):
-    return api.runs(LIVE, "COMPLETED", "FAILED", "CRASHED")
 
 
 def tasks_of_cluster(stack):

@@ -97,8 +97,11 @@ def test_a_run_leaves_task_runs_an_artifact_and_a_record(sdu, prefect, tmp_path)
         query = {"flow_runs": {"id": {"any_": [record["id"]]}}}
         return httpx.post(f"{prefect}/{kind}/filter", json=query).json()
 
-    wait_until(lambda: "day 2024-07-15" in [task["name"] for task in ask("task_runs")], "the day's task run")
-    tasks = {task["name"]: task for task in ask("task_runs")}
+    def recorded_tasks():  # the server records them a little later, in any order
+        ended = {task["name"]: task for task in ask("task_runs") if task["state_type"] == "COMPLETED"}
+        return "day 2024-07-15" in ended and sum(name.startswith("slot") for name in ended) >= 11 and ended
+
+    tasks = wait_until(recorded_tasks, "the task runs of the day and its slots")
     slots = {task["id"] for name, task in tasks.items() if name.startswith("slot")}
     assert len(slots) == 11
     assert slots < {source["id"] for source in tasks["day 2024-07-15"]["task_inputs"]["wait_for"]}
