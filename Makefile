@@ -12,8 +12,9 @@ install: $(VENV)/.all
 demo: install
 	$(BIN)/sdu demo
 
+# xdist would run files with few tests last, and the slowest test is alone in its file.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-long: $(VENV)/.dev
 	$(BIN)/python -m pytest -m long
