@@ -44,6 +44,13 @@ def test_real_goes13_day_matches_values_computed_apart(sdu, prefect, data, tmp_p
     assert "0 written, 2 skipped, 4 invalid, 0 failed, 3 without images" in others.stderr
 
 
+def test_status_tells_of_a_damaged_file_that_belongs_to_no_slot(sdu, prefect, tmp_path):
+    whole = next(iter(scans(tmp_path / "in", "2024-07-15").values())).read_bytes()
+    (tmp_path / "in/renamed.nc").write_bytes(whole[: len(whole) // 2])
+    assert sdu("run", "2024-07-15", "--source", "in", *HOURLY).returncode == 0
+    assert "renamed.nc" in sdu("status").stdout
+
+
 def test_damaged_scans_cost_their_slots_until_good_copies_appear(sdu, prefect, tmp_path):
     paths = scans(tmp_path / "in", "2024-07-15")
     assert sdu("run", "2024-07-15", "--source", "in", "--store", "clean", *HOURLY).returncode == 0

@@ -47,6 +47,8 @@ def _in_words(report: dict[str, Any], recent_days: int) -> str:
         "disk": f"{size_in_words(disk['free_bytes'])} free, enough for about {disk['days_left']:,} days",
         "last run": run and f"{run['kind']} at {run['started']}: {run['status']}",
     }
+    if run and (warnings := run.get("warnings")):
+        rows["run warning"] = warnings[0] + " (`--json` has more)" * (len(warnings) > 1)
     if (backfill := report["backfill"]) and backfill["status"] != "completed":
         done = f"{backfill['days_done']:.0f} of {backfill['days_total']:.0f} days"
         rows["backfill"] = f"{backfill['subject']}: {backfill['status']}, {done}"
