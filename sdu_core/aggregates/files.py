@@ -20,6 +20,8 @@ from sdu_core.product import cf
 from sdu_core.product.variables import Spec
 from sdu_core.settings import Settings
 from sdu_core.store import ncfile
+from sdu_core.store.layout import Store
+from sdu_core.store.memory import merged_from, remembered
 
 _SUNSHINE = "duration_of_sunshine"
 _COUNT = Spec("", "1", "number_of_observations", fill=None, content="qualityInformation")
@@ -139,7 +141,14 @@ def write_aggregate(
         "valid_cells": valid_cells,
         "inputs_fingerprint": fingerprint,
     }
-    ncfile.write(path, variables, attrs)
+    ncfile.write(path, variables, attrs | _origin(Store(settings.store), settings.product))
+
+
+def _origin(store: Store, product: str) -> dict[str, str]:
+    """How the product is made, under the attributes of its daily files."""
+    made = remembered(store.marker) | remembered(store.product_marker(product))
+    attrs = {"settings": json.dumps(made, sort_keys=True)}
+    return attrs | ({"merged_from": source} if (source := merged_from(store, product)) else {})
 
 
 def rule(aggregate: Aggregate) -> str:

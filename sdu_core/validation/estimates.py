@@ -25,6 +25,8 @@ class Estimates:
     covered: frozenset[str]  # ids of the stations on its grid, or in its table
     monthly: bool = False  # estimates are monthly totals, dated on the first
     simulated: bool = False
+    merged: bool = False  # with stations
+    fitted: bool = False  # made with coefficients of the user's own
     is_grid: bool = True
     settings: Settings | None = None  # for a product of the store
 

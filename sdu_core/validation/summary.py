@@ -8,8 +8,6 @@ from typing import Any
 import pandas as pd
 
 from sdu_core.stations import Station
-from sdu_core.store.layout import Store
-from sdu_core.store.memory import merged_from
 from sdu_core.validation.intervals import MIN_DATES
 from sdu_core.validation.pairing import Pairs
 from sdu_core.validation.results import ALL, Tables
@@ -42,15 +40,15 @@ def extent(pairs: Pairs) -> str:
 def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
     """What a reader must know before trusting any figure."""
     for product in pairs.products:
-        name, settings = product.name, product.settings
+        name = product.name
         if product.simulated:
             yield f"Simulated input: “{name}” is from simulated images, and says nothing of real accuracy."
-        if settings and merged_from(Store(settings.store), name):
+        if product.merged:
             yield (
                 f"Not independent: “{name}” is merged with stations, which flatters it at those stations. "
                 "The leave-one-out scores of sdu merge are the fair ones."
             )
-        elif settings and settings.coefficients:
+        elif product.fitted:
             yield f"Fitted coefficients: “{name}” is flattered on any days that they were fitted to."
     if proxy:
         yield "The reference is a proxy, not measured sunshine. Every score includes the proxy's own error."

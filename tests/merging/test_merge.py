@@ -13,17 +13,10 @@ from sdu_core.flags import Status
 from sdu_core.grid import Grid
 from sdu_core.merging.day import fit_day, left_out_scores
 from tests.stores import make_store, put_day
-from tests.validation.network import cells_of, inmet_sites, simulated_day, write_stations
+from tests.validation.network import SITES, cells_of, inmet_sites, simulated_day, write_stations
 
 DAY = date(2024, 7, 15)
 MERGED = "sdu-data/merged/2024/sdu_20240715.nc"
-SITES = pd.DataFrame(
-    {
-        "id": list("abcde"),
-        "lat": [-15.64, -15.96, -15.8, -15.64, -15.96],
-        "lon": [-47.96, -47.96, -47.8, -47.64, -47.64],
-    }
-)
 
 
 @pytest.fixture

@@ -11,6 +11,15 @@ from sdu_core.grid import STEP
 
 KM_PER_CELL = 111.2 * STEP
 
+# Inside the default box of `make_store`.
+SITES = pd.DataFrame(
+    {
+        "id": list("abcde"),
+        "lat": [-15.64, -15.96, -15.8, -15.64, -15.96],
+        "lon": [-47.96, -47.96, -47.8, -47.64, -47.64],
+    }
+)
+
 
 def inmet_sites():
     """The 194 INMET stations of Gava 2021: id, name, lat, lon, region."""

@@ -116,4 +116,6 @@ def _join(name: str, parts: Sequence[_Part]) -> Estimates:
         span=(min(one.span[0] for one in every), max(one.span[1] for one in every)),
         covered=frozenset().union(*(one.covered for one in every)),
         simulated=any(one.simulated for one in every),
+        merged=any(one.merged for one in every),
+        fitted=any(one.fitted for one in every),
     )

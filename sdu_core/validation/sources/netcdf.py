@@ -1,5 +1,6 @@
 """A CF NetCDF grid of daily or monthly sunshine at the stations, such as CM SAF's SARAH or sdu's own."""
 
+import json
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -72,7 +73,16 @@ def _sample(path: Path, data: xr.Dataset, stations: Sequence[Station]) -> Estima
         covered=frozenset(ids),
         monthly=monthly,
         simulated=data.attrs.get("simulated") == "true",
+        merged=bool(data.attrs.get("merged_from")),
+        fitted=_is_fitted(data),
     )
+
+
+def _is_fitted(data: xr.Dataset) -> bool:
+    try:
+        return bool(json.loads(data.attrs["settings"])["coefficients"])
+    except (KeyError, TypeError, ValueError):  # not a file of sdu
+        return False
 
 
 def _sunshine(path: Path, data: xr.Dataset) -> xr.DataArray:

@@ -7,6 +7,7 @@ import pandas as pd
 from sdu_core.product.points import read_points, readable_store, stored_span
 from sdu_core.settings import Settings
 from sdu_core.stations import Station
+from sdu_core.store.memory import merged_from
 from sdu_core.validation.estimates import Estimates, Notify, long_table
 from sdu_core.validation.observations import observed_span, places
 
@@ -28,5 +29,7 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
         span=(pd.Timestamp(first), pd.Timestamp(last)),
         covered=frozenset(name for name, inside in zip(ids, series.on_grid, strict=True) if inside),
         simulated=series.simulated,
+        merged=bool(merged_from(store, settings.product)),
+        fitted=bool(settings.coefficients),
         settings=settings,
     )
