@@ -25,6 +25,7 @@ from sdu_core.methods.coefficients import coefficients_for
 from sdu_core.schedule import slots_of_day
 from sdu_core.settings import Settings
 from sdu_core.stations import Station, require_coordinates
+from sdu_core.store.layout import find
 from sdu_core.store.memory import check_store, existing_store
 from sdu_core.store.slots import slot_info, stored_slots
 from sdu_core.tables import read_table
@@ -39,7 +40,7 @@ _COLUMNS = [*KEYS, *VALUES, "cloudiness", "detail"]
 def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) -> Estimates:
     store = existing_store(settings)
     check_store(settings)
-    stored = sorted(folder.parts[-3:] for folder in store.root.glob("slots/[12]???/[01][0-9]/[0-3][0-9]"))
+    stored = sorted(folder.parts[-3:] for folder in find(store.root, "slots/[12]???/[01][0-9]/[0-3][0-9]"))
     if not stored:
         raise InputError(f"the store {store.root} holds no slots. Fetch some with `sdu backfill START END`.")
     first, last = (pd.Timestamp("-".join(stored[end])) for end in (0, -1))

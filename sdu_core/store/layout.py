@@ -1,5 +1,6 @@
 """Where each file lives. A month is the date of its first day."""
 
+import glob
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -60,15 +61,20 @@ class Store:
                         yield day
 
 
+def find(root: Path, pattern: str) -> Iterator[Path]:
+    """As `root.glob`, which in Python 3.11 fails when another run removes a folder meanwhile."""
+    return (root / name for name in glob.iglob(pattern, root_dir=root))  # noqa: PTH207
+
+
 def newest_first(root: Path, pattern: str, until: date = date.max) -> Iterator[Path]:
     """Files in the YYYY/MM/DD folders under `root`. Only the folders that are reached get listed."""
     last = f"{until:%Y/%m/%d}"
 
     def walk(relative: str) -> Iterator[Path]:
         if len(relative) > len(last):
-            yield from sorted((root / relative).glob(pattern), reverse=True)
+            yield from sorted(find(root / relative, pattern), reverse=True)
             return
-        for name in sorted((path.name for path in (root / relative).glob("[0-9]*")), reverse=True):
+        for name in sorted((path.name for path in find(root / relative, "[0-9]*")), reverse=True):
             if relative + name <= last:
                 yield from walk(f"{relative}{name}/")
 

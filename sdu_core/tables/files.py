@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import os
 import sys
 import warnings
 import zipfile
@@ -49,7 +50,9 @@ class Document:
 
 
 def files_under(folder: Path) -> list[Path]:
-    return sorted(p for p in folder.rglob("*") if p.is_file() and not _is_hidden(p.relative_to(folder).parts))
+    # Unlike rglob, walk passes over a folder that is removed meanwhile.
+    found = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
+    return sorted(p for p in found if p.is_file() and not _is_hidden(p.relative_to(folder).parts))
 
 
 def input_files(paths: Iterable[Path | str]) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import random
 import signal
 import subprocess
@@ -58,6 +59,11 @@ def records(store):
     return [json.loads(path.read_text()) for path in store.glob("runs/*/*/*/*.json")]
 
 
+def count_files(folder, suffix=""):
+    """While a run is at work, which may remove a folder under rglob."""
+    return sum("." in name and name.endswith(suffix) for _, _, names in os.walk(folder) for name in names)
+
+
 def finish(*processes):
     for process in processes:
         errors = process.communicate(timeout=600)[1]
@@ -71,10 +77,10 @@ def test_kills_at_random_moments_leave_whole_files_and_no_lock(world, sdu, tmp_p
     while done < kills:
         # The moment is drawn over the files that a run writes, so every stage gets its share of kills.
         goal, process = (
-            chance.randrange(len(list(store.rglob("*.*"))), files + 1),
+            chance.randrange(count_files(store), files + 1),
             world.start(store, *BACKFILL),
         )
-        while process.poll() is None and len(list(store.rglob("*.*"))) <= goal:
+        while process.poll() is None and count_files(store) <= goal:
             time.sleep(0.002)
         process.kill()
         process.communicate()
@@ -83,7 +89,7 @@ def test_kills_at_random_moments_leave_whole_files_and_no_lock(world, sdu, tmp_p
             contents(store, "**/*.nc")
         for path in store.rglob("*.json"):
             json.loads(path.read_text())
-        if done == kills or process.returncode == 0 or len(list(store.rglob("*.*"))) > files - 8:
+        if done == kills or process.returncode == 0 or count_files(store) > files - 8:
             assert sdu(*world.command(store, *BACKFILL)).returncode == 0
             world.assert_undisturbed(store)
             assert not list(store.rglob("*.part"))
@@ -93,7 +99,7 @@ def test_kills_at_random_moments_leave_whole_files_and_no_lock(world, sdu, tmp_p
 def test_the_temporary_server_is_quiet_and_dies_with_a_killed_run(world, tmp_path, monkeypatch):
     monkeypatch.delenv("PREFECT_API_URL")
     process = world.start(tmp_path, *BACKFILL)
-    wait_until(lambda: any(tmp_path.rglob("slot_*.nc")), "a slot")
+    wait_until(lambda: count_files(tmp_path / "slots", ".nc"), "a slot")
     [server] = psutil.Process(process.pid).children()
     process.kill()
     assert "Traceback" not in process.communicate()[1]
@@ -181,7 +187,7 @@ def test_a_cluster_gives_the_same_values_also_when_a_worker_is_killed(world, tmp
             client.wait_for_workers(2, timeout=120)
             process = world.start(tmp_path, *BACKFILL, "--scheduler", address)
             wait_until(
-                lambda: process.poll() is not None or len(stamps(tmp_path, "slots/**/*.nc")) > 12,
+                lambda: process.poll() is not None or count_files(tmp_path / "slots", ".nc") > 12,
                 "slots",
                 300,
             )
