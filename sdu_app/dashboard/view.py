@@ -14,10 +14,10 @@ from sdu_core.config import load_settings
 from sdu_core.dates import days_between, start_of, utc_now
 from sdu_core.errors import InputError, StoreError
 from sdu_core.schedule import solar_date
-from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.settings import Settings
 from sdu_core.store.health import newest_slot
 from sdu_core.store.layout import Store
-from sdu_core.store.memory import merged_from, remembered
+from sdu_core.store.memory import made_with, merged_from
 from sdu_core.store.records import recent_records
 
 _RECENT_RUNS = 150  # a day of cycles, ten minutes apart
@@ -91,11 +91,7 @@ def _settings(flags: Mapping[str, str]) -> Settings:
     """The files were made with what the store remembers, whatever the environment says today."""
     try:
         given = load_settings(flags)
-        store = Store(given.store)
-        kept = remembered(store.marker) | remembered(store.product_marker(given.product))
-        return load_settings(
-            {**flags, **{key: kept[key] for key in STORE_KEYS + PRODUCT_KEYS if key in kept}}
-        )
+        return load_settings({**flags, **made_with(Store(given.store), given.product)})
     except InputError as error:  # no fault of the request
         raise StoreError(str(error)) from error
 

@@ -21,7 +21,7 @@ from sdu_core.product.variables import Spec
 from sdu_core.settings import Settings
 from sdu_core.store import ncfile
 from sdu_core.store.layout import Store
-from sdu_core.store.memory import merged_from, remembered
+from sdu_core.store.memory import made_with, merged_from
 
 _SUNSHINE = "duration_of_sunshine"
 _COUNT = Spec("", "1", "number_of_observations", fill=None, content="qualityInformation")
@@ -146,8 +146,7 @@ def write_aggregate(
 
 def _origin(store: Store, product: str) -> dict[str, str]:
     """How the product is made, under the attributes of its daily files."""
-    made = remembered(store.marker) | remembered(store.product_marker(product))
-    attrs = {"settings": json.dumps(made, sort_keys=True)}
+    attrs = {"settings": json.dumps(made_with(store, product), sort_keys=True)}
     return attrs | ({"merged_from": source} if (source := merged_from(store, product)) else {})
 
 

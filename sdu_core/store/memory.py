@@ -39,6 +39,12 @@ def existing_store(settings: Settings) -> Store:
     return store
 
 
+def made_with(store: Store, product: str) -> dict[str, Any]:
+    """The remembered settings that shape a product's values, which its source does not."""
+    kept = remembered(store.marker) | remembered(store.product_marker(product))
+    return {key: kept[key] for key in STORE_KEYS + PRODUCT_KEYS if key in kept}
+
+
 def merged_from(store: Store, product: str) -> str | None:
     """The satellite product that `sdu merge` made this one from, if it did."""
     return (read_json(store.product_marker(product)) or {}).get("merged_from")

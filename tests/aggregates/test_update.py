@@ -123,6 +123,13 @@ def test_a_running_total_never_counts(settings):
     assert load(settings, JULY).product_status == "final"
 
 
+def test_an_aggregate_records_the_settings_of_its_daily_files(settings):
+    days = put_period(settings, "2024-07-01")
+    build(settings, days, "monthly")
+    with ncfile.Reader(Store(settings.store).daily("daily", days[0])) as daily:
+        assert load(settings, JULY).attrs["settings"] == daily.attr("settings")
+
+
 def test_a_season_needs_each_month_in_each_cell(settings):
     holed = np.full(settings.grid.shape, 6.0)
     holed[0, 0] = np.nan
