@@ -18,7 +18,7 @@ from sdu_core.dates import days_of, start_of
 from sdu_core.errors import InputError
 from sdu_core.schedule import slot_of
 from sdu_core.settings import Settings
-from sdu_core.store.layout import Store, find
+from sdu_core.store.layout import Store
 from sdu_core.store.memory import existing_store
 from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
 
@@ -66,8 +66,7 @@ class Step:
 def monthly_levels(settings: Settings, start: date = date.min, end: date = date.max) -> list[Level]:
     """From the stored slots near noon, in order of time. Dates include both ends."""
     store = existing_store(settings)
-    folders = sorted(find(store.root / "slots", "[12][0-9][0-9][0-9]/[01][0-9]"))
-    months = [date(int(folder.parent.name), int(folder.name), 1) for folder in folders]
+    months = store.slot_months()
     groups = [group for month in months for group in _noon_slots(store, settings, month, start, end)]
     with ThreadPoolExecutor(2) as pool:
         levels = [level for level in pool.map(lambda group: _level(settings, *group), groups) if level]

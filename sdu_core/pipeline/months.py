@@ -16,7 +16,7 @@ from sdu_core.sources.base import Source
 from sdu_core.store import open_months
 from sdu_core.store.atomic import write_json
 from sdu_core.store.inventory import is_pruned, pruned_marker
-from sdu_core.store.layout import Store, find
+from sdu_core.store.layout import Store
 from sdu_core.store.locks import lock
 from sdu_core.store.ncfile import DamagedFile
 from sdu_core.store.slots import slot_info
@@ -103,8 +103,7 @@ def months_to_prune(settings: Settings, now: datetime) -> list[date]:
     if settings.keep_slots_months is None:
         return []
     store, limit = Store(settings.store), add_months(month_of(now), -settings.keep_slots_months)
-    folders = find(store.root, "slots/[0-9][0-9][0-9][0-9]/[01][0-9]")
-    months = {date(int(folder.parent.name), int(folder.name), 1) for folder in folders}
+    months = set(store.slot_months())
     months -= {month for product in store.products() for month in open_months.open_months(store, product)}
     return [month for month in sorted(months) if month < limit and _has_spare_slots(settings, month)]
 

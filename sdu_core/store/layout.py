@@ -46,6 +46,11 @@ class Store:
     def state(self, name: str) -> Path:
         return self.root / "state" / f"{name}.json"
 
+    def slot_months(self) -> list[date]:
+        """The months that have a folder of slots, in order."""
+        folders = find(self.root, "slots/[12][0-9][0-9][0-9]/[01][0-9]")
+        return sorted(date(int(folder.parent.name), int(folder.name), 1) for folder in folders)
+
     def products(self) -> list[str]:
         return sorted(path.parent.name for path in self.root.glob("*/product.json"))
 
