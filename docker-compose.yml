@@ -1,4 +1,4 @@
-# sdu with Prefect on Postgres and Redis, and a dask cluster. See docs/deployment.md.
+# sdu with Prefect on Postgres and Redis, and a dask cluster. See docs/operating/deployment.md.
 #
 #   cp .env.example .env    # and fill in the secrets
 #   docker compose up --build -d

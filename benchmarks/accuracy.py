@@ -1,4 +1,4 @@
-"""The tables and the figure of docs/accuracy.md: sdu against a sunshine proxy at Desert Rock, Nevada.
+"""The tables and the figure of docs/science/accuracy.md: sdu against a sunshine proxy at Desert Rock, Nevada.
 
 Usage: python -m benchmarks.accuracy [FOLDER], where FOLDER holds goes16_band2.csv and reference.csv.
 """
@@ -11,12 +11,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.optimize import least_squares, minimize_scalar
 
-from sdu_core.daily.day import Day, Images
-from sdu_core.daily.fields import daily_fields
-from sdu_core.daily.from_arrays import Record
-from sdu_core.methods import METHODS
-from sdu_core.series import read_series
-from sdu_core.settings import Settings
+from sdu_core.base.settings import Settings
+from sdu_core.io.site_series import read_series
+from sdu_core.products.day_from_arrays import Record
+from sdu_core.products.day_variables import daily_fields
+from sdu_core.science.daily.day import Day, Images
+from sdu_core.science.methods import METHODS
 from tests.support import ROOT, SHARED
 
 LAT, LON = 36.62373, -116.01947

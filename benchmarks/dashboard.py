@@ -12,9 +12,9 @@ from datetime import UTC, date, datetime, timedelta
 import httpx
 
 from benchmarks.common import bench_folder
-from sdu_core.dates import days_between, iso
-from sdu_core.schedule import slots_of_day
-from sdu_core.store.layout import Store
+from sdu_core.base.dates import days_between, iso
+from sdu_core.base.layout import Store
+from sdu_core.io.slot_times import slots_of_day
 from tests.dashboard.scenes import chromium, dashboard, put_run
 from tests.stores import make_store, put_day, put_slot
 

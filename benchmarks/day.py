@@ -11,13 +11,13 @@ import netCDF4
 import numpy as np
 
 from benchmarks.slot_store import DAY, MONTH, month_of_slots, peak_gb
-from sdu_core import solar
-from sdu_core.clearsky.update import update_rmin
-from sdu_core.daily.from_store import day_from_store
-from sdu_core.schedule import slots_of_day
-from sdu_core.store.layout import Store
+from sdu_core.base.layout import Store
+from sdu_core.io.slot_times import slots_of_day
+from sdu_core.products.day_from_store import day_from_store
+from sdu_core.science import solar
+from sdu_core.science.satellite_geometry import cos_view_zenith
+from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.slots import stored_slots
-from sdu_core.view import cos_view_zenith
 
 TARGET, AIM, MEMORY_GB = 3, 8, 2
 CASES = {"`beam`, diurnal R_min": ("beam", "diurnal"), "`cptec`, constant R_min": ("cptec", "constant")}
@@ -25,7 +25,7 @@ CASES = {"`beam`, diurnal R_min": ("beam", "diurnal"), "`cptec`, constant R_min"
 
 def ours(settings=None):
     settings = settings or month_of_slots()
-    store = Store(settings.store)
+    store = settings.paths
     slots = stored_slots(store, slots_of_day(DAY, settings))
     return day_from_store(store, settings, DAY, slots, datetime.now(UTC)).fields
 
@@ -37,7 +37,7 @@ def plain_numpy(settings, rmin_path):
     view = np.float32(np.maximum(cos_view_zenith(lat, lon, -75.2), 0.5))
     total, longest, powers, count = np.zeros((4, *rise.shape), np.float32)
     first_hour, last_hour, first, last = np.full((4, *rise.shape), np.nan, np.float32)
-    for slot in stored_slots(Store(settings.store), slots_of_day(DAY, settings)):
+    for slot in stored_slots(settings.paths, slots_of_day(DAY, settings)):
         with netCDF4.Dataset(slot.path) as file:
             value, offset = file["reflectance"][0].filled(np.nan), np.float32(file["time_offset"][0])
         hour = (slot.time.timestamp() - solar.midnight(DAY) + offset) / 3600

@@ -17,19 +17,19 @@ import psutil
 
 from benchmarks.common import bench_folder, loopback_only
 from sdu_app.cli.engine import prefect_engine
-from sdu_core.aggregates.update import update_aggregates
-from sdu_core.config import load_settings
-from sdu_core.dates import days_between, month_of, utc_now
+from sdu_core.base.dates import days_between, month_of, utc_now
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import slots_of_day
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.months import refresh_rmin
 from sdu_core.pipeline.plan import plan_slots
-from sdu_core.schedule import slots_of_day
-from sdu_core.settings import Settings
+from sdu_core.products.aggregates.update import update_aggregates
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
-from sdu_core.sources import open_source
-from sdu_core.store.memory import remember
+from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.saved_settings import remember
 from tests.archive import contents, open_day, scans
 from tests.support import SDU, S3Server
 

@@ -12,8 +12,8 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from benchmarks.common import bench_folder, loopback_only
-from sdu_core.dates import days_between
-from sdu_core.store.layout import Store
+from sdu_core.base.dates import days_between
+from sdu_core.base.layout import Store
 from tests.archive import BOX, at, scans
 from tests.support import SDU, run_sdu
 

@@ -15,11 +15,10 @@ from pykrige.uk3d import UniversalKriging3D
 
 from benchmarks.command import measure
 from benchmarks.common import bench_folder, loopback_only
-from sdu_core.grid import DEFAULT_BBOX
-from sdu_core.store.layout import Store
-from sdu_core.validation.distance import points_km
+from sdu_core.base.grid import DEFAULT_BBOX
+from sdu_core.science.distance import points_km
+from tests.evaluation.validation.network import cells_of, inmet_sites, simulated_day, write_stations
 from tests.stores import make_store, put_day
-from tests.validation.network import cells_of, inmet_sites, simulated_day, write_stations
 
 DAY = date(2024, 7, 15)
 PEER_CELLS = 40_000
@@ -60,7 +59,7 @@ def main():
     put_day(settings, DAY, satellite)
     stations = write_stations(folder / "stations.csv", sites, [DAY], observed)
     run = measure("merge", DAY, "--stations", stations, "--store", settings.store)
-    merged = xr.load_dataset(Store(settings.store).daily("merged", DAY))
+    merged = xr.load_dataset(settings.paths.daily("merged", DAY))
     ratio = peer(settings.grid, sites, observed, satellite, merged) / run.cpu_seconds
     print(
         "| Cells | CPU s | PyKrige's kriging / sdu's whole run | Peak GB | Target GB |\n|---|---|---|---|---|"

@@ -1,4 +1,4 @@
-"""The table of docs/published-methods.md: every reflectance method against a proxy at Desert Rock, Nevada.
+"""Every reflectance method against a proxy at Desert Rock, for docs/science/published-methods.md.
 
 Usage: python -m benchmarks.methods [FOLDER], where FOLDER holds goes16_band2.csv and reference.csv.
 """
@@ -6,12 +6,12 @@ Usage: python -m benchmarks.methods [FOLDER], where FOLDER holds goes16_band2.cs
 import sys
 from pathlib import Path
 
-from sdu_core.calibration import samples
-from sdu_core.calibration.calibrate import MONTHS, SHIPPED, calibrate
-from sdu_core.calibration.groups import Scope
-from sdu_core.methods import METHODS
-from sdu_core.settings import DEFAULT_METHOD, Settings
-from sdu_core.stations import load_stations
+from sdu_core.base.settings import DEFAULT_METHOD, Settings
+from sdu_core.evaluation.calibration import samples
+from sdu_core.evaluation.calibration.calibrate import MONTHS, SHIPPED, calibrate
+from sdu_core.evaluation.calibration.groups import Scope
+from sdu_core.io.stations import load_stations
+from sdu_core.science.methods import METHODS
 from tests.support import SHARED
 
 LEAST_R = 0.85

@@ -18,10 +18,10 @@ import xarray as xr
 
 import sdu_core
 from benchmarks.common import bench_folder
-from sdu_core.dates import days_between, start_of
-from sdu_core.grid import DEFAULT_BBOX
-from sdu_core.product.points import read_points
-from sdu_core.store.layout import Store
+from sdu_core.base.dates import days_between, start_of
+from sdu_core.base.grid import DEFAULT_BBOX
+from sdu_core.base.layout import Store
+from sdu_core.products.points import read_points
 from tests.stores import make_store, put_day
 from tests.support import SDU
 

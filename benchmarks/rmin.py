@@ -12,11 +12,10 @@ import netCDF4
 import numpy as np
 
 from benchmarks.slot_store import MONTH, month_of_slots, peak_gb
-from sdu_core.clearsky.fields import read_rmin
-from sdu_core.clearsky.update import update_rmin
-from sdu_core.clearsky.window import by_half_hour
-from sdu_core.schedule import slots_of_month
-from sdu_core.store.layout import Store
+from sdu_core.io.slot_times import slots_of_month
+from sdu_core.science.rmin.window import by_half_hour
+from sdu_core.store.rmin_file import read_rmin
+from sdu_core.store.rmin_update import update_rmin
 
 MEMORY_GB = 4
 
@@ -24,7 +23,7 @@ MEMORY_GB = 4
 def update(closed=True, afresh=True):
     """Seconds for one update."""
     settings = month_of_slots()
-    store = Store(settings.store)
+    store = settings.paths
     if afresh:
         shutil.rmtree(store.rmin_folder(MONTH), ignore_errors=True)
     start = time.perf_counter()
@@ -42,7 +41,7 @@ def plain_minimum(store, slots):
 
 def main():
     settings = month_of_slots()
-    store = Store(settings.store)
+    store = settings.paths
     slots = [slot for slot in slots_of_month(MONTH, settings) if store.slot(slot).exists()]
     groups = by_half_hour(slots, [], settings.cadence)
     sample = {key: group for key, group in groups.items() if key % 4 == 0}

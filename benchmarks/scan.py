@@ -20,10 +20,10 @@ from scipy.ndimage import binary_erosion
 
 from benchmarks import scan_satpy
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
-from sdu_core.imagery.read import read_scan
-from sdu_core.imagery.reflectance import cos_zenith
-from sdu_core.imagery.windows import THREADS
-from sdu_core.settings import Settings
+from sdu_core.base.settings import Settings
+from sdu_core.io.imagery.read import read_scan
+from sdu_core.io.imagery.reflectance import cos_zenith
+from sdu_core.io.imagery.windows import THREADS
 from tests.scans import cell_means, factors, pixel_places
 from tests.support import SDU
 

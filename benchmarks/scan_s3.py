@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.common import loopback_only
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
-from sdu_core.grid import DEFAULT_BBOX
-from sdu_core.imagery import s3
-from sdu_core.imagery.read import read_scan
-from sdu_core.settings import Settings
+from sdu_core.base.grid import DEFAULT_BBOX
+from sdu_core.base.settings import Settings
+from sdu_core.io import s3
+from sdu_core.io.imagery.read import read_scan
 from tests.flaky_s3 import FlakyS3
 
 MAPS, BUCKET = FOLDER / "cache" / "sdu", "noaa-goes16"

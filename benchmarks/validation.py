@@ -15,11 +15,10 @@ import xarray as xr
 
 from benchmarks.command import measure
 from benchmarks.common import bench_folder, loopback_only
-from sdu_core.dates import days_between
-from sdu_core.grid import DEFAULT_BBOX
-from sdu_core.store.layout import Store
+from sdu_core.base.dates import days_between
+from sdu_core.base.grid import DEFAULT_BBOX
+from tests.evaluation.validation.network import cells_of, inmet_sites, simulated_day, write_stations
 from tests.stores import make_store, put_day
-from tests.validation.network import cells_of, inmet_sites, simulated_day, write_stations
 
 DAYS = days_between(date(2019, 1, 1), date(2023, 12, 31))
 LAST_YEARS = (2019, 2021, 2023)
@@ -35,7 +34,7 @@ def two_hundred_sites():
 
 def make_inputs(folder, sites):
     settings, rng = make_store(folder / "store", DEFAULT_BBOX), np.random.default_rng(0)
-    store = Store(settings.store)
+    store = settings.paths
     if not (folder / "stations.csv").exists():
         satellite = simulated_day(rng, settings.grid, DAYS[0], sites)[1]
         first = put_day(settings, DAYS[0], satellite)
@@ -53,7 +52,7 @@ def peer(settings, sites):
     rows, cols = (xr.DataArray(index) for index in cells_of(settings.grid, sites))
     start = time.process_time()
     for day in DAYS[:PEER_DAYS]:
-        with xr.open_dataset(Store(settings.store).daily("daily", day)) as file:
+        with xr.open_dataset(settings.paths.daily("daily", day)) as file:
             cells = file[["sdu", "day_length", "image_count", "status_flag"]].load().isel(lat=rows, lon=cols)
     return (time.process_time() - start) / PEER_DAYS, cells["sdu"].to_numpy().ravel()
 

@@ -11,7 +11,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.events import Event
 from prefect.events.schemas.automations import AutomationCore
 
-from sdu_core.settings import Settings
+from sdu_core.base.settings import Settings
 
 TAG = "sdu"  # on every deployment, and so on its runs
 BLOCK = "sdu-alerts"  # holds the webhook's address, as a secret

@@ -22,10 +22,10 @@ from flows import alerts
 from flows.pipeline import backfill_flow, close_flow, tick_flow
 from flows.validation import validation_flow
 from flows.watch import watch_flow
-from sdu_core.dates import utc_now
-from sdu_core.errors import InputError
-from sdu_core.settings import Settings
-from sdu_core.version import __version__
+from sdu_core.base.dates import utc_now
+from sdu_core.base.errors import InputError
+from sdu_core.base.settings import Settings
+from sdu_core.base.version import __version__
 
 POOL = "sdu"
 _QUEUES = ("live", "background")  # by priority

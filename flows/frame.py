@@ -13,13 +13,13 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
 from flows.runner import Runner
+from sdu_core.base.settings import Settings
+from sdu_core.io.sources.base import Source
 from sdu_core.pipeline import months
 from sdu_core.pipeline.run import Run
 from sdu_core.pipeline.summary import Unfinished, describe_day, shortened
-from sdu_core.settings import Settings
-from sdu_core.sources.base import Source
-from sdu_core.store.memory import remember
-from tasks import pipeline as tasks
+from sdu_core.store.saved_settings import remember
+from tasks import steps as tasks
 
 
 @contextlib.contextmanager

@@ -7,19 +7,19 @@ from typing import Any
 from prefect.futures import PrefectFuture
 
 from flows.runner import Runner
-from sdu_core.clearsky.update import rmin_info
-from sdu_core.dates import month_of
-from sdu_core.errors import InputError, SduError, SourceError, StoreError
+from sdu_core.base.dates import month_of
+from sdu_core.base.errors import InputError, SduError, SourceError, StoreError
+from sdu_core.io.ncfile import DamagedFile
+from sdu_core.io.slot_times import slots_of_day
 from sdu_core.pipeline import months
 from sdu_core.pipeline.days import DayJob, DayResult, is_due, unchanged_day
 from sdu_core.pipeline.plan import SlotJob, plan_slots
 from sdu_core.pipeline.run import Run
-from sdu_core.schedule import slots_of_day
 from sdu_core.store import open_months
 from sdu_core.store.inventory import is_pruned
 from sdu_core.store.locks import lock
-from sdu_core.store.ncfile import DamagedFile
-from tasks import pipeline as tasks
+from sdu_core.store.rmin_update import rmin_info
+from tasks import steps as tasks
 
 _FETCH_SHARE = 0.8  # of a day's progress
 _MOST_FAILURES = 100  # slots in a row, before the source counts as down

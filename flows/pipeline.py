@@ -7,14 +7,13 @@ from prefect import flow
 
 from flows.frame import running
 from flows.month import process_month
-from sdu_core.config import load_settings
-from sdu_core.dates import days_between, days_of, iso, month_of, utc_now
+from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import is_due
 from sdu_core.pipeline.live import Cycle
 from sdu_core.pipeline.preflight import check_days, check_run
 from sdu_core.pipeline.summary import Summary
-from sdu_core.sources import open_source
-from sdu_core.store.layout import Store
+from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.locks import lock
 from sdu_core.store.open_months import open_months
 
@@ -55,7 +54,7 @@ def tick_flow(flags: Flags = None, now: datetime | None = None) -> Summary:
     """One near-real-time cycle. A cycle that finds another running waits for it."""
     settings = load_settings(flags or {})
     check_run(settings)
-    with lock(Store(settings.store), "tick"):
+    with lock(settings.paths, "tick"):
         now = now or utc_now()
         source = open_source(settings)
         with running("tick", iso(now), settings, source, now) as (run, runner):

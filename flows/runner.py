@@ -10,9 +10,9 @@ from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from sdu_core import heap
-from sdu_core.errors import SduError, optional_import
-from sdu_core.settings import Settings
+from sdu_core.base import free_memory
+from sdu_core.base.errors import SduError, optional_import
+from sdu_core.base.settings import Settings
 
 Job = TypeVar("Job")
 
@@ -87,7 +87,7 @@ class Runner:
         if not self.settings.scheduler:
             self._runner.__exit__(None, None, None)
             self._runner = self._runner.duplicate().__enter__()
-        heap.trim()
+        free_memory.trim()
 
     def _cluster(self) -> list[int]:
         """The threads of each dask worker."""

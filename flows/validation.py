@@ -2,7 +2,7 @@
 
 from prefect import flow, get_run_logger
 
-from sdu_core.config import load_settings
+from sdu_core.store.gather_settings import load_settings
 from tasks.validation import validate_stations
 
 

@@ -17,11 +17,11 @@ from prefect.settings import get_current_settings
 from prefect.variables import Variable
 
 from flows import alerts
-from sdu_core.config import load_settings
-from sdu_core.dates import utc_now
-from sdu_core.errors import SduError
-from sdu_core.settings import Settings
-from sdu_core.store.health import status
+from sdu_core.base.dates import utc_now
+from sdu_core.base.errors import SduError
+from sdu_core.base.settings import Settings
+from sdu_core.pipeline.health import status
+from sdu_core.store.gather_settings import load_settings
 
 _TOLD = "sdu_alerts_sent"  # kept by Prefect: a store that cannot be written is a thing to tell, once
 _LONGEST_CAUSE = 500

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from sdu_core.errors import SduError
+from sdu_core.base.errors import SduError
 
 _READY = "ready"
 _STOP_WITHIN_S = 10

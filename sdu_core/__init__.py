@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from sdu_core.errors import SduError
-from sdu_core.version import __version__
+from sdu_core.base.errors import SduError
+from sdu_core.base.version import __version__
 
 if TYPE_CHECKING:
     from sdu_core.api import estimate_sunshine, open_store, read_point

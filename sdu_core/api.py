@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from sdu_core import solar
-from sdu_core.aggregates.periods import parse_ends
-from sdu_core.errors import InputError
-from sdu_core.plausible import without_codes
-from sdu_core.product.point_table import point_table
-from sdu_core.product.points import stored_span
-from sdu_core.settings import Settings
-from sdu_core.store.layout import Store
-from sdu_core.store.memory import existing_store, remembered
+from sdu_core.base.errors import InputError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.products.aggregates.periods import parse_ends
+from sdu_core.products.point_table import point_table
+from sdu_core.products.points import stored_span
+from sdu_core.science import solar
+from sdu_core.science.plausible import without_codes
+from sdu_core.store.saved_settings import existing_store, remembered
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +34,7 @@ def open_store(
 
     Sunshine is NaN where it is invalid, where the day has no file, and where the day is not over.
     """
-    from sdu_core.product.dataset import open_days
+    from sdu_core.products.dataset import open_days
 
     found, settings = _open(store, product)
     return open_days(found, product, settings.grid, *stored_span(found, product, *_ends(start, end)))
@@ -76,7 +76,7 @@ def estimate_sunshine(
     """
     import xarray as xr
 
-    from sdu_core.daily.from_arrays import daily_from_arrays
+    from sdu_core.products.day_from_arrays import daily_from_arrays
 
     if not isinstance(reflectance, xr.DataArray):
         raise InputError(
@@ -94,7 +94,7 @@ def estimate_sunshine(
 
 def _checked(reflectance: "xr.DataArray", divided_by_cos: bool) -> "xr.DataArray":
     """As `sdu series` checks a table."""
-    from sdu_core.daily.from_arrays import on_time_lat_lon
+    from sdu_core.products.day_from_arrays import on_time_lat_lon
 
     images = on_time_lat_lon(reflectance)
     times, values = images.indexes["time"], images.to_numpy().astype(np.float32)

@@ -6,7 +6,7 @@ from pathlib import Path
 import netCDF4
 import xarray as xr
 
-from sdu_core.settings import Settings
+from sdu_core.base.settings import Settings
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
 

@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 
-from sdu_core.aggregates.periods import parse_period
+from sdu_core.products.aggregates.periods import parse_period
 from tests.stores import put_day
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sdu_core.daily.from_arrays import daily_from_arrays
-from sdu_core.settings import Settings
+from sdu_core.base.settings import Settings
+from sdu_core.products.day_from_arrays import daily_from_arrays
 
 
 def times_of(first, days=1, lon=-48.0, minutes=30):

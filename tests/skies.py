@@ -7,10 +7,9 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from sdu_core import solar
-from sdu_core.daily.from_store import day_from_store
-from sdu_core.schedule import slots_of_day
-from sdu_core.store.layout import Store
+from sdu_core.io.slot_times import slots_of_day
+from sdu_core.products.day_from_store import day_from_store
+from sdu_core.science import solar
 from tests.stores import put_slot
 
 LATER = datetime(2100, 1, 1, tzinfo=UTC)
@@ -48,7 +47,7 @@ def random_sky(settings, ground=0.06):
 
 
 def run_day(settings, day, slots, now=LATER, **options):
-    return day_from_store(Store(settings.store), settings, day, slots, now, **options)
+    return day_from_store(settings.paths, settings, day, slots, now, **options)
 
 
 def spoil_chunk(path, variable):

@@ -4,13 +4,12 @@ from datetime import date
 
 import numpy as np
 
-from sdu_core import solar
-from sdu_core.imagery.image import Image
-from sdu_core.product.daily_file import write_daily
-from sdu_core.settings import Settings
+from sdu_core.base.settings import Settings
+from sdu_core.io.imagery.image import Image
+from sdu_core.science import solar
 from sdu_core.store import open_months
-from sdu_core.store.layout import Store
-from sdu_core.store.memory import remember
+from sdu_core.store.daily_file import write_daily
+from sdu_core.store.saved_settings import remember
 from sdu_core.store.slots import write_slot
 
 
@@ -33,7 +32,7 @@ def put_slot(settings, time, values, offset_s=0, *, quantity="reflectance", sate
         satellite_lon=-75.2,
         simulated=True,
     )
-    return write_slot(Store(settings.store), settings.grid, time, [image])
+    return write_slot(settings.paths, settings.grid, time, [image])
 
 
 def put_day(settings, day: date, sdu, *, image_count=22, status=0, final=True, slots=()):
@@ -53,7 +52,7 @@ def put_day(settings, day: date, sdu, *, image_count=22, status=0, final=True, s
         "quality_flag": np.where(invalid, 0, np.digitize(count, (5, 11, 21, 31))),
         "status_flag": np.where(invalid, 1, 0) | status,
     }
-    store = Store(settings.store)
+    store = settings.paths
     if not final:
         open_months.mark(store, settings.product, day.replace(day=1), is_open=True)
     return write_daily(store, settings, day, fields, slots=slots, final=final, attrs={"simulated": "true"})

@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import sdu_core
-from sdu_core.flags import Status
-from sdu_core.store import ncfile
+from sdu_core.base.flags import Status
+from sdu_core.io import ncfile
 from tests.daily_stores import put_period
 from tests.stores import make_store
 from tests.support import ROOT
@@ -27,7 +27,7 @@ def test_the_examples_of_the_manual(settings, tmp_path, monkeypatch):
         put_period(settings, day, hours)
     monkeypatch.chdir(tmp_path)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    result = doctest.testfile(str(ROOT / "docs/python.md"), False, optionflags=flags, encoding="utf-8")
+    result = doctest.testfile(str(ROOT / "docs/using/python.md"), False, optionflags=flags, encoding="utf-8")
     assert result.attempted and not result.failed
 
 

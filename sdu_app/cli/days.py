@@ -7,20 +7,19 @@ from datetime import date
 from sdu_app.cli.engine import prefect_engine
 from sdu_app.cli.options import Flags
 from sdu_app.cli.progress import progress_bar, say, summary_of
-from sdu_core.dates import days_between, utc_now
+from sdu_core.base.dates import days_between, utc_now
+from sdu_core.base.settings import PRODUCT_KEYS, Settings
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
 from sdu_core.pipeline.summary import Summary
-from sdu_core.settings import PRODUCT_KEYS, Settings
-from sdu_core.sources import open_source
-from sdu_core.store.layout import Store
-from sdu_core.store.memory import forget_if_empty, remembered
+from sdu_core.store.saved_settings import forget_if_empty, remembered
 
 
 def process_days(
     settings: Settings, flags: Flags, start: date, end: date | None, *, force: bool, fetch: bool
 ) -> Summary:
     """Check all that can be checked at once, then run the flow: for one day if there is no `end`."""
-    store, now = Store(settings.store), utc_now()
+    store, now = settings.paths, utc_now()
     check_run(settings, force=force)
     check_days(settings, start, end or start, now)
     days, is_new = days_between(start, end or start), not store.marker.exists()

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 
 from sdu_app.temporary_server import temporary_server
-from sdu_core.errors import SduError
+from sdu_core.base.errors import SduError
 
 NO_TELEMETRY = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",

@@ -11,8 +11,8 @@ import typer
 
 from sdu_app.cli import commands
 from sdu_app.cli.arguments import tidy
-from sdu_core.errors import SduError
-from sdu_core.version import __version__
+from sdu_core.base.errors import SduError
+from sdu_core.base.version import __version__
 
 _ORDER = ("demo", "run", "backfill", "tick", "serve", "status", "dashboard", "point", "export", "aggregate")
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
+from sdu_core.base.in_words import duration_in_words
 from sdu_core.pipeline.run import Run, watcher
 from sdu_core.pipeline.summary import Summary, Unfinished, describe_day, shortened
-from sdu_core.units import duration_in_words
 
 _LOG_EVERY_S = 30
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from sdu_core.stations import Station
+    from sdu_core.io.stations import Station
 
 
 def _coordinate(text: str | float, axis: str) -> float:
-    from sdu_core.tables.numbers import parse_coordinate
+    from sdu_core.io.tables.numbers import parse_coordinate
 
     try:
         value = parse_coordinate(str(text).strip(), axis)
@@ -78,7 +78,7 @@ def read_stations(
     lon: float | None = None,
     date_order: str | None = None,
 ) -> "list[Station]":
-    from sdu_core.stations import load_stations
+    from sdu_core.io.stations import load_stations
 
     return load_stations(
         paths,

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp
 from sdu_app.dashboard import page_routes, routes
 from sdu_app.dashboard.access import STATIC, Guard
 from sdu_app.dashboard.view import Site
-from sdu_core.errors import InputError, SduError, StoreError
+from sdu_core.base.errors import InputError, SduError, StoreError
 
 _STATUS_OF = {InputError: 400, StoreError: 503, OSError: 503, SduError: 404}
 

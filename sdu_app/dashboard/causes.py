@@ -6,10 +6,10 @@ from typing import Any
 
 from sdu_app.dashboard.days import day_state
 from sdu_app.dashboard.view import View
-from sdu_core.dates import iso, month_of
-from sdu_core.flags import INVALIDATING
-from sdu_core.product.daily_file import DayInfo, day_info
-from sdu_core.schedule import day_span
+from sdu_core.base.dates import iso, month_of
+from sdu_core.base.flags import INVALIDATING
+from sdu_core.io.slot_times import day_span
+from sdu_core.store.daily_file import DayInfo, day_info
 from sdu_core.store.inventory import SlotState, slot_states
 from sdu_core.store.slots import slot_info
 

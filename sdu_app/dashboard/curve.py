@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sdu_app.dashboard.view import View
-from sdu_core import solar
-from sdu_core.clearsky.fields import read_curve
-from sdu_core.dates import month_of, start_of
-from sdu_core.errors import InputError
-from sdu_core.product.point_table import Place, off_grid
-from sdu_core.schedule import slots_of_day
-from sdu_core.store.ncfile import DamagedFile
+from sdu_core.base.dates import month_of, start_of
+from sdu_core.base.errors import InputError
+from sdu_core.io.ncfile import DamagedFile
+from sdu_core.io.slot_times import slots_of_day
+from sdu_core.products.point_table import Place, off_grid
+from sdu_core.science import solar
+from sdu_core.store.rmin_file import read_curve
 from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
 
 Points = list[tuple[float, float]]  # hours since the date's 00:00 UTC, and a value

@@ -4,10 +4,10 @@ from datetime import date, timedelta
 from typing import Any
 
 from sdu_app.dashboard.view import View
-from sdu_core.dates import days_between, start_of
-from sdu_core.errors import InputError
-from sdu_core.product.daily_file import DayInfo, day_info, is_damaged
-from sdu_core.store.health import RECENT_DAYS
+from sdu_core.base.dates import days_between, start_of
+from sdu_core.base.errors import InputError
+from sdu_core.pipeline.health import RECENT_DAYS
+from sdu_core.store.daily_file import DayInfo, day_info, is_damaged
 from sdu_core.store.inventory import slot_states
 
 _MINUTE = timedelta(minutes=1)

@@ -11,11 +11,11 @@ from fastapi.responses import HTMLResponse, Response, StreamingResponse
 
 from sdu_app.dashboard.fields import Source
 from sdu_app.dashboard.view import View
-from sdu_core.aggregates.aggregate import Aggregate
-from sdu_core.errors import InputError, SduError
-from sdu_core.product import export
-from sdu_core.product.sheet import load_sheet
-from sdu_core.validation.latest import folder_of
+from sdu_core.base.errors import InputError, SduError
+from sdu_core.evaluation.validation.latest import folder_of
+from sdu_core.products import export
+from sdu_core.products.aggregates.aggregate import Aggregate
+from sdu_core.products.sheet import load_sheet
 
 _WRITERS = {"png": export.write_figure, "tif": export.write_geotiff, "csv": export.write_cells}
 _TYPES = {"png": "image/png", "tif": "image/tiff", "csv": "text/csv", "nc": "application/x-netcdf"}

@@ -11,19 +11,19 @@ import numpy as np
 
 from sdu_app.dashboard.layers import Layer, legend
 from sdu_app.dashboard.view import View
-from sdu_core.aggregates.aggregate import Aggregate
-from sdu_core.aggregates.files import read_header
-from sdu_core.aggregates.periods import Period
-from sdu_core.clearsky.fields import read_rmin
-from sdu_core.clearsky.info import rmin_info, rmin_path
-from sdu_core.dates import iso, month_of
-from sdu_core.errors import SduError
-from sdu_core.product.daily_file import day_info
-from sdu_core.product.sheet import load_sheet
-from sdu_core.schedule import slot_of
-from sdu_core.store import ncfile
-from sdu_core.store.fingerprint import fingerprint
+from sdu_core.base.dates import iso, month_of
+from sdu_core.base.errors import SduError
+from sdu_core.base.fingerprint import fingerprint
+from sdu_core.io import ncfile
+from sdu_core.io.slot_times import slot_of
+from sdu_core.products.aggregates.aggregate import Aggregate
+from sdu_core.products.aggregates.files import read_header
+from sdu_core.products.aggregates.periods import Period
+from sdu_core.products.sheet import load_sheet
+from sdu_core.store.daily_file import day_info
 from sdu_core.store.inventory import expected_slots
+from sdu_core.store.rmin_file import read_rmin
+from sdu_core.store.rmin_info import rmin_info, rmin_path
 from sdu_core.store.slots import SlotReader, slot_info
 
 NO_VALUE = -32768

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sdu_core.flags import QUALITY_MEANINGS, Status
-from sdu_core.product.colours import SDU_TOP_H, hex_stops
+from sdu_core.base.flags import QUALITY_MEANINGS, Status
+from sdu_core.products.colours import SDU_TOP_H, hex_stops
 
 Group = Literal["Day", "15 days", "Month", "Reflectance"]
 _STOPS = 33

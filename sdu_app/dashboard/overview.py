@@ -6,12 +6,12 @@ from typing import Any
 from sdu_app.dashboard.days import horizon
 from sdu_app.dashboard.layers import LAYERS
 from sdu_app.dashboard.view import WEB_ADDRESS, View
-from sdu_core.grid import STEP
-from sdu_core.schedule import solar_date
-from sdu_core.store.health import RECENT_DAYS, status
-from sdu_core.units import duration_in_words
-from sdu_core.validation.latest import read_latest
-from sdu_core.version import __version__
+from sdu_core.base.grid import STEP
+from sdu_core.base.in_words import duration_in_words
+from sdu_core.base.version import __version__
+from sdu_core.evaluation.validation.latest import read_latest
+from sdu_core.io.slot_times import solar_date
+from sdu_core.pipeline.health import RECENT_DAYS, status
 
 Run = dict[str, Any]
 _NEWEST_RUNS, _OLDER_RUNS = 6, 4

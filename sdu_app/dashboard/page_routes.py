@@ -15,8 +15,8 @@ from sdu_app.dashboard.overview import overview
 from sdu_app.dashboard.routes import Json, Text, coordinates
 from sdu_app.dashboard.view import Current
 from sdu_app.dashboard.windows import Window, cell_bytes, window_outlines
-from sdu_core.dates import parse_day, parse_moment
-from sdu_core.errors import InputError
+from sdu_core.base.dates import parse_day, parse_moment
+from sdu_core.base.errors import InputError
 
 router = APIRouter(prefix="/page")
 

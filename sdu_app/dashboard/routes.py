@@ -1,4 +1,4 @@
-"""The routes that other programs rely on. docs/dashboard.md describes them."""
+"""The routes that other programs rely on. docs/operating/dashboard.md describes them."""
 
 import json
 from typing import Annotated, Any, Literal
@@ -9,13 +9,13 @@ from fastapi.responses import FileResponse, JSONResponse, Response
 from sdu_app.dashboard.access import STATIC
 from sdu_app.dashboard.metrics import CONTENT_TYPE, exposition
 from sdu_app.dashboard.view import Current, view_of
-from sdu_core.aggregates.periods import parse_ends
-from sdu_core.errors import InputError, StoreError
-from sdu_core.product.point_table import point_table
-from sdu_core.product.points import stored_span
-from sdu_core.store.health import status
-from sdu_core.tables.numbers import parse_coordinate
-from sdu_core.tables.write import csv_text
+from sdu_core.base.errors import InputError, StoreError
+from sdu_core.io.tables.numbers import parse_coordinate
+from sdu_core.io.tables.write import csv_text
+from sdu_core.pipeline.health import status
+from sdu_core.products.aggregates.periods import parse_ends
+from sdu_core.products.point_table import point_table
+from sdu_core.products.points import stored_span
 
 Text = Annotated[str, Query(max_length=40)]
 _MOST_YEARS = 60  # in one request; the satellite record is shorter

@@ -10,7 +10,7 @@ import sys
 import uvicorn
 from starlette.types import ASGIApp
 
-from sdu_core.errors import InputError, SduError
+from sdu_core.base.errors import InputError, SduError
 
 
 def is_loopback(host: str) -> bool:

@@ -10,15 +10,15 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
-from sdu_core.config import load_settings
-from sdu_core.dates import days_between, start_of, utc_now
-from sdu_core.errors import InputError, StoreError
-from sdu_core.schedule import solar_date
-from sdu_core.settings import Settings
-from sdu_core.store.health import newest_slot
-from sdu_core.store.layout import Store
-from sdu_core.store.memory import made_with, merged_from
+from sdu_core.base.dates import days_between, start_of, utc_now
+from sdu_core.base.errors import InputError, StoreError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import solar_date
+from sdu_core.pipeline.health import newest_slot
+from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.records import recent_records
+from sdu_core.store.saved_settings import made_with, merged_from
 
 _RECENT_RUNS = 150  # a day of cycles, ten minutes apart
 WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
@@ -41,7 +41,7 @@ class View:
 
     @property
     def store(self) -> Store:
-        return Store(self.settings.store)
+        return self.settings.paths
 
     @property
     def today(self) -> date:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdu_core.errors import InputError, SduError
-from sdu_core.grid import STEP, Grid
-from sdu_core.product.outlines import outlines
+from sdu_core.base.errors import InputError, SduError
+from sdu_core.base.grid import STEP, Grid
+from sdu_core.products.outlines import outlines
 
 _MOST_ACROSS = 900  # cells
 

@@ -4,7 +4,7 @@ import errno
 import os
 import socket
 
-from sdu_core.errors import InputError, SduError
+from sdu_core.base.errors import InputError, SduError
 
 LOOPBACK = "127.0.0.1"
 

@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from sdu_core.config import given_settings, load_settings
-from sdu_core.errors import InputError, optional_import
+from sdu_core.base.errors import InputError, optional_import
+from sdu_core.base.settings import Settings
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_run
-from sdu_core.settings import Settings
-from sdu_core.sources import open_source
+from sdu_core.store.gather_settings import given_settings, load_settings
 
 SECRETS = ("token", "webhook")
 _PATHS = ("store", "source", "snow_mask", "stations_folder")

@@ -13,10 +13,10 @@ from sdu_app.serve.addresses import LOOPBACK, choose_port, web_address
 from sdu_app.serve.child import Child
 from sdu_app.serve.handover import checked_settings, portable_flags
 from sdu_app.serve.probe import answers
-from sdu_core.dates import iso, utc_now
-from sdu_core.errors import InputError, SduError
-from sdu_core.settings import Settings
-from sdu_core.store.layout import Store
+from sdu_core.base.dates import iso, utc_now
+from sdu_core.base.errors import InputError, SduError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
 from sdu_core.store.locks import lock
 
 _START_WITHIN_S = 600
@@ -45,7 +45,7 @@ def serve(request: Request) -> None:
         raise InputError(
             "--prefect-port is for a server of sdu's own. Leave it out, or unset PREFECT_API_URL."
         )
-    store = Store(settings.store)
+    store = settings.paths
     if store.root.exists():
         with lock(store, "serve", wait=False) as is_free:  # a better reason than its busy ports
             _refuse_second(store, is_free)

@@ -4,19 +4,18 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Literal
 
-from sdu_core.clearsky.update import rmin_fingerprint, rmin_info
-from sdu_core.dates import add_months, month_of, start_of
-from sdu_core.methods import needs_rmin
+from sdu_core.base.dates import add_months, month_of, start_of
+from sdu_core.base.fingerprint import fingerprint
+from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.io.slot_times import day_span
 from sdu_core.pipeline.plan import slots_until
-from sdu_core.product.daily_file import DayInfo, day_info, write_daily
-from sdu_core.schedule import day_span
-from sdu_core.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.science.methods import needs_rmin
 from sdu_core.store import open_months
-from sdu_core.store.fingerprint import fingerprint
+from sdu_core.store.daily_file import DayInfo, day_info, write_daily
 from sdu_core.store.inventory import expected_slots
-from sdu_core.store.layout import Store
 from sdu_core.store.locks import lock
-from sdu_core.store.notes import read_note
+from sdu_core.store.rejected_scans import read_note
+from sdu_core.store.rmin_update import rmin_fingerprint, rmin_info
 from sdu_core.store.slots import SlotInfo, stored_slots
 
 # written: made now. invalid: made now, without a valid cell. skipped: up to date.
@@ -66,7 +65,7 @@ def is_due(month: date, settings: Settings, now: datetime) -> bool:
 
 def unchanged_day(settings: Settings, job: DayJob) -> DayResult | None:
     """The result of a day that needs no work; None if it needs some."""
-    info = day_info(Store(settings.store), settings.product, job.day)
+    info = day_info(settings.paths, settings.product, job.day)
     outcome = _verdict(settings, job, _wanted(settings, job), info)
     return (
         None if outcome is None or _lacks_picture(settings, info) else _result(settings, job, outcome, info)
@@ -78,7 +77,7 @@ def needs_work(settings: Settings, job: DayJob) -> bool:
 
 
 def make_day(settings: Settings, job: DayJob) -> DayResult:
-    store, message = Store(settings.store), ""
+    store, message = settings.paths, ""
     with lock(store, "day", (settings.product, job.day)):
         wanted, info = _wanted(settings, job), day_info(store, settings.product, job.day)
         outcome = _verdict(settings, job, wanted, info)
@@ -87,14 +86,14 @@ def make_day(settings: Settings, job: DayJob) -> DayResult:
             info = day_info(store, settings.product, job.day)
             outcome = "written" if info and (info.valid_cells or not info.day_over) else "invalid"
         if info and _lacks_picture(settings, info):
-            from sdu_core.product.quicklook import write_quicklook
+            from sdu_core.products.quicklook import write_quicklook
 
             write_quicklook(info.path, store.quicklook(settings.product, job.day))
     return _result(settings, job, outcome, info, message)
 
 
 def _wanted(settings: Settings, job: DayJob) -> _Wanted:
-    store, month = Store(settings.store), month_of(job.day)
+    store, month = settings.paths, month_of(job.day)
     slots = stored_slots(store, slots_until(job.day, settings, job.now))
     uses_rmin = bool(slots) and slots[0].quantity == "reflectance" and needs_rmin(settings)
     closed = not uses_rmin or bool((field := rmin_info(store, month)) and field.closed)
@@ -115,7 +114,7 @@ def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | N
         return None if wanted.slots else "missing"
     if info.slots and max(info.slots) > job.now:
         return "skipped"  # a replay of the past does not undo what is known since
-    store = Store(settings.store)
+    store = settings.paths
     present = {slot.time for slot in wanted.slots}
     lost = [time for time in info.slots if time not in present and not read_note(store, time).night]
     if not present or len(lost) > len(present - set(info.slots)):
@@ -129,9 +128,9 @@ def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | N
 
 
 def _write(settings: Settings, job: DayJob, wanted: _Wanted) -> str:
-    from sdu_core.daily.from_store import day_from_store
+    from sdu_core.products.day_from_store import day_from_store
 
-    store = Store(settings.store)
+    store = settings.paths
     computed = day_from_store(store, settings, job.day, wanted.slots, job.now)
     if not wanted.final:
         open_months.mark(store, settings.product, month_of(job.day), is_open=True)
@@ -145,14 +144,14 @@ def _write(settings: Settings, job: DayJob, wanted: _Wanted) -> str:
 def _lacks_picture(settings: Settings, info: DayInfo | None) -> bool:
     if info is None:
         return False
-    picture = Store(settings.store).quicklook(settings.product, info.day)
+    picture = settings.paths.quicklook(settings.product, info.day)
     return not picture.exists() or picture.stat().st_mtime_ns < info.path.stat().st_mtime_ns
 
 
 def _result(
     settings: Settings, job: DayJob, outcome: Outcome, info: DayInfo | None, message: str = ""
 ) -> DayResult:
-    store, slots = Store(settings.store), slots_until(job.day, settings, job.now)
+    store, slots = settings.paths, slots_until(job.day, settings, job.now)
     used = set(info.slots) if info else set()
     gaps = [slot for slot in expected_slots(job.day, settings) if slot <= job.now and slot not in used]
     damaged = [rejection.cause for slot in slots for rejection in read_note(store, slot).damaged]

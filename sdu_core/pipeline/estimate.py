@@ -5,14 +5,14 @@ import shutil
 from dataclasses import dataclass
 from datetime import date
 
-from sdu_core.dates import days_between, month_of, utc_now
+from sdu_core.base.dates import days_between, month_of, utc_now
+from sdu_core.base.in_words import size_in_words
+from sdu_core.base.settings import Settings
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, needs_work
 from sdu_core.pipeline.months import is_archived
 from sdu_core.pipeline.plan import SlotJob, plan_slots
 from sdu_core.pipeline.preflight import check_days, check_images, check_run
-from sdu_core.settings import Settings
-from sdu_core.sources import open_source
-from sdu_core.units import size_in_words
 
 # Bytes a cell takes on disk, compressed, in a slot, a day with its picture, and a month's R_min and sums.
 _SLOT_BYTES, _DAY_BYTES, _MONTH_BYTES = 1.3, 7.0, 50.0

@@ -5,18 +5,18 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from sdu_core import solar
-from sdu_core.dates import iso
-from sdu_core.errors import ScanError
-from sdu_core.imagery.image import Image
-from sdu_core.imagery.read import read_scan
+from sdu_core.base.dates import iso
+from sdu_core.base.errors import ScanError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.io.imagery.image import Image
+from sdu_core.io.imagery.read import read_scan
+from sdu_core.io.sources import open_source
+from sdu_core.io.sources.choice import Scan, line_up
 from sdu_core.pipeline.plan import SlotJob, is_current, stored_scans
-from sdu_core.settings import Settings
-from sdu_core.sources import open_source
-from sdu_core.sources.choice import Scan, line_up
-from sdu_core.store.layout import Store
+from sdu_core.science import solar
 from sdu_core.store.locks import lock
-from sdu_core.store.notes import Rejection, SlotNote, read_note, write_note
+from sdu_core.store.rejected_scans import Rejection, SlotNote, read_note, write_note
 from sdu_core.store.slots import SlotInfo, slot_image, slot_info, write_slot
 
 _NAME_TOLERANCE = timedelta(minutes=30)  # between the time in a file's name and the time inside
@@ -30,7 +30,7 @@ class SlotResult:
 
 def ingest_slot(settings: Settings, job: SlotJob) -> SlotResult:
     """Bring one slot up to date. A damaged scan is noted and the next best is tried."""
-    store = Store(settings.store)
+    store = settings.paths
     with lock(store, "slot", job.time):
         info, note = slot_info(store, job.time), read_note(store, job.time)
         offered = list(job.scans)
@@ -62,7 +62,7 @@ def _read_best(
         scan = next((scan for scan in ranked if scan not in read), None)
         if scan is None:
             break
-        outcome = slot_image(info) if scan.gone and info else try_scan(settings, scan, Store(settings.store))
+        outcome = slot_image(info) if scan.gone and info else try_scan(settings, scan, settings.paths)
         if isinstance(outcome, Rejection):
             note.rejected[scan.key] = outcome
         else:

@@ -4,21 +4,20 @@ import itertools
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, timedelta
 
-from sdu_core.dates import days_between, days_of, iso, month_of, utc_now
-from sdu_core.errors import InputError, SourceError
+from sdu_core.base.atomic import read_json, write_json
+from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
+from sdu_core.base.errors import InputError, SourceError
+from sdu_core.base.settings import Settings
+from sdu_core.base.version import FORMAT_VERSION
+from sdu_core.io.slot_times import slot_of
+from sdu_core.io.sources import open_source
+from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.days import DayJob, is_due, needs_work
 from sdu_core.pipeline.months import is_archived, months_to_prune
 from sdu_core.pipeline.plan import plan_slots, slots_until
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.publish import unpublished
-from sdu_core.schedule import slot_of
-from sdu_core.settings import Settings
-from sdu_core.sources import open_source
-from sdu_core.sources.base import Source
-from sdu_core.store.atomic import read_json, write_json
-from sdu_core.store.layout import Store
 from sdu_core.store.open_months import open_months
-from sdu_core.version import FORMAT_VERSION
 
 _MOST_DAYS_CHECKED = 31  # of the backlog, in one cycle
 _LONGEST_PAUSE = timedelta(62)  # a first cycle carries on from the newest stored day if it is this recent
@@ -29,7 +28,7 @@ class Cycle:
 
     def __init__(self, settings: Settings, source: Source, now: datetime) -> None:
         self.settings, self.source, self.now = settings, source, now
-        self._store = Store(settings.store)
+        self._store = settings.paths
         self._path = self._store.state(f"live/{settings.product}")
         since = now - timedelta(hours=settings.lookback_hours)
         near = days_between(since.date() - timedelta(1), now.date() + timedelta(1))
@@ -105,7 +104,7 @@ def is_idle(settings: Settings, now: datetime) -> bool:
     check_run(settings)
     if now > utc_now() + timedelta(hours=1):
         raise InputError(f"--now {iso(now)} is in the future. It can only replay a past moment.")
-    source, is_new = open_source(settings), not Store(settings.store).marker.exists()
+    source, is_new = open_source(settings), not settings.paths.marker.exists()
     if is_new:
         source.scans(slot_of(now, settings.cadence), now)  # a wrong source fails before the store exists
     cycle = Cycle(settings, source, now)

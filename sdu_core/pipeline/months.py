@@ -4,23 +4,23 @@ import contextlib
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from sdu_core.clearsky.update import rmin_info, update_rmin
-from sdu_core.dates import add_months, days_of, month_of
-from sdu_core.errors import SourceError
+from sdu_core.base.atomic import write_json
+from sdu_core.base.dates import add_months, days_of, month_of
+from sdu_core.base.errors import SourceError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.base.version import FORMAT_VERSION
+from sdu_core.io.ncfile import DamagedFile
+from sdu_core.io.slot_times import slots_of_day, slots_of_month
+from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.days import DayJob, is_due, needs_work
 from sdu_core.pipeline.plan import plan_slots
-from sdu_core.product.daily_file import day_info
-from sdu_core.schedule import slots_of_day, slots_of_month
-from sdu_core.settings import Settings
-from sdu_core.sources.base import Source
 from sdu_core.store import open_months
-from sdu_core.store.atomic import write_json
+from sdu_core.store.daily_file import day_info
 from sdu_core.store.inventory import is_pruned, pruned_marker
-from sdu_core.store.layout import Store
 from sdu_core.store.locks import lock
-from sdu_core.store.ncfile import DamagedFile
+from sdu_core.store.rmin_update import rmin_info, update_rmin
 from sdu_core.store.slots import slot_info
-from sdu_core.version import FORMAT_VERSION
 
 
 def can_close(settings: Settings, source: Source | None, month: date, now: datetime) -> bool:
@@ -28,9 +28,9 @@ def can_close(settings: Settings, source: Source | None, month: date, now: datet
 
     Without a source, or while it does not answer, the month stays as it is.
     """
-    field = rmin_info(Store(settings.store), month)
+    field = rmin_info(settings.paths, month)
     was_closed = bool(field and field.closed)
-    if source is None or is_pruned(Store(settings.store), month):
+    if source is None or is_pruned(settings.paths, month):
         return was_closed
     if not is_due(month, settings, now):
         return was_closed  # a replay of the past does not reopen it
@@ -42,7 +42,7 @@ def can_close(settings: Settings, source: Source | None, month: date, now: datet
 
 def unprune_if_whole(settings: Settings, source: Source | None, month: date, now: datetime) -> None:
     """Once a pruned month has all its slots back, its R_min may follow them again."""
-    store = Store(settings.store)
+    store = settings.paths
     if source is None or not is_pruned(store, month) or not (field := rmin_info(store, month)):
         return
     with lock(store, "month", month), contextlib.suppress(SourceError):
@@ -57,7 +57,7 @@ def _holds_all_offered(settings: Settings, source: Source, month: date, now: dat
 
 def refresh_rmin(settings: Settings, month: date, *, closed: bool, seen_closed: bool) -> Path | None:
     """Update a month's fields. `seen_closed` is their state when `closed` was decided."""
-    store = Store(settings.store)
+    store = settings.paths
     with lock(store, "month", month):
         field = rmin_info(store, month)
         if field and field.closed and is_pruned(store, month):
@@ -72,7 +72,7 @@ def refresh_rmin(settings: Settings, month: date, *, closed: bool, seen_closed: 
 
 def settle(settings: Settings, month: date, now: datetime) -> None:
     """Record whether a month that could close still has days to be made final."""
-    store = Store(settings.store)
+    store = settings.paths
     days = store.days(settings.product, month, days_of(month)[-1])
     pending = any(needs_work(settings, DayJob(day, now)) for day in days)
     open_months.mark(store, settings.product, month, is_open=pending)
@@ -91,7 +91,7 @@ def set_aside(store: Store, error: BaseException) -> bool:
 
 def is_archived(settings: Settings, day: date) -> bool:
     """Whether a day is final and its slots were pruned on purpose, so that nothing is to be fetched."""
-    store = Store(settings.store)
+    store = settings.paths
     if not is_pruned(store, month_of(day)):
         return False
     info = day_info(store, settings.product, day)
@@ -102,14 +102,14 @@ def months_to_prune(settings: Settings, now: datetime) -> list[date]:
     """Months with slots that are older than `keep_slots_months`, and final in every product."""
     if settings.keep_slots_months is None:
         return []
-    store, limit = Store(settings.store), add_months(month_of(now), -settings.keep_slots_months)
+    store, limit = settings.paths, add_months(month_of(now), -settings.keep_slots_months)
     months = set(store.slot_months())
     months -= {month for product in store.products() for month in open_months.open_months(store, product)}
     return [month for month in sorted(months) if month < limit and _has_spare_slots(settings, month)]
 
 
 def prune(settings: Settings, month: date) -> None:
-    store = Store(settings.store)
+    store = settings.paths
     with lock(store, "month", month):
         write_json(pruned_marker(store, month), {"format_version": FORMAT_VERSION})
         paths = [store.slot(slot) for slot in _own_slots(settings, month)]
@@ -123,7 +123,7 @@ def prune(settings: Settings, month: date) -> None:
 
 
 def _has_spare_slots(settings: Settings, month: date) -> bool:
-    store = Store(settings.store)
+    store = settings.paths
     field = rmin_info(store, month)
     if (field and not field.closed) or not any(store.days(settings.product, month, days_of(month)[-1])):
         return False

@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from sdu_core.errors import InputError
-from sdu_core.schedule import is_lit, slots_of_day
-from sdu_core.settings import Settings
-from sdu_core.sources.base import Source
-from sdu_core.sources.choice import Scan, line_up
-from sdu_core.store.layout import Store
-from sdu_core.store.notes import SlotNote, read_note
+from sdu_core.base.errors import InputError
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import is_lit, slots_of_day
+from sdu_core.io.sources.base import Source
+from sdu_core.io.sources.choice import Scan, line_up
+from sdu_core.store.rejected_scans import SlotNote, read_note
 from sdu_core.store.slots import SlotInfo, slot_info
 
 
@@ -36,7 +35,7 @@ def plan_slots(settings: Settings, source: Source, days: Iterable[date], now: da
 
 
 def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime) -> SlotJob | None:
-    store = Store(settings.store)
+    store = settings.paths
     info, note = slot_info(store, slot), read_note(store, slot)
     offered = source.scans(slot, now)
     has_own = info and any(scan.tier == 0 for scan in stored_scans(info))

@@ -5,26 +5,25 @@ import shlex
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from sdu_core.dates import FIRST_DAY, check_order, start_of, utc_now
-from sdu_core.errors import InputError, StoreError
-from sdu_core.methods import check_quantity, check_settings
+from sdu_core.base.dates import FIRST_DAY, check_order, start_of, utc_now
+from sdu_core.base.errors import InputError, StoreError
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import day_span, is_lit, slots_of_day
+from sdu_core.io.sources.base import Source
+from sdu_core.pipeline.health import newest_slot
 from sdu_core.pipeline.ingest import try_scan
 from sdu_core.pipeline.plan import slots_until
-from sdu_core.schedule import day_span, is_lit, slots_of_day
-from sdu_core.settings import Settings
-from sdu_core.sources.base import Source
-from sdu_core.store import memory
-from sdu_core.store.health import newest_slot
-from sdu_core.store.layout import Store
-from sdu_core.store.notes import Rejection, read_note
+from sdu_core.science.methods import check_quantity, check_settings
+from sdu_core.store import saved_settings
+from sdu_core.store.rejected_scans import Rejection, read_note
 from sdu_core.store.slots import slot_info
 
 
 def check_run(settings: Settings, *, force: bool = False) -> None:
     """The method exists, and the store can be written and takes these settings."""
     check_settings(settings)
-    memory.check(settings, force=force)
-    store = Store(settings.store)
+    saved_settings.check(settings, force=force)
+    store = settings.paths
     if (newest := newest_slot(store, utc_now())) and (slot := slot_info(store, newest)):
         check_quantity(settings, slot.quantity)
     nearest = next(folder for folder in (settings.store, *settings.store.parents) if os.path.lexists(folder))
@@ -49,7 +48,7 @@ def check_days(settings: Settings, start: date, end: date, now: datetime) -> Non
 
 def check_images(settings: Settings, source: Source | None, days: Sequence[date], now: datetime) -> None:
     """Some day has a file, a stored slot or a scan. For a new store, a folder's scans must be usable."""
-    store = Store(settings.store)
+    store = settings.paths
     rejections: list[Rejection] = []
     for day in days:
         slots = slots_until(day, settings, now)
@@ -73,7 +72,7 @@ def no_images(
 ) -> InputError:
     """The error for days that got no image, with the cause."""
     what = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
-    store = Store(settings.store)
+    store = settings.paths
     slots = [slot for day in days for slot in slots_of_day(day, settings)]
     rejections = rejections or [item for slot in slots for item in read_note(store, slot).rejected.values()]
     if not slots:

@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from sdu_core.imagery import s3
-from sdu_core.product.daily_file import day_info
-from sdu_core.settings import Settings
-from sdu_core.store.atomic import read_json, write_json
-from sdu_core.store.fingerprint import fingerprint
-from sdu_core.store.layout import Store
+from sdu_core.base.atomic import read_json, write_json
+from sdu_core.base.fingerprint import fingerprint
+from sdu_core.base.settings import Settings
+from sdu_core.io import s3
+from sdu_core.store.daily_file import day_info
 
 
 def unpublished(settings: Settings, days: Sequence[date]) -> list[Path]:
     """The files of those days that are over, and their aggregates, that the mirror lacks."""
     if not settings.publish:
         return []
-    from sdu_core.aggregates.update import aggregate_paths
+    from sdu_core.products.aggregates.update import aggregate_paths
 
-    store = Store(settings.store)
+    store = settings.paths
     over = [day for day in days if (info := day_info(store, settings.product, day)) and info.day_over]
     paths = [place(settings.product, day) for day in over for place in (store.daily, store.quicklook)]
     paths += aggregate_paths(store, settings, over)
@@ -37,7 +36,7 @@ def publish(settings: Settings, days: Sequence[date]) -> int:
 
 def _receipt(settings: Settings, path: Path) -> Path:
     mirror = fingerprint(settings.publish, settings.endpoint_url)
-    return Store(settings.store).cache / "published" / mirror / f"{path.relative_to(settings.store)}.json"
+    return settings.paths.cache / "published" / mirror / f"{path.relative_to(settings.store)}.json"
 
 
 def _version(path: Path) -> dict[str, int]:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from types import TracebackType
 
-from sdu_core.dates import iso, utc_now
-from sdu_core.errors import SduError
+from sdu_core.base.dates import iso, utc_now
+from sdu_core.base.errors import SduError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.summary import Summary
-from sdu_core.settings import Settings
-from sdu_core.sources.base import Source
-from sdu_core.store.layout import Store
 from sdu_core.store.records import save_record
 
 _SAVE_EVERY_S = 5
@@ -43,7 +43,7 @@ class Run:
 
     @property
     def store(self) -> Store:
-        return Store(self.settings.store)
+        return self.settings.paths
 
     @property
     def seconds_left(self) -> float | None:

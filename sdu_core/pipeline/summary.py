@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import get_args
 
-from sdu_core.errors import SduError
-from sdu_core.flags import INVALIDATING
+from sdu_core.base.errors import SduError
+from sdu_core.base.flags import INVALIDATING
 from sdu_core.pipeline.days import DayResult, Outcome
 
 _MOST_LISTED = 10

@@ -11,13 +11,13 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import ArrayLike
 
-from sdu_core.grid import Bbox
-from sdu_core.settings import satellite_name
+from sdu_core.base.atomic import replacing
+from sdu_core.base.grid import Bbox
+from sdu_core.base.settings import satellite_name
 from sdu_core.simulation.abi_header import create_file
 from sdu_core.simulation.abi_scan import PRODUCTS, Scan
 from sdu_core.simulation.fixed_grid import FixedGrid
 from sdu_core.simulation.scene import cos_zenith
-from sdu_core.store.atomic import replacing
 
 Layout = Literal["tiles", "shuffled-tiles", "strips"]
 

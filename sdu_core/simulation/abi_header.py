@@ -11,9 +11,9 @@ import h5py
 import netCDF4
 import numpy as np
 
+from sdu_core.io.ncfile import NETCDF_LOCK
 from sdu_core.simulation.abi_scan import ESUN, Scan
 from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS
-from sdu_core.store.ncfile import NETCDF_LOCK
 
 _EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _FACTOR_NAME = "toa_lambertian_equivalent_albedo_multiplied_by_cosine_solar_zenith_angle"

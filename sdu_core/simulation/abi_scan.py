@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
-from sdu_core import solar
+from sdu_core.science import solar
 from sdu_core.simulation.fixed_grid import SCAN_SECONDS, FixedGrid
 
 ESUN = 1631.3351  # W m-2 um-1

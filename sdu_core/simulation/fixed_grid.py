@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
-from sdu_core.grid import Bbox
+from sdu_core.base.grid import Bbox
 
 HEIGHT, EQUATOR_RADIUS, POLE_RADIUS = 35_786_023.0, 6_378_137.0, 6_356_752.31414
 SCAN_SECONDS = {3: 637.0, 4: 280.0, 6: 571.0}

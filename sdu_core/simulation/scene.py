@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdu_core import solar
+from sdu_core.science import solar
 
 Field = NDArray[np.float32]
 SUNSHINE_THRESHOLD = 120.0  # W/m² of direct normal irradiance (WMO)

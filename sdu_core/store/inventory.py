@@ -5,11 +5,11 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
-from sdu_core.dates import month_of
-from sdu_core.schedule import is_lit, slots_of_day
-from sdu_core.settings import Settings
-from sdu_core.store.layout import Store
-from sdu_core.store.notes import SlotNote, read_note
+from sdu_core.base.dates import month_of
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import is_lit, slots_of_day
+from sdu_core.store.rejected_scans import SlotNote, read_note
 
 # damaged: every scan that was offered is unusable. missing: none was offered, or no run has looked yet.
 State = Literal["ingested", "missing", "damaged", "night", "pruned", "future"]

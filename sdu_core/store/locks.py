@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from filelock import FileLock, Timeout
 
-from sdu_core.store.atomic import write_error
-from sdu_core.store.layout import Store
+from sdu_core.base.atomic import write_error
+from sdu_core.base.layout import Store
 
 _SHARDS = 1024  # lock files are never deleted, so keys share a bounded number of them
 

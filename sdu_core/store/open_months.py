@@ -6,10 +6,10 @@ Each is an empty file. Without its folder, the index is worked out again from th
 from datetime import date
 from pathlib import Path
 
-from sdu_core.dates import month_of
-from sdu_core.product.daily_file import day_info
-from sdu_core.store.atomic import write_bytes, write_error
-from sdu_core.store.layout import Store
+from sdu_core.base.atomic import write_bytes, write_error
+from sdu_core.base.dates import month_of
+from sdu_core.base.layout import Store
+from sdu_core.store.daily_file import day_info
 
 
 def open_months(store: Store, product: str) -> list[date]:

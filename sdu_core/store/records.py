@@ -5,10 +5,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from sdu_core.dates import iso, utc_now
-from sdu_core.store.atomic import read_json, write_json
-from sdu_core.store.layout import Store, newest_first
-from sdu_core.version import FORMAT_VERSION
+from sdu_core.base.atomic import read_json, write_json
+from sdu_core.base.dates import iso, utc_now
+from sdu_core.base.layout import Store, newest_first
+from sdu_core.base.version import FORMAT_VERSION
 
 _SILENCE = timedelta(minutes=30)  # a running run saves its record far more often
 

@@ -13,16 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from sdu_core.grid import Grid
-from sdu_core.imagery.image import Image, Quantity
-from sdu_core.product import cf
-from sdu_core.product.variables import IMAGE
-from sdu_core.store import ncfile
-from sdu_core.store.fingerprint import fingerprint
-from sdu_core.store.layout import Store
-
-SCALE = np.float32(0.0001)  # of stored reflectance and cloud amount
-FILL = -32768
+from sdu_core.base.fingerprint import fingerprint
+from sdu_core.base.grid import Grid
+from sdu_core.base.layout import Store
+from sdu_core.base.packing import FILL, SCALE, Quantity
+from sdu_core.io import cf, ncfile
+from sdu_core.io.imagery.image import Image
+from sdu_core.io.variables import IMAGE
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from sdu_core.store.ncfile import Reader
-from sdu_core.store.slots import FILL
+from sdu_core.base.packing import FILL
+from sdu_core.io.ncfile import Reader
 
 
 def read_into(out: np.ndarray, file: Reader, name: str, *index: int | slice, scale: float = 1.0) -> None:

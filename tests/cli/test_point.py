@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pytest
 
-from sdu_core.flags import Status
+from sdu_core.base.flags import Status
 from tests.daily_stores import put_period
 from tests.stores import make_store
 

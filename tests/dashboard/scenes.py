@@ -8,12 +8,12 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from sdu_core.clearsky.update import update_rmin
-from sdu_core.dates import days_between
-from sdu_core.schedule import slots_of_day
-from sdu_core.store.layout import Store
-from sdu_core.store.notes import Rejection, SlotNote, write_note
+from sdu_core.base.dates import days_between
+from sdu_core.base.layout import Store
+from sdu_core.io.slot_times import slots_of_day
 from sdu_core.store.records import save_record
+from sdu_core.store.rejected_scans import Rejection, SlotNote, write_note
+from sdu_core.store.rmin_update import update_rmin
 from tests.stores import make_store, put_day, put_slot
 from tests.support import SDU, need
 

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from sdu_app.dashboard.server import check_host
-from sdu_core.errors import InputError
+from sdu_core.base.errors import InputError
 from tests.dashboard.scenes import dashboard
 
 TOKEN = "correct horse"

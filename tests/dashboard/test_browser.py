@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 from playwright.sync_api import expect
 
-from sdu_core.product.colours import colourise
-from sdu_core.store.atomic import write_bytes, write_json
+from sdu_core.base.atomic import write_bytes, write_json
+from sdu_core.products.colours import colourise
 from tests.dashboard.scenes import MARKUP, NOW, put_run
 from tests.stores import make_store, put_day
 

@@ -13,12 +13,12 @@ import httpx
 import pytest
 
 from sdu_app.dashboard.days import day_state
-from sdu_core.dates import days_between
-from sdu_core.schedule import slots_of_day
-from sdu_core.settings import Settings
+from sdu_core.base.dates import days_between
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
-from sdu_core.store.layout import Store
 from tests.dashboard.scenes import dashboard
 from tests.stores import make_store, put_day
 from tests.support import run_sdu

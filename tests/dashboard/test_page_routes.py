@@ -9,10 +9,10 @@ import pytest
 import rasterio
 
 from sdu_app.dashboard.layers import LAYERS
-from sdu_core.aggregates.update import update_aggregates
-from sdu_core.dates import days_between, iso
-from sdu_core.flags import Status
-from sdu_core.store.layout import Store
+from sdu_core.base.dates import days_between, iso
+from sdu_core.base.flags import Status
+from sdu_core.base.layout import Store
+from sdu_core.products.aggregates.update import update_aggregates
 from tests.dashboard.scenes import BBOX, CLOUD, DAMAGED, GAP, GROUND, NOW, hours_of, put_run
 from tests.stores import make_store, put_day
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from prometheus_client.parser import text_string_to_metric_families
 
-from sdu_core.dates import iso
+from sdu_core.base.dates import iso
 from tests.dashboard.scenes import NOW
 from tests.stores import make_store, put_day
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import httpx
 
-from sdu_core.dates import utc_now
+from sdu_core.base.dates import utc_now
 
 LIVE, BACKFILL = "sdu-tick/live", "sdu-backfill/backfill"
 

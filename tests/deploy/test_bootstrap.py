@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from sdu_app.cli.engine import prefect_engine
-from sdu_core.dates import iso, utc_now
-from sdu_core.errors import SduError
+from sdu_core.base.dates import iso, utc_now
+from sdu_core.base.errors import SduError
 from tests.archive import HOURLY
 from tests.deploy.api import BACKFILL, LIVE, Api
 from tests.support import free_port

@@ -11,7 +11,7 @@ import jsonschema
 import pytest
 import yaml
 
-from sdu_core.config import load_settings
+from sdu_core.store.gather_settings import load_settings
 from tests.deploy.stack import SECRETS, load_compose
 from tests.support import ROOT
 

@@ -10,7 +10,7 @@ import pytest
 
 from sdu_app.serve.addresses import choose_port
 from sdu_app.serve.probe import answers
-from sdu_core.store.layout import Store
+from sdu_core.base.layout import Store
 from sdu_core.store.locks import lock
 from tests.archive import flat, open_day, scans
 from tests.deploy.api import LIVE, recent_day
@@ -133,7 +133,7 @@ def test_the_server_notices_by_itself_that_no_worker_is_left(tmp_path, webhook, 
 
     from flows import alerts
     from flows.deployments import bootstrap
-    from sdu_core.settings import Settings
+    from sdu_core.base.settings import Settings
 
     with Served(tmp_path, *NEVER, "--port", 0, "--prefect-port", 0) as served:
         api = served.api

@@ -12,7 +12,7 @@ import time
 import psutil
 import pytest
 
-from sdu_core.store.layout import Store
+from sdu_core.base.layout import Store
 from sdu_core.store.locks import lock
 from tests.archive import HOURLY, contents, scans, stamps
 from tests.flaky_s3 import FlakyS3
@@ -191,7 +191,7 @@ def test_a_cluster_gives_the_same_values_also_when_a_worker_is_killed(world, tmp
                 "slots",
                 300,
             )
-            has_read = client.run(lambda: "sdu_core.imagery.readers.abi" in sys.modules)
+            has_read = client.run(lambda: "sdu_core.io.imagery.readers.abi" in sys.modules)
             doomed.kill()
             finish(process)
     assert list(has_read.values()) == [True, True]

@@ -1,8 +1,7 @@
 from datetime import date
 
 from sdu_app.cli.engine import prefect_engine
-from sdu_core.store.layout import Store
-from sdu_core.validation.latest import read_latest
+from sdu_core.evaluation.validation.latest import read_latest
 from tests.stores import make_store, put_day
 
 
@@ -17,6 +16,6 @@ def test_the_flow_scores_new_station_files_once(prefect, tmp_path):
         from flows.validation import validation_flow
 
         assert [validation_flow(flags), validation_flow(flags)] == [True, False]
-    latest = read_latest(Store(settings.store))
+    latest = read_latest(settings.paths)
     assert latest["scores"]["bias_h"] == 1
     assert "damaged.zip" in latest["notes"][0]

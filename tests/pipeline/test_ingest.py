@@ -4,11 +4,11 @@ from datetime import date
 import numpy as np
 import pytest
 
+from sdu_core.base.layout import Store
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.plan import plan_slots
-from sdu_core.sources import open_source
-from sdu_core.store.layout import Store
-from sdu_core.store.notes import read_note
+from sdu_core.store.rejected_scans import read_note
 from sdu_core.store.slots import SlotReader, slot_info
 from tests.archive import BBOX, at, flat, scan
 from tests.stores import make_store
@@ -21,7 +21,7 @@ class Site:
         self.source = folder / "in"
         self.source.mkdir()
         self.settings = make_store(folder / "store", BBOX, source=str(self.source))
-        self.store = Store(self.settings.store)
+        self.store = self.settings.paths
 
     def plan(self):
         return plan_slots(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdu_core import solar
+from sdu_core.science import solar
 from sdu_core.simulation.scene import Scene
 
 DAY = date(2024, 7, 15)

@@ -6,7 +6,7 @@ import typer
 
 from sdu_app.cli.options import STORE, Flags, with_settings
 from sdu_app.cli.station_options import note
-from sdu_core.errors import SduError
+from sdu_core.base.errors import SduError
 
 _KIND = "15day, monthly, seasonal, annual, long-term or anomaly; several with commas. Default: all."
 _BASE = "Years of the long-term means, such as 2018-2024. Default: as before, or at first the store's years."
@@ -26,14 +26,14 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
-    from sdu_core.aggregates.aggregate import folder_of, parse_kinds
-    from sdu_core.aggregates.builder import Builder
-    from sdu_core.aggregates.files import rule
-    from sdu_core.aggregates.periods import parse_ends
-    from sdu_core.aggregates.statistics import MIN_YEARS_PERCENT
-    from sdu_core.aggregates.update import affected, choose_bases, days_to_check
-    from sdu_core.config import load_settings
-    from sdu_core.product.points import readable_store
+    from sdu_core.products.aggregates.aggregate import folder_of, parse_kinds
+    from sdu_core.products.aggregates.builder import Builder
+    from sdu_core.products.aggregates.files import rule
+    from sdu_core.products.aggregates.periods import parse_ends
+    from sdu_core.products.aggregates.statistics import MIN_YEARS_PERCENT
+    from sdu_core.products.aggregates.update import affected, choose_bases, days_to_check
+    from sdu_core.products.points import readable_store
+    from sdu_core.store.gather_settings import load_settings
 
     settings, kinds = load_settings(flags), parse_kinds(kind)
     store, product = readable_store(settings), settings.product

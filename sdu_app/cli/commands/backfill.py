@@ -19,17 +19,16 @@ def command(
     """Process a range of days. It skips what is up to date, so run it again to resume."""
     from sdu_app.cli.days import process_days
     from sdu_app.cli.progress import print_summary, say
-    from sdu_core.config import load_settings
-    from sdu_core.dates import parse_day
-    from sdu_core.errors import SduError
+    from sdu_core.base.dates import parse_day
+    from sdu_core.base.errors import SduError
     from sdu_core.pipeline.estimate import estimate
     from sdu_core.pipeline.summary import Unfinished
-    from sdu_core.store.layout import Store
-    from sdu_core.store.memory import first_product
+    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.saved_settings import first_product
 
     first, last, settings = parse_day(start), parse_day(end), load_settings(flags)
     if fetch is None:
-        is_first = first_product(Store(settings.store)) in (None, settings.product)
+        is_first = first_product(settings.paths) in (None, settings.product)
         fetch = "source" in flags or is_first or settings.product == "daily"
     from_slots = "note: this works from stored slots alone. Add --fetch for days that have none."
     if dry_run:

@@ -21,7 +21,7 @@ def command(
     from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import say
     from sdu_app.serve.handover import checked_settings, portable_flags
-    from sdu_core.errors import InputError
+    from sdu_core.base.errors import InputError
 
     if not os.environ.get("PREFECT_API_URL"):
         raise InputError(

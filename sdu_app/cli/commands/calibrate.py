@@ -52,16 +52,16 @@ def command(
     The images come from the store's slots, or from --estimates: sites' series as `sdu series` reads them,
     or else daily tables as it writes them. Give the result to other commands as --coefficients.
     """
-    from sdu_core.calibration import output, samples
-    from sdu_core.calibration.calibrate import calibrate
-    from sdu_core.calibration.groups import parse_by
-    from sdu_core.config import load_settings
-    from sdu_core.dates import parse_day
-    from sdu_core.errors import InputError
-    from sdu_core.methods import check_settings
-    from sdu_core.settings import Settings
-    from sdu_core.tables import write_csv
-    from sdu_core.validation.observations import within
+    from sdu_core.base.dates import parse_day
+    from sdu_core.base.errors import InputError
+    from sdu_core.base.settings import Settings
+    from sdu_core.evaluation.calibration import output, samples
+    from sdu_core.evaluation.calibration.calibrate import calibrate
+    from sdu_core.evaluation.calibration.groups import parse_by
+    from sdu_core.evaluation.validation.observations import within
+    from sdu_core.io.tables import write_csv
+    from sdu_core.science.methods import check_settings
+    from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings({**flags, "coefficients": "none"}, use_store=not estimates)
     check_settings(settings)

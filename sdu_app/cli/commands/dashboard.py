@@ -22,8 +22,8 @@ def command(
     from sdu_app.dashboard.app import create_app
     from sdu_app.dashboard.server import check_host, serve
     from sdu_app.dashboard.view import Site, prefect_pages
-    from sdu_core.config import load_settings
-    from sdu_core.dates import parse_moment
+    from sdu_core.base.dates import parse_moment
+    from sdu_core.store.gather_settings import load_settings
 
     token = load_settings(flags).token
     check_host(host, token)

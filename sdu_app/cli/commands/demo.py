@@ -16,11 +16,11 @@ def command(
     from sdu_app import demo
     from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import progress_bar, say
-    from sdu_core.config import load_settings
-    from sdu_core.dates import iso
+    from sdu_core.base.dates import iso
+    from sdu_core.base.layout import Store
     from sdu_core.pipeline.preflight import check_run
     from sdu_core.pipeline.summary import describe_day
-    from sdu_core.store.layout import Store
+    from sdu_core.store.gather_settings import load_settings
 
     # The user's own settings stay out: simulated days must never be published as real ones.
     for name in [name for name in os.environ if name.startswith("SDU_") and name != "SDU_DEBUG"]:

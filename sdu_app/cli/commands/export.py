@@ -7,13 +7,13 @@ import typer
 
 from sdu_app.cli.options import STORE, Flags, with_settings
 from sdu_app.cli.station_options import note
-from sdu_core.errors import InputError
+from sdu_core.base.errors import InputError
 
 if TYPE_CHECKING:
-    from sdu_core.aggregates.aggregate import Aggregate
-    from sdu_core.aggregates.periods import Period
-    from sdu_core.grid import Grid
-    from sdu_core.store.layout import Store
+    from sdu_core.base.grid import Grid
+    from sdu_core.base.layout import Store
+    from sdu_core.products.aggregates.aggregate import Aggregate
+    from sdu_core.products.aggregates.periods import Period
 
 _DATE = (
     "A day (2024-07-15, yesterday), a month (2024-07, last-month, this-month so far), a season (2024-JJA), "
@@ -50,10 +50,10 @@ def command(
     ] = False,
 ) -> None:
     """Export a day, a month or another period as GeoTIFF, PNG, CSV or CPTEC's binary."""
-    from sdu_core.config import load_settings
-    from sdu_core.product import export
-    from sdu_core.product.points import readable_store
-    from sdu_core.product.sheet import load_sheet
+    from sdu_core.products import export
+    from sdu_core.products.points import readable_store
+    from sdu_core.products.sheet import load_sheet
+    from sdu_core.store.gather_settings import load_settings
 
     form = export.format_of(out)
     for given, flag, needed in ((legend, "--legend", "png"), (missing_as_zero, "--missing-as-zero", "bin")):
@@ -81,8 +81,8 @@ def command(
 
 
 def _period(store: "Store", product: str, when: str, days: int | None) -> "Period":
-    from sdu_core.aggregates.periods import Period, parse_period
-    from sdu_core.product.sheet import so_far
+    from sdu_core.products.aggregates.periods import Period, parse_period
+    from sdu_core.products.sheet import so_far
 
     period = parse_period(when)
     if days and period.kind != "daily":
@@ -95,9 +95,9 @@ def _period(store: "Store", product: str, when: str, days: int | None) -> "Perio
 def _subject(
     store: "Store", product: str, period: "Period", anomaly: bool, long_term: bool, base: str | None
 ) -> "Aggregate":
-    from sdu_core.aggregates.aggregate import Aggregate
-    from sdu_core.aggregates.periods import MONTHS_IN
-    from sdu_core.aggregates.update import choose_bases
+    from sdu_core.products.aggregates.aggregate import Aggregate
+    from sdu_core.products.aggregates.periods import MONTHS_IN
+    from sdu_core.products.aggregates.update import choose_bases
 
     if (anomaly and long_term) or (base and not (anomaly or long_term)):
         raise InputError("give one of --anomaly and --long-term.")
@@ -113,7 +113,7 @@ def _subject(
 
 
 def _crop(text: str | None) -> "Grid | None":
-    from sdu_core.config import load_settings
+    from sdu_core.store.gather_settings import load_settings
 
     try:
         return load_settings({"bbox": text}, use_store=False).grid if text else None

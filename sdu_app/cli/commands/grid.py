@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli.options import READING, Flags, with_settings
-from sdu_core.errors import InputError, SduError
+from sdu_core.base.errors import InputError, SduError
 
 
 @with_settings(*READING, "endpoint_url")
@@ -19,9 +19,9 @@ def command(
     """Put one image on the grid, as reflectance or the quantity that it holds."""
     import numpy as np
 
-    from sdu_core.config import load_settings
-    from sdu_core.imagery.read import read_scan
-    from sdu_core.product.image_file import write_image
+    from sdu_core.io.image_file import write_image
+    from sdu_core.io.imagery.read import read_scan
+    from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings(flags, use_store=False)
     _check_paths(file, out)

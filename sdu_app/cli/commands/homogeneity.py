@@ -8,10 +8,10 @@ import typer
 
 from sdu_app.cli.options import Flags, with_settings
 from sdu_app.cli.station_options import Out, note
-from sdu_core.dates import parse_day
+from sdu_core.base.dates import parse_day
 
 if TYPE_CHECKING:
-    from sdu_core.homogeneity import Step
+    from sdu_core.evaluation.homogeneity import Step
 
 _COLUMNS = ("month", "satellite", "days", "clear_sky", "bright_cloud", "gain_clear_sky", "gain_bright_cloud")
 
@@ -28,9 +28,9 @@ def command(
     Lists the reflectance of clear ground and of bright clouds by month and satellite, from the store's
     slots, with the gain that would remove the step at each handover.
     """
-    from sdu_core.config import load_settings
-    from sdu_core.homogeneity import handovers, matching_gains, monthly_levels
-    from sdu_core.tables import write_csv
+    from sdu_core.evaluation.homogeneity import handovers, matching_gains, monthly_levels
+    from sdu_core.io.tables import write_csv
+    from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings(flags)
     levels = monthly_levels(

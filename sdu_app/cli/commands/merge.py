@@ -35,14 +35,14 @@ def command(
     scores and no grid.
     """
     from sdu_app.cli.progress import say
-    from sdu_core.dates import days_between, parse_day
-    from sdu_core.merging.days import merge_days
-    from sdu_core.tables.write import check_out
-    from sdu_core.validation.evaluation import Notes
-    from sdu_core.validation.observations import within
-    from sdu_core.validation.output import write_table
-    from sdu_core.validation.pairing import pair
-    from sdu_core.validation.sources.gather import gather
+    from sdu_core.base.dates import days_between, parse_day
+    from sdu_core.evaluation.merging.days import merge_days
+    from sdu_core.evaluation.validation.estimate_readers.gather import gather
+    from sdu_core.evaluation.validation.evaluation import Notes
+    from sdu_core.evaluation.validation.observations import within
+    from sdu_core.evaluation.validation.output import write_table
+    from sdu_core.evaluation.validation.pairing import pair
+    from sdu_core.io.tables.write import check_out
 
     # After `--stations FILE...`, a date arrives as one more file.
     strays = [path for path in stations[1:] if _DATE.fullmatch(str(path)) and not path.exists()]

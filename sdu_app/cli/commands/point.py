@@ -7,7 +7,7 @@ import typer
 
 from sdu_app.cli.options import STORE, Flags, with_settings
 from sdu_app.cli.station_options import Lat, Lon, Out, note
-from sdu_core.errors import InputError, SduError
+from sdu_core.base.errors import InputError, SduError
 
 
 @with_settings(*STORE)
@@ -30,11 +30,11 @@ def command(
     """A place's daily sunshine from the store, as CSV."""
     import numpy as np
 
-    from sdu_core.aggregates.periods import parse_ends
-    from sdu_core.config import load_settings
-    from sdu_core.product.point_table import Place, off_grid, places_table, read_places
-    from sdu_core.product.points import readable_store
-    from sdu_core.tables import write_csv
+    from sdu_core.io.tables import write_csv
+    from sdu_core.products.aggregates.periods import parse_ends
+    from sdu_core.products.point_table import Place, off_grid, places_table, read_places
+    from sdu_core.products.points import readable_store
+    from sdu_core.store.gather_settings import load_settings
 
     if places and lat is None and lon is None:
         wanted = read_places(places)

@@ -15,11 +15,10 @@ def command(
     """Fetch a day's images, update R_min, and write the day."""
     from sdu_app.cli.days import process_days
     from sdu_app.cli.progress import print_summary, say
-    from sdu_core.config import load_settings
-    from sdu_core.dates import parse_day
-    from sdu_core.errors import SduError
+    from sdu_core.base.dates import parse_day
+    from sdu_core.base.errors import SduError
     from sdu_core.pipeline.summary import Unfinished, reasons
-    from sdu_core.store.layout import Store
+    from sdu_core.store.gather_settings import load_settings
 
     day, settings = parse_day(date), load_settings(flags)
     summary = process_days(settings, flags, day, None, force=force, fetch=fetch is not False)
@@ -27,7 +26,7 @@ def command(
     print_summary(summary, "written", "invalid", "skipped", "kept")
     if result.info:
         say(f"grid:    {result.info.path}")
-        say(f"picture: {Store(settings.store).quicklook(settings.product, day)}")
+        say(f"picture: {settings.paths.quicklook(settings.product, day)}")
     if summary.failed:
         raise Unfinished(summary)
     if result.info and not result.info.valid_cells:

@@ -33,9 +33,9 @@ def command(
 
     Reads INMET, SONDA, BSRN and SURFRAD files, and any CSV or xlsx table of station, date and hours.
     """
-    from sdu_core.stations import listing
-    from sdu_core.tables import write_csv
-    from sdu_core.tables.files import input_files
+    from sdu_core.io.stations import listing
+    from sdu_core.io.tables import write_csv
+    from sdu_core.io.tables.files import input_files
 
     stations = read_stations(files, catalogue, station_id, lat, lon, date_order)
     if summary:

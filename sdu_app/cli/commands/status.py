@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from sdu_app.cli.options import STORE, Flags, Now, with_settings
-from sdu_core.units import duration_in_words, size_in_words
+from sdu_core.base.in_words import duration_in_words, size_in_words
 
 
 @with_settings(*STORE, "stale_hours")
@@ -14,16 +14,15 @@ def command(
     now: Now = None,
 ) -> None:
     """Show the store's health. Exits 1 when the product is stale."""
-    from sdu_core.config import load_settings
-    from sdu_core.dates import parse_moment, utc_now
-    from sdu_core.errors import InputError
-    from sdu_core.store.health import RECENT_DAYS, status
-    from sdu_core.store.layout import Store
-    from sdu_core.store.memory import check_store
+    from sdu_core.base.dates import parse_moment, utc_now
+    from sdu_core.base.errors import InputError
+    from sdu_core.pipeline.health import RECENT_DAYS, status
+    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.saved_settings import check_store
 
     settings = load_settings(flags)
     check_store(settings)
-    if (known := Store(settings.store).products()) and settings.product not in (*known, "daily"):
+    if (known := settings.paths.products()) and settings.product not in (*known, "daily"):
         raise InputError(f"{settings.store} has no product {settings.product}. Choose {' or '.join(known)}.")
     report = status(settings, parse_moment(now) if now else utc_now())
     print(json.dumps(report, indent=1) if as_json else _in_words(report, RECENT_DAYS))

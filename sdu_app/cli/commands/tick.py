@@ -6,10 +6,10 @@ def command(flags: Flags, now: Now = None) -> None:
     """Run one near-real-time cycle. `sdu serve` schedules one every 30 minutes."""
     from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import print_summary, progress_bar, say, summary_of
-    from sdu_core.config import load_settings
-    from sdu_core.dates import iso, parse_moment, utc_now
+    from sdu_core.base.dates import iso, parse_moment, utc_now
     from sdu_core.pipeline.live import is_idle
     from sdu_core.pipeline.summary import Unfinished
+    from sdu_core.store.gather_settings import load_settings
 
     settings, moment = load_settings(flags), parse_moment(now) if now else None
     if is_idle(settings, moment or utc_now()):

@@ -51,13 +51,13 @@ def command(
     Estimates come from the store, or from --estimates: tables such as `sdu series` writes, CM SAF's SARAH
     files and CPTEC's binaries. Several products are compared on the days that all of them have.
     """
-    from sdu_core.dates import parse_day
-    from sdu_core.stations import load_stations
-    from sdu_core.validation import output, summary
-    from sdu_core.validation.evaluation import Notes, evaluate
-    from sdu_core.validation.observations import within
-    from sdu_core.validation.pairing import pair
-    from sdu_core.validation.sources.gather import gather
+    from sdu_core.base.dates import parse_day
+    from sdu_core.evaluation.validation import output, summary
+    from sdu_core.evaluation.validation.estimate_readers.gather import gather
+    from sdu_core.evaluation.validation.evaluation import Notes, evaluate
+    from sdu_core.evaluation.validation.observations import within
+    from sdu_core.evaluation.validation.pairing import pair
+    from sdu_core.io.stations import load_stations
 
     inputs = [*stations, *(estimates or ()), *([catalogue] if catalogue else ())]
     first, last = (parse_day(text) if text else None for text in (start, end))

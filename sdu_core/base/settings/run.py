@@ -1,0 +1,76 @@
+"""The settings that belong to a run. They say where and how to work, and change no value."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    field_validator,
+)
+
+from sdu_core.base.layout import Store
+from sdu_core.base.settings.part import LocalPath, Part, off_at, usable_path
+
+RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "aggregates", "validation", "prefect")
+
+
+class RunSettings(Part):
+    store: LocalPath = Path("sdu-data")
+    product: str = "daily"
+
+    source: Annotated[str, BeforeValidator(usable_path)] = "noaa"
+    endpoint_url: str | None = None
+    scheduler: Annotated[str | None, off_at("none")] = None
+    workers: int | None = Field(None, ge=1, le=1024)
+    publish: Annotated[str | None, off_at("none")] = None
+    lookback_hours: float = Field(24, ge=1, le=720)
+    catchup_days: int = Field(4, ge=1, le=62)
+    grace_days: float = Field(3, ge=0, le=27)
+    keep_slots_months: Annotated[int | None, off_at("all")] = Field(None, ge=0, le=1200)
+    stale_hours: float = Field(3, gt=0, le=720)
+    webhook: Annotated[str | None, off_at("none")] = Field(None, repr=False)
+    stations_folder: Annotated[LocalPath | None, off_at("none")] = None
+    token: str | None = Field(None, repr=False)
+
+    @property
+    def paths(self) -> Store:
+        """Where each file of the store lives."""
+        return Store(self.store)
+
+    @field_validator("product")
+    @classmethod
+    def _folder_name(cls, value: str) -> str:
+        if not re.fullmatch(r"\w[\w.-]{0,63}", value) or value.lower() in (*RESERVED_FOLDERS, "store.json"):
+            raise ValueError(
+                f"use letters, digits, '-', '_' and '.', and none of the names {', '.join(RESERVED_FOLDERS)}"
+            )
+        return value
+
+    @field_validator("source")
+    @classmethod
+    def _one_spelling(cls, value: str) -> str:
+        if value.lower() in ("noaa", "noaa-l1b", "noaa-cmip", "noaa-acm"):
+            return value.lower()
+        if "://" not in value:
+            return str(Path(value).expanduser().resolve())
+        if not re.match(r"s3://[^/]", value):
+            raise ValueError("give noaa, noaa-l1b, noaa-cmip, noaa-acm, a folder or an s3:// prefix")
+        return value.rstrip("/")
+
+    @field_validator("publish")
+    @classmethod
+    def _s3_prefix(cls, value: str | None) -> str | None:
+        if value and not re.match(r"s3://[^/]", value):
+            raise ValueError("give a prefix such as s3://my-bucket/sunshine")
+        return value and value.rstrip("/")
+
+    @field_validator("endpoint_url", "webhook")
+    @classmethod
+    def _http_address(cls, value: str | None) -> str | None:
+        if value and not re.match(r"https?://[^/\s]", value):
+            raise ValueError("give an address that starts with http:// or https://")
+        return value or None

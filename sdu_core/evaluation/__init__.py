@@ -1,0 +1,1 @@
+"""Products against stations: validation, calibration, merging and homogeneity."""

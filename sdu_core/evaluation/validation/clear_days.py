@@ -1,0 +1,71 @@
+"""Reflectance through the day, on days that a station found clear (Gava 2021, figures 5.10 and 5.11)."""
+
+import contextlib
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sdu_core.base.grid import Grid
+from sdu_core.base.settings import Settings
+from sdu_core.evaluation.validation.pairing import Pairs
+from sdu_core.io import ncfile
+from sdu_core.io.slot_times import slots_of_day
+from sdu_core.io.stations import Station
+from sdu_core.science import solar
+from sdu_core.store.slots import SlotReader, stored_slots
+
+CLEAR = 0.95  # of the day length
+# A sample, so that a long record costs no more than a short one.
+_STATIONS, _DAYS, _TRIES = 6, 6, 24
+
+
+class Curve(NamedTuple):
+    day: date
+    hours: np.ndarray  # UTC, from the start of `day`
+    reflectance: np.ndarray
+
+
+def clear_day_curves(pairs: Pairs) -> Iterator[tuple[Station, list[Curve]]]:
+    """For the stations with most clear days, those of every region first. Nothing without stored slots."""
+    settings = next((product.settings for product in pairs.products if product.settings), None)
+    if settings is None or not settings.paths.root.joinpath("slots").is_dir():
+        return
+    clear = pairs.of(pairs.names[0]).query("observed > @CLEAR * day_length")
+    counts = clear.groupby(["region", "id"], observed=True).size().sort_values(ascending=False, kind="stable")
+    rank_in_region = counts.groupby("region", observed=True).cumcount().sort_values(kind="stable")
+    stations = {station.id: station for station in pairs.stations}
+    for _, name in rank_in_region.index[:_STATIONS]:
+        newest = clear.loc[clear["id"] == name, "date"].iloc[::-1]  # old slots may have been pruned
+        if curves := _curves(settings, stations[name], newest.iloc[:_TRIES]):
+            yield stations[name], curves
+
+
+def _curves(settings: Settings, station: Station, dates: pd.Series) -> list[Curve]:
+    curves: list[Curve] = []
+    if (
+        station.lat is None
+        or station.lon is None
+        or not (cell := settings.grid.cell(station.lat, station.lon))
+    ):
+        return curves
+    for stamp in dates:
+        if len(curves) < _DAYS and (curve := _curve(settings, cell, stamp.date())).hours.size:
+            curves.append(curve)
+    return curves[::-1]
+
+
+def _curve(settings: Settings, cell: tuple[int, int], day: date) -> Curve:
+    row, col = cell
+    alone = Grid(settings.grid.row0 + row, settings.grid.col0 + col, 1, 1)
+    times = slots_of_day(day, settings.model_copy(update={"bbox": alone.bbox}))
+    window, seen = (slice(row, row + 1), slice(col, col + 1)), []
+    for slot in stored_slots(settings.paths, times):
+        if slot.quantity == "reflectance":
+            with contextlib.suppress(FileNotFoundError, ncfile.DamagedFile), SlotReader(slot) as file:
+                seconds = slot.time.timestamp() + file.offset_s(*window).item() - solar.midnight(day)
+                seen.append((seconds / 3600, file.values(*window).item()))
+    hours, reflectance = np.array([point for point in seen if np.isfinite(point[1])]).reshape(-1, 2).T
+    return Curve(day, hours, reflectance)

@@ -1,0 +1,141 @@
+"""A validation in plain words, for the top of the report and for the terminal."""
+
+import calendar
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from sdu_core.evaluation.validation.intervals import MIN_DATES
+from sdu_core.evaluation.validation.pairing import Pairs
+from sdu_core.evaluation.validation.results import ALL, Tables
+from sdu_core.io.stations import Station
+
+_ENOUGH = 20  # pairs, before a region, month or station is singled out
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def signed(value: float, digits: int = 2) -> str:
+    text = f"{value:+z.{digits}f}".replace("-", "−")
+    return text[1:] if round(value, digits) == 0 else text
+
+
+def label(station: Station) -> str:
+    return f"{station.name} ({station.id})" if station.name and station.name != station.id else station.id
+
+
+def extent(pairs: Pairs) -> str:
+    first, last = pairs.span
+    step, count = "month" if pairs.monthly else "day", len(pairs.table) // len(pairs.products)
+    amount = counted(count, step if len(pairs.stations) == 1 else f"station-{step}")
+    period = f"on {first}" if first == last else f"from {first} to {last}"
+    where = label(pairs.stations[0]) if len(pairs.stations) == 1 else f"{len(pairs.stations):,} stations"
+    return f"{amount} at {where}, {period}"
+
+
+def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
+    """What a reader must know before trusting any figure."""
+    for product in pairs.products:
+        name = product.name
+        if product.simulated:
+            yield f"Simulated input: “{name}” is from simulated images, and says nothing of real accuracy."
+        if product.merged:
+            yield (
+                f"Not independent: “{name}” is merged with stations, which flatters it at those stations. "
+                "The leave-one-out scores of sdu merge are the fair ones."
+            )
+        elif product.fitted:
+            yield f"Fitted coefficients: “{name}” is flattered on any days that they were fitted to."
+    if proxy:
+        yield "The reference is a proxy, not measured sunshine. Every score includes the proxy's own error."
+
+
+def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
+    reference = "the proxy" if proxy else "the station" if len(pairs.stations) == 1 else "the stations"
+    step = "month" if pairs.monthly else "day"
+    for row in tables["scores"].itertuples():
+        yield " ".join((_bias(row, reference, step), _scatter(row, step)))
+    yield from _ranking(tables)
+    best = tables["scores"].nsmallest(1, "rmse")["product"].iloc[0]
+    if not pairs.monthly:
+        miss = pairs.of(best).eval("abs(estimate - observed)").round(6)
+        close, far = 100 * (miss <= 1).mean(), 100 * (miss > 3).mean()
+        yield f"“{best}” is within 1 h on {close:.0f} % of the days, and over 3 h off on {far:.0f} %."
+    yield from _weak_spots(best, tables)
+    yield from _false_zeros(best, tables["false_zeros"])
+    if pairs.table["date"].nunique() < MIN_DATES:
+        yield f"With under {MIN_DATES} {step}s there are no confidence intervals: this is a first look."
+
+
+def _bias(row: Any, reference: str, step: str) -> str:
+    size = f"{abs(row.bias):.2f} h a {step} {'more' if row.bias > 0 else 'less'} sunshine than"
+    size = size if round(row.bias, 2) else "as much sunshine as"
+    opening = f"“{row.product}” gives {size} {reference} on average"
+    if math.isnan(row.bias_low):
+        return opening + "."
+    verdict = ", so it may have no bias at all" if row.bias_low < 0 < row.bias_high else ""
+    return f"{opening} (95 % interval {signed(row.bias_low)} to {signed(row.bias_high)} h{verdict})."
+
+
+def _scatter(row: Any, step: str) -> str:
+    text = f"A single {step} is off by {row.mae:.2f} h on average; the RMSE is {row.rmse:.2f} h"
+    if not math.isnan(row.nrmse):
+        text += f", or {100 * row.nrmse:.0f} % of the mean"
+    return text + ("." if math.isnan(row.r) else f", and the correlation is {row.r:.2f}.")
+
+
+def _ranking(tables: Tables) -> Iterator[str]:
+    ranked = tables["scores"].nsmallest(2, "rmse")["product"].tolist()
+    if len(ranked) < 2:
+        return
+    table = tables["comparison"]
+    row = table[table["product"].isin(ranked) & table["against"].isin(ranked)].iloc[0]
+    if not (gap := round(abs(row["rmse_difference"]), 2)):
+        yield f"“{ranked[0]}” and “{ranked[1]}” have the same RMSE."
+        return
+    text = f"“{ranked[0]}” has the lowest RMSE, {gap:.2f} h below “{ranked[1]}”."
+    low, high = row["rmse_difference_low"], row["rmse_difference_high"]
+    if not math.isnan(low):
+        text += f" That lead {'could be' if low <= 0 <= high else 'is too large to be'} chance."
+    yield text
+
+
+def _weak_spots(product: str, tables: Tables) -> Iterator[str]:
+    def rows_of(name: str) -> pd.DataFrame:
+        return tables[name][tables[name]["product"] == product]
+
+    regions, stations = (rows_of(name).query("n >= @_ENOUGH") for name in ("by_region", "by_station"))
+    if len(regions) > 1:
+        best, worst = regions.loc[regions["rmse"].idxmin()], regions.loc[regions["rmse"].idxmax()]
+        yield (
+            f"By region, “{product}” does best in {best['region']} (RMSE {best['rmse']:.2f} h) and worst in "
+            f"{worst['region']} (RMSE {worst['rmse']:.2f} h, bias {signed(worst['bias'])} h)."
+        )
+    cells = rows_of("by_station_month").eval("total = bias * n").groupby("month")[["total", "n"]].sum()
+    months = (cells["total"] / cells["n"])[cells["n"] >= _ENOUGH]
+    if len(months) > 1 and round(months.max() - months.min(), 2):
+        low, high = (
+            f"{signed(months[m])} h in {calendar.month_name[m]}" for m in (months.idxmin(), months.idxmax())
+        )
+        yield f"By month, the bias of “{product}” runs from {low} to {high}."
+    if len(stations) > 2:
+        worst = stations.loc[stations["rmse"].idxmax()]
+        name = " ".join(dict.fromkeys(filter(None, (worst["id"], worst["name"]))))
+        yield (
+            f"The station that agrees least is {name} (RMSE {worst['rmse']:.2f} h, against a median of "
+            f"{stations['rmse'].median():.2f} h)."
+        )
+
+
+def _false_zeros(product: str, table: pd.DataFrame) -> Iterator[str]:
+    row = table[(table["product"] == product) & (table["id"] == ALL)].iloc[0]
+    if 0 < row["false_zeros"] < row["n"]:
+        yield (
+            f"On {counted(row['false_zeros'], 'day')} a station reports 0 h under a sky that the "
+            "satellite saw as mostly sunny. Such days stay in the scores; without them the RMSE of "
+            f"“{product}” would be {row['rmse_without']:.2f} h."
+        )

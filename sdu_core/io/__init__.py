@@ -1,0 +1,1 @@
+"""Other people's files and servers, and the writing of NetCDF."""

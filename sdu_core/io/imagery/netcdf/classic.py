@@ -1,0 +1,135 @@
+"""NetCDF-3, in its three variants. The C library would read a truncated file as zeros, without a word."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdu_core.io.imagery.file import ScanFile
+from sdu_core.io.imagery.netcdf.dataset import Dataset, Index, Variable, plain, read_unchunked
+
+_TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1))
+
+
+class ClassicDataset(Dataset):
+    def __init__(self, file: ScanFile) -> None:
+        header = _Header(file)
+        records = header.count()
+        dimensions = [(header.name(), header.count()) for _ in header.items()]
+        self._attrs = header.attrs()
+        variables = [header.variable(dimensions, records) for _ in header.items()]
+        self._variables = {variable.name: variable for variable in variables}
+
+        # The variables along the unlimited dimension take turns, one record each.
+        sizes = [variable.piece for variable in variables if variable.by_record]
+        stride = sizes[0] if len(sizes) == 1 else sum(map(_padded, sizes))
+        for variable in variables:
+            variable.stride = stride if variable.by_record else 0
+            end = variable.start + (records - 1) * variable.stride + variable.piece
+            if end > file.size:
+                raise file.cut_short(end)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._variables)
+
+    def __getitem__(self, name: str) -> Variable:
+        return self._variables[name]
+
+    def attr(self, key: str, default: Any = None) -> Any:
+        return self._attrs.get(key, default)
+
+
+@dataclass
+class _Variable(Variable):
+    file: ScanFile
+    name: str
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    attrs: dict[str, Any]
+    stored: np.dtype
+    start: int
+    by_record: bool
+    stride: int = 0
+
+    def __post_init__(self) -> None:
+        self.dtype = self.stored.newbyteorder("=")
+
+    @property
+    def piece(self) -> int:
+        """Bytes that lie together: one record, or everything."""
+        return math.prod(self.shape[self.by_record :]) * self.stored.itemsize
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return self.dimensions
+
+    def attr(self, key: str, default: Any = None) -> Any:
+        return self.attrs.get(key, default)
+
+    def raw(self, *index: Index) -> np.ndarray:
+        records = range(self.shape[0])[index[0] if index else slice(None)] if self.by_record else None
+        if records is None or records == range(0):
+            return read_unchunked(self.file, self.start, self.shape, self.stored, index)
+        if isinstance(records, range):
+            return np.stack([self.raw(record, *index[1:]) for record in records])
+        start = self.start + records * self.stride
+        return read_unchunked(self.file, start, self.shape[1:], self.stored, index[1:])
+
+
+class _Header:
+    """A cursor over the header, which is big-endian and padded to four bytes."""
+
+    def __init__(self, file: ScanFile) -> None:
+        self.file, self.position, self.version = file, 4, file.head[3]
+
+    def take(self, length: int) -> bytes:
+        start, self.position = self.position, self.position + _padded(length)
+        if self.position > self.file.size:
+            raise self.file.cut_short(self.position)
+        return self.file.read(start, start + length)
+
+    def number(self, length: int) -> int:
+        return int.from_bytes(self.take(length), "big")
+
+    def count(self) -> int:
+        return self.number(8 if self.version == 5 else 4)
+
+    def name(self) -> str:
+        if not 0 < (length := self.count()) <= 1024:
+            raise ValueError("its NetCDF header is corrupt")
+        return self.take(length).decode(errors="replace")
+
+    def dtype(self) -> np.dtype:
+        if (code := self.number(4)) not in _TYPES:
+            raise ValueError("its NetCDF header is corrupt")
+        return np.dtype(_TYPES[code])
+
+    def items(self) -> range:
+        self.take(4)  # the list's tag
+        return range(self.count())
+
+    def attrs(self) -> dict[str, Any]:
+        attrs = {}
+        for _ in self.items():
+            name, dtype = self.name(), self.dtype()
+            content = self.take(self.count() * dtype.itemsize)
+            numbers = np.frombuffer(content, dtype).astype(dtype.newbyteorder("="))
+            attrs[name] = plain(content if dtype.kind == "S" else numbers)
+        return attrs
+
+    def variable(self, dimensions: list[tuple[str, int]], records: int) -> _Variable:
+        name = self.name()
+        own = [dimensions[self.count()] for _ in range(min(self.count(), 1024))]
+        attrs, dtype = self.attrs(), self.dtype()
+        self.count()  # the size, which overflows for large variables
+        start = self.number(4 if self.version == 1 else 8)
+        dims, shape = tuple(dim for dim, _ in own), tuple(size or records for _, size in own)
+        return _Variable(self.file, name, dims, shape, attrs, dtype, start, bool(own) and own[0][1] == 0)
+
+
+def _padded(length: int) -> int:
+    return length + -length % 4

@@ -1,0 +1,60 @@
+"""One level of a folder, on disk or on S3."""
+
+import contextlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdu_core.base.errors import InputError
+from sdu_core.base.settings import RESERVED_FOLDERS, Settings
+from sdu_core.io import s3
+
+
+@dataclass(frozen=True)
+class Entry:
+    url: str
+    size: int
+    version: str
+
+
+def base_name(url: str) -> str:
+    return url.replace("\\", "/").rstrip("/").rpartition("/")[2]
+
+
+def list_level(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
+    """The folders and files directly inside, without hidden ones. A store's own are left out."""
+    folders, files = _on_s3(folder, settings) if folder.startswith("s3://") else _on_disk(folder, settings)
+    if any(base_name(file.url) == "store.json" for file in files):
+        return [name for name in folders if not _belongs_to_store(name)], []
+    return (
+        [name for name in folders if not base_name(name).startswith(".")],
+        [file for file in files if not base_name(file.url).startswith(".")],
+    )
+
+
+def _belongs_to_store(folder: str) -> bool:
+    return base_name(folder) in RESERVED_FOLDERS or Path(folder, "product.json").exists()
+
+
+def _on_s3(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
+    folders, objects = s3.list_level(folder.rstrip("/") + "/", settings)
+    return folders, [Entry(item.url, item.size, item.etag) for item in objects]
+
+
+def _on_disk(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
+    """A downloader may be at work, so what vanishes is passed over, unless it is the whole source."""
+    folders, files = [], []
+    try:
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                if entry.is_dir():
+                    folders.append(os.path.realpath(entry.path) if entry.is_symlink() else entry.path)
+                elif entry.is_file():
+                    with contextlib.suppress(FileNotFoundError):
+                        stat = entry.stat()
+                        files.append(Entry(entry.path, stat.st_size, str(stat.st_mtime_ns)))
+    except OSError as error:
+        if isinstance(error, FileNotFoundError) and Path(settings.source).is_dir():
+            return [], []
+        raise InputError(f"cannot list {folder}: {error.strerror}. Check --source.") from error
+    return folders, files

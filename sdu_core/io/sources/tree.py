@@ -1,0 +1,117 @@
+"""A folder or an s3:// prefix, searched recursively."""
+
+import functools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+from sdu_core.base.errors import InputError, ScanError
+from sdu_core.base.settings import Settings
+from sdu_core.io.imagery.image import Header
+from sdu_core.io.imagery.names import identify
+from sdu_core.io.imagery.read import probe
+from sdu_core.io.sources.base import Source
+from sdu_core.io.sources.choice import Scan
+from sdu_core.io.sources.east import goes_east
+from sdu_core.io.sources.folders import Entry, base_name, list_level
+
+_DAY_FOLDER = re.compile(r"(?:.*[/\\])?(20\d\d)[/\\](00[1-9]|0[1-9]\d|[12]\d\d|3[0-6]\d)[/\\]?")
+_QUANTITY_ADVICE = {
+    "cloud_amount": "cloud amount files, for --method zhu",
+    "cloud_class": "cloud class files, for --method cloud-type",
+    "reflectance": "reflectance files, for another --method",
+}
+
+
+class TreeSource(Source):
+    """Folders named YYYY/DDD, as NOAA's are, are opened only for the dates that are asked for."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        root = settings.source
+        if not root.startswith("s3://") and not Path(root).is_dir():
+            advice = "Give the folder that holds it" if Path(root).exists() else "Check the path"
+            raise InputError(
+                f"the source {root} is not a folder. {advice}, or use noaa or an s3:// prefix. "
+                "Without --source, a store uses that of its first run, which is in its store.json."
+            )
+        self._day_folders: dict[date, list[str]] = {}
+        self._others: Counter[str] = Counter()
+        self._days: dict[date, dict[datetime, list[Scan]]] = {}
+        self._loose: dict[date, list[Scan]] = {}  # outside any day folder
+        for scan in self._search(root, opening=False):
+            self._loose.setdefault(scan.header.start.date(), []).append(scan)
+
+    def forget(self) -> None:
+        self._days = {}
+
+    def explain_empty(self, what: str) -> str:
+        found = []
+        if days := [*self._day_folders, *self._loose]:
+            files = "folders" if self._day_folders else f"{sum(map(len, self._loose.values()))} usable files"
+            found.append(f"{files} of {min(days)} to {max(days)}")
+        found += [f"{count} {kind}" for kind, count in sorted(self._others.items())]
+        return (
+            f"no images for {what} under {self.settings.source} "
+            f"(found {'; '.join(found) or 'no satellite files'}). Check the date, --bbox or --source."
+            + (f" The first unusable file: {self.warnings[0]}" if self.warnings else "")
+        )
+
+    def _listed(self, day: date) -> dict[datetime, list[Scan]]:
+        if day not in self._days:
+            folders = self._day_folders.get(day, ())
+            filed = [scan for folder in folders for scan in self._search(folder, opening=True)]
+            self._days[day] = self._by_slot(self._loose.get(day, []) + filed)
+        return self._days[day]
+
+    def _search(self, root: str, *, opening: bool) -> Iterator[Scan]:
+        for entry in self._walk(root, opening):
+            try:
+                header = identify(base_name(entry.url)) or _probe(entry, self.settings)
+            except ScanError as error:
+                self.warnings.append(str(error))
+                self._others["unusable files"] += 1
+                continue
+            if header and header.quantity in self.quantities:
+                yield Scan(entry.url, entry.size, entry.version, header, self._tier(header))
+            elif header:
+                self._others[_describe(header)] += 1
+
+    def _walk(self, root: str, opening: bool) -> Iterator[Entry]:
+        waiting, seen = [root], {root}
+        while waiting:
+            folders, files = list_level(waiting.pop(), self.settings)
+            yield from files
+            for folder in sorted(set(folders) - seen):
+                seen.add(folder)
+                if not opening and (match := _DAY_FOLDER.fullmatch(folder)):
+                    day = date(int(match[1]), 1, 1) + timedelta(int(match[2]) - 1)
+                    self._day_folders.setdefault(day, []).append(folder)
+                else:
+                    waiting.append(folder)
+
+    def _tier(self, header: Header) -> int:
+        """Another satellite serves only where GOES-East has nothing."""
+        assert header.quantity
+        return 2 * self.quantities.index(header.quantity) + (header.satellite != goes_east(header.start))
+
+
+def _describe(header: Header) -> str:
+    if header.quantity:
+        return _QUANTITY_ADVICE[header.quantity]
+    if header.band is not None:
+        return f"files of band {header.band}, which is the wrong band"
+    return f"{header.product} files, which sdu does not read"
+
+
+def _probe(entry: Entry, settings: Settings) -> Header | None:
+    return _probe_once(
+        entry, settings.model_dump_json(include={"endpoint_url", "variable", "divided_by_cos"})
+    )
+
+
+@functools.lru_cache(maxsize=100_000)
+def _probe_once(entry: Entry, reading: str) -> Header | None:
+    return probe(entry.url, Settings.model_validate_json(reading))

@@ -1,0 +1,163 @@
+"""From files to stations: read each file, gather each station's records, place it and check it."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from sdu_core.base.errors import InputError
+from sdu_core.io.stations import catalogue as catalogues
+from sdu_core.io.stations.assemble import assemble, site_of
+from sdu_core.io.stations.readers import NoSunshineError, read_catalogue_if_one, read_document
+from sdu_core.io.stations.record import Kind, Record, Site, id_key
+from sdu_core.io.stations.station import Station
+from sdu_core.io.tables.files import Document, WrongKindError, documents, input_files
+
+Notify = Callable[[str], None]
+
+
+@dataclass
+class _Gathered:
+    records: dict[str, list[Record]] = field(default_factory=dict)  # by station
+    unnamed: set[str] = field(default_factory=set)
+    catalogue: catalogues.Catalogue = field(default_factory=dict)  # those found among the files
+    catalogue_notes: list[str] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
+
+
+def load_stations(
+    paths: Iterable[Path | str],
+    *,
+    catalogue: Path | str | None = None,
+    station_id: str | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    date_order: str | None = None,
+    notify: Notify | None = None,
+    skip_bad: bool = False,
+) -> list[Station]:
+    """The stations of files, folders and archives, in the order of their ids.
+
+    `station_id` names the files that name no station. `notify` hears of what was passed over. With
+    `skip_bad`, that includes bad files and stations whose files conflict; otherwise they are errors.
+    """
+    notify, paths = notify or (lambda _: None), list(paths)
+    if (lat is None) != (lon is None):
+        raise InputError("--lat and --lon go together. Give both, or neither.")
+    given = catalogues.read_catalogue(catalogue) if catalogue else {}
+    found = _gather(paths, (station_id or "").strip(), date_order, skip_bad)
+    if station_id and found.records and id_key(station_id.strip()) not in found.records:
+        notify(f"--id {station_id} is not used: every file names its own station.")
+    sites = {}
+    for key, records in sorted(found.records.items()):
+        with _passing_over(found, skip_bad):
+            sites[key] = _place(site_of(records), given, found.catalogue)
+    if lat is not None and sites:
+        key = _meant_by_coordinates(sites)
+        sites[key] = replace(sites[key], lat=lat, lon=lon)
+    stations = []
+    for key, site in sites.items():
+        with _passing_over(found, skip_bad):
+            station = assemble(site, found.records.pop(key), key not in found.unnamed, notify)
+            if station.daily.empty and station.monthly.empty:
+                found.passed_over.append(f"station {site.id} has no day with enough samples for a value.")
+            else:
+                stations.append(station)
+    if not stations and not skip_bad:
+        raise _nothing_found(paths, found.passed_over + found.catalogue_notes)
+    for reason in found.passed_over:
+        notify(f"passed over: {reason}")
+    return stations
+
+
+def require_coordinates(stations: list[Station], notify: Notify | None = None) -> list[Station]:
+    """The stations that have a place. It is an error if none has."""
+    placed = [station for station in stations if station.lat is not None]
+    lacking = [station.id for station in stations if station.lat is None]
+    names = ", ".join(lacking[:8]) + (f" and {len(lacking) - 8} more" if len(lacking) > 8 else "")
+    text = f"no coordinates for station {names}. Give --catalogue FILE (id, lat, lon), or --lat and --lon."
+    if lacking and not placed:
+        raise InputError(text)
+    if lacking and notify:
+        notify(f"left out: {text}")
+    return placed
+
+
+@contextmanager
+def _passing_over(found: _Gathered, allowed: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not allowed:
+            raise
+        found.passed_over.append(str(error))
+
+
+def _gather(paths: list[Path | str], station_id: str, date_order: str | None, skip_bad: bool) -> _Gathered:
+    found = _Gathered()
+    for path in paths:
+        for file in input_files([path]):
+            with _passing_over(found, skip_bad):
+                for document in documents(file):
+                    alone = document.alone and not Path(path).expanduser().is_dir()
+                    with _passing_over(found, skip_bad):
+                        _take(found, replace(document, alone=alone), station_id, date_order)
+    for key, records in list(found.records.items()):
+        if all(record.kind in (Kind.SUSPECT, Kind.RADIATION) for record in records):
+            del found.records[key]
+            if records[0].kind is Kind.SUSPECT:
+                found.passed_over.append(f"{records[0].source} holds quality codes. Give its data file too.")
+    return found
+
+
+def _take(found: _Gathered, document: Document, station_id: str, date_order: str | None) -> None:
+    try:
+        records = [record for record in read_document(document, date_order) if len(record.values)]
+    except WrongKindError as error:
+        if listed := read_catalogue_if_one(document):
+            found.catalogue |= listed
+            found.catalogue_notes.append(
+                f"{document.name} is a catalogue of {len(set(listed.values()))} stations, with no dates and "
+                "no sunshine column. Give the stations' own files too."
+            )
+        elif document.alone and not isinstance(error, NoSunshineError):
+            raise
+        else:
+            found.passed_over.append(str(error))
+        return
+    if all(record.kind is Kind.RADIATION for record in records):
+        found.passed_over.append(f"{document.name} has no sunshine values. Check the export's period.")
+    for record in records:
+        if not record.site.id:
+            code = re.findall(r"(?<!\d)8[23]\d{3}(?!\d)", "" if station_id else document.stem)  # INMET's
+            site = replace(record.site, id=station_id or document.stem, listed_as=tuple(code))
+            record = replace(record, site=site)
+            if not station_id:
+                found.unnamed.add(id_key(site.id))
+        found.records.setdefault(id_key(record.site.id), []).append(record)
+
+
+def _place(site: Site, given: catalogues.Catalogue, found: catalogues.Catalogue) -> Site:
+    """`--catalogue` beats the station's files, which beat a catalogue among them and the built-in list."""
+    first, *later = (catalogues.look_up(site, listed) for listed in (given, found, catalogues.built_in()))
+    placed = catalogues.complete(replace(first, id=site.id), site)
+    return catalogues.complete(placed, *(other for other in later if not catalogues.far_apart(placed, other)))
+
+
+def _meant_by_coordinates(sites: dict[str, Site]) -> str:
+    candidates = [key for key, site in sites.items() if site.lat is None or len(sites) == 1]
+    if len(candidates) != 1:
+        raise InputError(
+            f"--lat and --lon place one station, but the files hold {len(sites)}, of which {len(candidates)} "
+            "lack coordinates. Give --catalogue FILE (id, lat, lon), or --id if the files are one station's."
+        )
+    return candidates[0]
+
+
+def _nothing_found(paths: list[Path | str], reasons: list[str]) -> InputError:
+    if len(reasons) == 1:
+        return InputError(reasons[0])
+    where = ", ".join(map(str, paths[:3])) + ", …" * (len(paths) > 3)
+    details = "".join(f"\n  {reason}" for reason in reasons[:10]) or " There are no files; check the path."
+    return InputError(f"no station data in {where}.{details}")

@@ -1,0 +1,31 @@
+"""Dates that are spread over columns of year, month, day and minute."""
+
+import numpy as np
+
+from sdu_core.io.tables.stamps import month_number
+from sdu_core.io.tables.table import Floats, Moments, Table
+
+
+def months_of(table: Table, column: int) -> Floats:
+    """Month numbers, from numbers or names."""
+    named = np.array([month_number(cell) for cell in table.cells(column)], np.float64)
+    return named if named.size and named.all() else table.numbers(column)
+
+
+def compose(table: Table, year: Floats, month: Floats | None, day: Floats) -> Moments:
+    """With no `month`, `day` counts through the year. Rows that have no such date get NaT."""
+    month_or_first = np.ones_like(year) if month is None else month
+    parts = np.array([year, month_or_first, day]).reshape(3, len(table))
+    real = ((parts >= [[1800], [1], [1]]) & (parts <= [[2200], [12], [366]]) & (parts % 1 == 0)).all(axis=0)
+    years, months, days = np.where(real, parts, 1).astype(np.int64)
+    start = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
+    dates = start.astype("datetime64[D]") + (days - 1)
+    real &= dates < start + (12 if month is None else 1)
+    return np.where(real, dates, np.datetime64("NaT"))
+
+
+def at_minutes(table: Table, dates: Moments, minutes: Floats) -> Moments:
+    wrong = np.isnat(dates) | ~((minutes >= 0) & (minutes <= 1440))
+    if wrong.any():
+        raise table.error(int(wrong.argmax()), "there is no such date and minute. Correct or remove the row")
+    return dates + np.rint(minutes * 60).astype("timedelta64[s]")

@@ -1,0 +1,48 @@
+"""What the lines above a table say of its station."""
+
+import math
+import re
+
+from sdu_core.base.errors import InputError
+from sdu_core.io.stations.record import Site
+from sdu_core.io.tables import Table, headings
+from sdu_core.io.tables.headings import Aliases
+from sdu_core.io.tables.numbers import parse_coordinate
+
+_PAIR = re.compile(r"[#\s]*([^:=;,\t]+)[:=;,\t][:=;\t\s]*(.*)")  # Latitude: -2.5
+_NAME_AND_CODE = re.compile(r"(.+?) ?\((?:OMM: ?)?(8\d{4}|[A-Z]\d{3})\)", re.IGNORECASE)  # PATOS (82791)
+_PANGAEA_EVENT = re.compile(r"([\w-]+)(?: \((.+?)\))? ?\*")  # BRB (Brasilia) * LATITUDE: …
+_INLINE = r"\b{}: ?(-?\d+(?:[.,]\d+)?)"  # among other things on one line
+_PADDING = " \t;,"
+_NAME = ("nome", "name", "nombre", "station name", "station", "estacao", "estacion")
+
+
+def site_above(table: Table) -> Site:
+    lines = [line.replace('"', "").strip(_PADDING) for line in table.preamble]
+    pairs = {headings.key(m[1]): m[2].strip(_PADDING) for line in lines if (m := _PAIR.fullmatch(line))}
+    station_id, name = _value(pairs, headings.ID), _value(pairs, _NAME)
+    if event := _PANGAEA_EVENT.match(pairs.get("event", "")):
+        station_id, name = event[1], event[2] or ""
+    elif titles := [m for text in (station_id, *lines) if (m := _NAME_AND_CODE.match(text))]:
+        name, station_id = titles[0].groups()
+    lat = _coordinate(table, lines, _value(pairs, headings.LAT), "lat", "lat(?:itude)?")
+    lon = _coordinate(table, lines, _value(pairs, headings.LON), "lon", "lon(?:gitude)?")
+    place = (None, None) if lat is None or lon is None else (lat, lon)
+    return Site(station_id or name, " ".join(name.split()), *place)
+
+
+def _value(pairs: dict[str, str], aliases: Aliases) -> str:
+    return next((pairs[key] for key in map(headings.fold, aliases) if pairs.get(key)), "")
+
+
+def _coordinate(table: Table, lines: list[str], text: str, axis: str, label: str) -> float | None:
+    if not text or ":" in text:
+        inline = re.search(_INLINE.format(label), "\n".join(lines), re.IGNORECASE)
+        text = inline[1] if inline else ""
+    if not re.search(r"\d", text):
+        return None
+    try:
+        value = parse_coordinate(re.split(r"[;\t]|,(?!\d)", text)[0], axis)
+    except ValueError as error:
+        raise InputError(f"{table.name}, above the header: {error}.") from None
+    return None if math.isnan(value) else value

@@ -1,0 +1,148 @@
+"""The daily values of places: each file is opened once, and only the chunks that hold a place are read."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdu_core.base.dates import days_between
+from sdu_core.base.errors import InputError
+from sdu_core.base.flags import Status
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.io import ncfile
+from sdu_core.io.variables import DAILY, Spec
+from sdu_core.store.daily_file import DAILY_TILE
+from sdu_core.store.saved_settings import check_store, existing_store
+
+# What still grows or shifts until sunset.
+RUNNING_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "cloudiness")
+
+
+@dataclass
+class PointSeries:
+    days: list[date]
+    values: dict[str, np.ndarray]  # (day, place); NaN without a file, off the grid or where invalid
+    running: np.ndarray  # (day, place): the day is not over there
+    so_far: np.ndarray  # (day, place): hours of sunshine until now where `running`, else NaN
+    on_grid: np.ndarray  # (place)
+    stored: np.ndarray  # (day): it has a readable file
+    final: np.ndarray  # (day)
+    simulated: bool = False
+    damaged: list[ncfile.DamagedFile] = field(default_factory=list)  # their days count as missing
+
+
+def read_points(
+    store: Store,
+    settings: Settings,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    start: date,
+    end: date,
+    variables: Sequence[str] = ("sdu",),
+) -> PointSeries:
+    """Every date from `start` to `end` at the cells that contain the places.
+
+    Where a day is not over its sunshine is missing, so that no mean or score can take it in.
+    """
+    grid, days = settings.grid, days_between(start, end)
+    cells = [grid.cell(*place) for place in zip(np.ravel(lat), np.ravel(lon), strict=True)]
+    shape = len(days), len(cells)
+    series = PointSeries(
+        days=days,
+        values={name: np.full(shape, np.nan) for name in variables},
+        running=np.zeros(shape, bool),
+        so_far=np.full(shape, np.nan),
+        on_grid=np.array([cell is not None for cell in cells], bool),
+        stored=np.zeros(len(days), bool),
+        final=np.zeros(len(days), bool),
+    )
+    windows = _windows(cells)
+    for day in store.days(settings.product, start, end):
+        try:
+            with ncfile.Reader(store.daily(settings.product, day)) as file:
+                _read_day(file, windows, series, (day - start).days)
+        except FileNotFoundError:
+            continue
+        except ncfile.DamagedFile as error:
+            series.damaged.append(error)
+    if "sdu" in variables:
+        np.copyto(series.so_far, series.values["sdu"], where=series.running)
+    for name in set(variables) & set(RUNNING_VARIABLES):
+        series.values[name][series.running] = np.nan
+    return series
+
+
+def readable_store(settings: Settings) -> Store:
+    """The store, provided that it exists and has the grid of the settings."""
+    check_store(settings)
+    return existing_store(settings)
+
+
+def stored_span(
+    store: Store, product: str, start: date | None = None, end: date | None = None
+) -> tuple[date, date]:
+    """`start` and `end`, with the first and the last stored day for those left out."""
+    first, last = (next(store.days(product, newest_first=newest), None) for newest in (False, True))
+    if first is None or last is None:
+        others = [name for name in store.products() if name != product]
+        hint = f"Choose --product {' or '.join(others)}, or make" if others else "Make"
+        raise InputError(f"{store.root / product} holds no daily file. {hint} one with `sdu run DATE`.")
+    if start and end and start > end:
+        raise InputError(f"the start, {start}, is after the end, {end}. Swap them.")
+    if not any(store.days(product, start or first, end or last)):
+        asked = f"for {start}" if start == end else f"from {start or 'its start'} to {end or 'its end'}"
+        raise InputError(
+            f"{store.root / product} has no day {asked}; its days run from {first} to {last}. "
+            "Check the dates, or make the days with `sdu backfill START END`."
+        )
+    return start or first, end or last
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The places within one chunk, and the smallest rectangle round them."""
+
+    places: np.ndarray
+    box: tuple[slice, slice]
+    within: tuple[np.ndarray, np.ndarray]
+
+
+def _windows(cells: Sequence[tuple[int, int] | None]) -> list[_Window]:
+    by_chunk = defaultdict(list)
+    for place, cell in enumerate(cells):
+        if cell:
+            by_chunk[cell[0] // DAILY_TILE, cell[1] // DAILY_TILE].append((place, *cell))
+    windows = []
+    for members in by_chunk.values():
+        places, rows, cols = np.array(members).T
+        box = slice(rows.min(), rows.max() + 1), slice(cols.min(), cols.max() + 1)
+        windows.append(_Window(places, box, (rows - rows.min(), cols - cols.min())))
+    return windows
+
+
+def _read_day(file: ncfile.Reader, windows: list[_Window], series: PointSeries, index: int) -> None:
+    """Fill one row of `series`; a file that fails halfway leaves it untouched."""
+    final, simulated = file.attr("product_status") == "final", file.attr("simulated") == "true"
+    names = {*series.values, "status_flag"}
+    found = {name: _at_places(file, name, windows, len(series.on_grid)) for name in names}
+    for name, values in series.values.items():
+        values[index] = found[name]
+    series.running[index] = np.nan_to_num(found["status_flag"]).astype(int) & Status.DAY_NOT_OVER
+    series.stored[index], series.final[index] = True, final
+    series.simulated |= simulated
+
+
+def _at_places(file: ncfile.Reader, name: str, windows: list[_Window], count: int) -> np.ndarray:
+    stored = np.full(count, np.nan)
+    for window in windows:
+        stored[window.places] = file.raw(name, 0, *window.box)[window.within]
+    return unpack(stored, DAILY[name])
+
+
+def unpack(stored: np.ndarray, spec: Spec) -> np.ndarray:
+    """Doubles, NaN for fill. Dividing gives the nearest one to 8.123, which multiplying by 0.001 does not."""
+    return np.where(stored == spec.fill, np.nan, stored / round(1 / (spec.scale or 1)))

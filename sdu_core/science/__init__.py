@@ -1,0 +1,1 @@
+"""Arrays and numbers in, arrays out. Nothing here opens a file or sees the settings."""

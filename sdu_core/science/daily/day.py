@@ -1,0 +1,129 @@
+"""What a method sees: one solar day of a block of cells, and the integrals over it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sdu_core.base.packing import Quantity
+from sdu_core.base.settings import Settings
+from sdu_core.science import solar, solar_grid
+from sdu_core.science.daily import kernels
+from sdu_core.science.rmin.fallback import Source, r_min_of_images
+
+
+@dataclass(frozen=True)
+class Images:
+    """Slots of a block of cells, in order of time. Stacks are (image, lat, lon)."""
+
+    values: np.ndarray  # float32; NaN where missing, and for reflectance past the zenith limit
+    offset_s: np.ndarray  # int16: when each cell was seen, after its slot's time
+    seconds: np.ndarray  # (image,): the slots' times since 1970
+    satellite_lon: np.ndarray  # (image,): NaN if unknown
+    lat: np.ndarray
+    lon: np.ndarray
+    quantity: Quantity = "reflectance"
+    classes: dict[int, str] = field(default_factory=dict)
+
+
+class Sampling(NamedTuple):
+    """How each cell's day was sampled. Times are hours."""
+
+    images: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    longest_step: np.ndarray
+    step_powers: np.ndarray  # the sum of step^2.5, which the sampling error grows with
+
+
+class Day:
+    """Stacks are float32 on (image, lat, lon). Hours count from 00:00 UTC of `date`.
+
+    `values` and `hours` are NaN unless an image is valid and falls in the cell's own solar day. Treat
+    every array as read-only: a fit runs many estimates on one `Day`.
+    """
+
+    def __init__(
+        self,
+        day: date,
+        images: Images,
+        settings: Settings,
+        r_min_sources: Callable[[], Iterable[Source]] = tuple,
+        now: float = np.inf,
+    ) -> None:
+        self.date, self.images, self.settings = day, images, settings
+        self.lat, self.lon = images.lat, images.lon
+        self.r_min_sources = r_min_sources
+        self._daylight: dict[float, tuple[np.ndarray, np.ndarray]] = {}
+        self.rise, self.set = self.daylight()
+        self.running = self.set > (now - solar.midnight(day)) / 3600  # the cell's day is not over
+        self.slot_hours = ((images.seconds - solar.midnight(day)) / 3600).astype(np.float32)
+        values = images.values
+        if images.quantity != "reflectance":  # else twilight would count wherever a wider grid has its slots
+            values = np.where(self.mu > np.cos(np.radians(settings.max_zenith)), values, np.float32(np.nan))
+        self.values, self.hours = kernels.keep_daylight(
+            values, images.offset_s, self.slot_hours, self.rise, self.set
+        )
+        self.sampling = Sampling(*kernels.sampling(self.hours))
+
+    @cached_property
+    def mu(self) -> np.ndarray:
+        """Cosine of the solar zenith angle when each cell was seen."""
+        return solar_grid.cos_zenith_stack(self.images.seconds, self.images.offset_s, self.lat, self.lon)
+
+    @property
+    def r_min(self) -> np.ndarray:
+        """Clear-sky reflectance wherever there is a value, by `--rmin` and its fallbacks."""
+        return self._r_min[0]
+
+    @property
+    def r_min_status(self) -> np.ndarray | int:
+        """The `Status` bits that R_min brings; none if the images are not reflectance."""
+        return self._r_min[1] if self.images.quantity == "reflectance" else 0
+
+    @cached_property
+    def _r_min(self) -> tuple[np.ndarray, np.ndarray]:
+        return r_min_of_images(self.values, self.images.seconds, self.r_min_sources(), self.settings)
+
+    def daylight(self, above: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """When the Sun passes `above` degrees of elevation, rising and sinking."""
+        if above not in self._daylight:
+            rise, fall = solar.daylight(self.date, self.lat[:, None], self.lon, above)
+            self._daylight[above] = rise.astype(np.float32), fall.astype(np.float32)
+        return self._daylight[above]
+
+    def span(self, above: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """`daylight`, cut off at the newest image where the day is not over."""
+        rise, fall = self.daylight(above)
+        return rise, np.where(self.running, np.fmax(np.minimum(self.sampling.last, fall), rise), fall)
+
+    def length(self, above: float = 0.0) -> np.ndarray:
+        """Hours of `span`: what a method multiplies a relative sunshine by."""
+        start, end = self.span(above)
+        return end - start
+
+    def integrate(self, fraction: np.ndarray, above: float = 0.0) -> np.ndarray:
+        """Hours under a stack of fractions: trapezoids between the images, and the ends by `--edges`."""
+        return self._integral(fraction, above, self.settings.edges)
+
+    def mean(self, stack: np.ndarray) -> np.ndarray:
+        """The mean over time from sunrise to sunset, holding the first and last value."""
+        length = self.length()
+        return self._integral(stack, 0.0, "hold") / np.where(length > 0, length, np.float32(np.nan))
+
+    def _integral(self, stack: np.ndarray, above: float, edges: str) -> np.ndarray:
+        start, end = self.span(above)
+        total, first, last = kernels.trapezoids(
+            np.ascontiguousarray(stack, np.float32), self.hours, start, end
+        )
+        if edges == "legacy":  # an hour at each end, whatever the true interval (Gava 2021, eq. 4.4)
+            return total + first + last * ~self.running
+        morning = np.clip(self.sampling.first, start, end) - start
+        evening = end - np.clip(self.sampling.last, start, end)
+        ends = first * morning + last * evening
+        return total + (ends if edges == "hold" else ends / 2)

@@ -1,0 +1,121 @@
+"""What a file of coefficients holds: one set for all days and cells, and sets for some months or regions."""
+
+import difflib
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sdu_core.base.errors import InputError
+from sdu_core.science.methods.interface import Coefficient, Method
+
+FORMAT_VERSION = 1
+# For any method: sunshine becomes scale × sunshine + offset × day length.
+CORRECTION = {"scale": Coefficient(1.0, 0, 5), "offset": Coefficient(0.0, -1, 1)}
+ANY_CLASS = Coefficient(0.5, 0, 1)  # the factor of a class that the method does not know
+
+_KEYS = ("format_version", "method", "rmin", "origin", "coefficients", "group", "regions", "skill")
+
+
+class UnusableFile(InputError):
+    """Its text goes after the file's name."""
+
+
+class Group(NamedTuple):
+    """Values for some months, a region, or both."""
+
+    months: tuple[int, ...]  # none: all
+    region: str  # empty: everywhere
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class CoefficientFile:
+    values: dict[str, float] = field(default_factory=dict)
+    groups: list[Group] = field(default_factory=list)  # where several apply, the last holds
+    regions: dict[str, list[list[float]]] = field(default_factory=dict)  # each one's stations as [lat, lon]
+    origin: str = ""
+    rmin: str = ""  # the mode that it was fitted with, if known
+
+
+def parse(content: dict[str, Any], method: Method) -> CoefficientFile:
+    """The content of the TOML file, refused if it is for another method or the method cannot use it."""
+    if not content:
+        return CoefficientFile()
+    content = _folded(content)
+    version = content.get("format_version", FORMAT_VERSION)
+    if type(version) is not int:
+        raise _error(f"has format_version = {version!r}. Write {FORMAT_VERSION}, without quotes")
+    if version > FORMAT_VERSION:
+        raise _error(f"has format version {version!r}; this sdu reads up to {FORMAT_VERSION}. Upgrade sdu")
+    if (named := str(content.get("method", method.name)).strip().lower()) != method.name:
+        raise _error(f"holds a fit for {named}, not {method.name}. Give --method {named}, or another file")
+    if not isinstance(content.get("coefficients"), dict):
+        raise _error("has no [coefficients] table. Put that line above the values, or use `sdu calibrate`")
+    for key in content.keys() - _KEYS:
+        nearest = difflib.get_close_matches(key, _KEYS, n=1, cutoff=0)[0]
+        raise _error(f"has the unknown key {key!r}. Did you mean {nearest!r}?")
+    regions, groups = _regions(content.get("regions", {})), content.get("group", [])
+    if not isinstance(groups, list) or not all(isinstance(group, dict) for group in groups):
+        raise _error("has a group that is not one of a list. Head each with [[group]], in double brackets")
+    values, known = _folded(content["coefficients"]), {**method.coefficients, **CORRECTION}
+    if method.terms:
+        known = dict.fromkeys(values, ANY_CLASS) | known
+    return CoefficientFile(
+        _values(values, known),
+        [_group(_folded(group), known, regions) for group in groups],
+        regions,
+        str(content.get("origin", "the user's file")),
+        str(content.get("rmin", "")).strip().lower(),
+    )
+
+
+def _folded(table: dict[str, Any]) -> dict[str, Any]:
+    """Keys as the readers spell classes: in lower case, with underscores."""
+    return {re.sub(r"[-\s]+", "_", key.strip().lower()): value for key, value in table.items()}
+
+
+def _values(given: dict[str, Any], known: dict[str, Coefficient]) -> dict[str, float]:
+    for name, value in given.items():
+        if name not in known:
+            raise _error(f"sets {name!r}, which the method lacks. It has: {', '.join(known)}")
+        limits = known[name]
+        if not _is_within(value, limits.low, limits.high):
+            wanted = f"from {limits.low:g} to {limits.high:g}" + ", without quotes" * isinstance(value, str)
+            raise _error(f"sets {name} to {value!r}. Give a number {wanted}")
+    return {name: float(value) for name, value in given.items()}
+
+
+def _group(given: dict[str, Any], known: dict[str, Coefficient], regions: dict[str, Any]) -> Group:
+    months, region = given.pop("months", []), given.pop("region", "")
+    if not isinstance(months, list) or not all(type(month) is int and 1 <= month <= 12 for month in months):
+        raise _error(f"has a group with months = {months!r}. Write them like [12, 1, 2]")
+    region = _composed(str(region))
+    if region and region not in regions:
+        raise _error(f"has a group for the region {region!r}, which [regions] lacks. List its places there")
+    return Group(tuple(months), region, _values(given, known))
+
+
+def _regions(given: Any) -> dict[str, list[list[float]]]:
+    def is_place(place: Any) -> bool:
+        pair = isinstance(place, list) and len(place) == 2
+        return pair and _is_within(place[0], -90, 90) and _is_within(place[1], -180, 180)
+
+    lists = given.values() if isinstance(given, dict) else [None]
+    if not all(isinstance(places, list) and places and all(map(is_place, places)) for places in lists):
+        raise _error("has a region without places. Under [regions], write like South = [[-30.1, -51.2]]")
+    return dict(sorted((_composed(name), places) for name, places in given.items()))
+
+
+def _composed(name: str) -> str:
+    """Editors differ in how they store an accent."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _is_within(value: Any, low: float, high: float) -> bool:
+    return type(value) in (int, float) and math.isfinite(value) and low <= value <= high
+
+
+def _error(text: str) -> UnusableFile:
+    return UnusableFile(text if text.endswith("?") else f"{text}.")

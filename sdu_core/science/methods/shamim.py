@@ -1,0 +1,96 @@
+"""Perez's cloud index, then atmospheric transmission, then relative sunshine (Shamim et al. 2012)."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdu_core.base.errors import InputError
+from sdu_core.base.flags import Status
+from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.methods.stacks import ELEVATIONS, by_elevation, regression
+
+if TYPE_CHECKING:
+    from sdu_core.science.daily.day import Day
+
+UP = 0.9  # the normalised pixel of the brightest clouds
+BRIGHTEST_SNOW = 0.7  # as a normalised pixel; a day that is never darker than this is cloudy
+_LEAST_RANGE = 0.1
+
+# Table 2: Brue, England, January to December.
+_BRUE = {
+    "a": (-1.34, -1.86, -1.92, -1.62, -1.62, -1.64, -1.48, -1.44, -1.44, -1.84, -1.91, -1.82),
+    "b": (1.20, 1.42, 1.46, 1.21, 1.27, 1.27, 1.19, 1.13, 1.07, 1.21, 1.18, 1.18),
+    "c": (0.81, 0.88, 0.70, 0.70, 0.70, 0.73, 0.72, 0.88, 0.79, 0.80, 0.99, 0.79),
+    "d": (0.22, 0.20, 0.29, 0.28, 0.32, 0.31, 0.28, 0.24, 0.27, 0.24, 0.22, 0.24),
+}
+_LIMITS = {"a": (-20, 20), "b": (-20, 20), "c": (0.05, 20), "d": (-20, 20)}
+
+
+@functools.cache
+def _normalisation() -> np.ndarray:
+    """npix over reflectance, by elevation (equations 1 and 2).
+
+    Reflectance × cos(zenith) is the pixel with the Sun's distance taken out already.
+    """
+    mu = np.sin(np.radians(ELEVATIONS))
+    air_mass = 1 / (mu + 0.50572 * (ELEVATIONS + 6.07995) ** -1.6364)  # Kasten and Young 1989
+    height = np.clip(ELEVATIONS, 1.5, 65)
+    return mu * air_mass / (2.283 * height**-0.26 * np.exp(0.004 * height))
+
+
+def cloud_index(day: Day, snow: np.ndarray) -> np.ndarray:
+    """Equation 3, held within 0 to 1. Under `snow`, the range starts at the day's own darkest pixel."""
+    factor = by_elevation(_normalisation(), day.mu)
+    npix, low = day.values * factor, day.r_min * factor
+    if snow.any():
+        darkest = np.fmin.reduce(npix, axis=0, initial=BRIGHTEST_SNOW)
+        np.maximum(low, darkest, out=low, where=snow)
+    npix -= low
+    npix /= np.maximum(np.float32(UP) - low, np.float32(_LEAST_RANGE))
+    return np.clip(npix, 0, 1, out=npix)
+
+
+def relative_sunshine(cloud: np.ndarray, coefficients: Coefficients) -> np.ndarray:
+    transmission = coefficients["a"] * cloud + coefficients["b"]
+    return (transmission - coefficients["d"]) / coefficients["c"]
+
+
+def check_snow_mask(path: Path, method: str) -> None:
+    from sdu_core.io.snow_mask import check_mask
+
+    if method != METHOD.name:
+        raise InputError(f"--snow-mask is for --method shamim; {method} would not use it. Leave one out.")
+    check_mask(path)
+
+
+def _snow(day: Day) -> np.ndarray:
+    if day.settings.snow_mask is None:
+        return np.zeros(day.rise.shape, bool)
+    from sdu_core.io.snow_mask import snow_cover  # brings the NetCDF readers with it
+
+    return snow_cover(day.settings.snow_mask, day.date, day.lat, day.lon)
+
+
+def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
+    snow = _snow(day)
+    estimate = regression(day, cloud_index(day, snow), relative_sunshine, coefficients)
+    return estimate._replace(status=snow * np.int16(Status.SNOW_COVER))
+
+
+METHOD = Method(
+    "shamim",
+    "Relative sunshine from the daily mean of Perez's cloud index, by way of atmospheric transmission "
+    "(Shamim et al. 2012).",
+    _estimate,
+    coefficients={
+        name: Coefficient(round(sum(months) / 12, 3), *_LIMITS[name], months)
+        for name, months in _BRUE.items()
+    },
+    origin="Shamim et al. 2012, table 2, by month, fitted to Meteosat at Brue, England; "
+    "the months are turned round south of the equator",
+    relation=relative_sunshine,
+)

@@ -1,0 +1,117 @@
+"""Each image's R_min, cell by cell: diurnal, else monthly, else an earlier month's, else the constant."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from sdu_core.base.flags import Status
+from sdu_core.base.packing import FILL, SCALE
+from sdu_core.base.settings import Settings
+from sdu_core.store.rmin_file import DIURNAL_DAYS, Fields
+
+FALLBACKS = (
+    Status.RMIN_FELL_BACK_TO_MONTHLY
+    | Status.RMIN_FELL_BACK_TO_EARLIER_FIELD
+    | Status.RMIN_FELL_BACK_TO_CONSTANT
+)
+LOW_CONTRAST_GROUND = 0.35  # ground that is this bright all day passes for cloud, and thin cloud for ground
+_REACH = 2  # half hours: how far an image may be from a layer of the diurnal field
+
+
+class Source(NamedTuple):
+    fields: Fields
+    earlier: bool = False  # of a month before the day's own
+
+
+class _Layers(NamedTuple):
+    """For each image, two layers of a packed stack and the weight of the second; -1 where there is none."""
+
+    stack: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    weight: np.ndarray
+
+
+def r_min_of_images(
+    values: np.ndarray, seconds: np.ndarray, sources: Iterable[Source], settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """R_min on (image, lat, lon) wherever there is a value, and each cell's `Status` bits.
+
+    `sources` is read only as far as need be.
+    """
+    constant, status = np.float32(settings.rmin_constant), np.zeros(values.shape[1:], np.int16)
+    if settings.rmin == "constant":
+        return np.full(values.shape, constant), status
+    r_min = np.full(values.shape, np.nan, np.float32)
+    always_bright = np.zeros(status.shape, bool)
+    for fields, layers, bit in _chain(sources, seconds, settings.rmin == "diurnal"):
+        always_bright |= (fields.monthly * SCALE >= LOW_CONTRAST_GROUND) & (fields.days >= DIURNAL_DAYS)
+        if not _fill(r_min, values, *layers, status, np.int16(bit)):
+            break
+    else:
+        lacking = np.isnan(r_min) & ~np.isnan(values)
+        np.copyto(r_min, constant, where=lacking)
+        unknown = lacking.any(axis=0)
+        status |= unknown * np.int16(Status.RMIN_FELL_BACK_TO_CONSTANT)
+        status |= (unknown & always_bright) * np.int16(Status.LOW_CONTRAST)
+    darkest = np.fmin.reduce(r_min, axis=0, initial=np.nan)
+    return r_min, status | (darkest >= LOW_CONTRAST_GROUND) * np.int16(Status.LOW_CONTRAST)
+
+
+def _chain(
+    sources: Iterable[Source], seconds: np.ndarray, diurnal: bool
+) -> Iterator[tuple[Fields, _Layers, int]]:
+    first = np.zeros(seconds.size, np.int64)
+    for fields, earlier in sources:
+        old = Status.RMIN_FELL_BACK_TO_EARLIER_FIELD * earlier
+        if diurnal:
+            yield fields, _around(fields, seconds), old
+        monthly = _Layers(fields.believable_monthly()[None], first, first, first.astype(np.float32))
+        yield fields, monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
+
+
+def _around(fields: Fields, seconds: np.ndarray) -> _Layers:
+    """The half hours on either side of each image's slot."""
+    place = (seconds % 86_400 / 1800)[:, None]
+    since, until = (place - fields.half_hours) % 48, (fields.half_hours - place) % 48
+    before, after = since.argmin(axis=1), until.argmin(axis=1)
+    since, until = since.min(axis=1), until.min(axis=1)
+    before, after = np.where(since <= _REACH, before, -1), np.where(until <= _REACH, after, -1)
+    weight = (since / np.maximum(since + until, 1e-9)).astype(np.float32)
+    return _Layers(
+        np.ascontiguousarray(fields.diurnal),
+        np.where(before < 0, after, before),
+        np.where(after < 0, before, after),
+        weight,
+    )
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill(
+    r_min: np.ndarray,
+    values: np.ndarray,
+    stack: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    weight: np.ndarray,
+    status: np.ndarray,
+    bit: np.int16,
+) -> bool:
+    """Give a value from the layers to each image and cell that needs one. True if some still do."""
+    lacking, nothing = 0, np.full(values.shape[2], FILL, np.int16)
+    for image in range(values.shape[0]):
+        for row in range(values.shape[1]):
+            early = stack[before[image], row] if before[image] >= 0 else nothing
+            late = stack[after[image], row] if after[image] >= 0 else nothing
+            seen, out, flags, share = values[image, row], r_min[image, row], status[row], weight[image]
+            for col in range(seen.size):
+                one, other, held = np.float32(early[col]), np.float32(late[col]), out[col]
+                one, other = one if one > 0 else other, other if other > 0 else one
+                needed = (seen[col] == seen[col]) & (held != held)
+                found = needed & (one > 0)
+                out[col] = (one + share * (other - one)) * SCALE if found else held
+                flags[col] |= bit * np.int16(found)
+                lacking += needed & (not found)
+    return lacking > 0

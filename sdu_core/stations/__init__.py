@@ -1,7 +1,0 @@
-"""Ground measurements of sunshine: read as their publishers write them, and checked."""
-
-from sdu_core.stations.checks import false_zeros
-from sdu_core.stations.load import load_stations, require_coordinates
-from sdu_core.stations.station import MIN_COMPLETENESS, OK, Station
-
-__all__ = ["MIN_COMPLETENESS", "OK", "Station", "false_zeros", "load_stations", "require_coordinates"]

@@ -1,0 +1,95 @@
+"""Gathers the settings. Order of strength: flag, environment, TOML file, the store, the default."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sdu_core.base.errors import InputError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.base.tomlfile import read_toml
+from sdu_core.store.saved_settings import remembered
+
+_KEYS = tuple(Settings.model_fields)
+_Layer = dict[str, tuple[Any, str]]  # key -> value, and where it was given
+
+
+def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settings:
+    """The settings of a command. `flags` may name the TOML file as `config`.
+
+    Without `use_store`, what the store remembers is left out: for commands that work on a file alone.
+    """
+    given = given_settings(flags)
+    if "endpoint_url" not in given and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
+        given["endpoint_url"] = (endpoint, "AWS_ENDPOINT_URL")
+    given.setdefault("store", (Settings.model_fields["store"].default, "the default store"))
+    if not use_store:
+        return _validate(given)
+    place = _validate({key: given[key] for key in ("store", "product") if key in given})
+    store = Store(place.store)
+    kept = {
+        key: (value, f"{key} in {marker}")
+        for marker in (store.marker, store.product_marker(place.product))
+        for key, value in remembered(marker).items()
+        if key in _KEYS
+    }
+    if "method" in given and "method" in kept and str(given["method"][0]).lower() != kept["method"][0]:
+        kept.pop("coefficients", None)  # they were fitted for the other method
+        kept.pop("snow_mask", None)
+    return _validate({**kept, **given})
+
+
+def given_settings(flags: Mapping[str, Any]) -> _Layer:
+    """What the flags, the environment and the TOML file say, unchecked."""
+    typed = {key: (value, "--" + key.replace("_", "-")) for key, value in flags.items() if key != "config"}
+    return {
+        **_from_file(flags.get("config") or os.environ.get("SDU_CONFIG")),
+        **_from_environment(),
+        **typed,
+    }
+
+
+def _from_file(name: str | None) -> _Layer:
+    path = Path(name or "sdu.toml")
+    if not name and not path.exists():
+        return {}
+    layer: _Layer = {}
+    for written, value in read_toml(path).items():
+        key = written.strip().lower().replace("-", "_")
+        if key in ("host", "port", "prefect_port", "prefect_url", "cron", "now", "force", "fetch", "out"):
+            raise InputError(f"{path} has {written!r}, which is no setting. Give --{key.replace('_', '-')}.")
+        if key not in _KEYS:
+            nearest = difflib.get_close_matches(key, _KEYS, n=1, cutoff=0)[0]
+            raise InputError(f"{path} has the unknown key {written!r}. Did you mean {nearest!r}?")
+        layer[key] = (value, f"{written} in {path}")
+    return layer
+
+
+def _from_environment() -> _Layer:
+    layer: _Layer = {}
+    for name, value in os.environ.items():
+        key = name.removeprefix("SDU_").lower()
+        if not name.startswith("SDU_") or not value:
+            continue
+        if key in _KEYS:
+            layer[key] = (value, name)
+        # Other programs may use the prefix, so only a near miss counts as a mistake.
+        elif nearest := difflib.get_close_matches(key, _KEYS, n=1, cutoff=0.8):
+            raise InputError(f"{name} is not a setting. Did you mean SDU_{nearest[0].upper()}?")
+    return layer
+
+
+def _validate(layer: _Layer) -> Settings:
+    try:
+        return Settings(**{key: value for key, (value, _) in layer.items()})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if not problem["loc"]:
+            raise InputError(f"{cause}.") from error
+        value, origin = layer[str(problem["loc"][0])]
+        raise InputError(f"{origin} cannot be {value!r}: {cause}.") from error

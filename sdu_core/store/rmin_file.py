@@ -1,0 +1,151 @@
+"""A month's R_min fields, and their CF NetCDF file."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdu_core.base.dates import add_months, start_of
+from sdu_core.base.grid import Grid
+from sdu_core.base.layout import Store
+from sdu_core.base.packing import FILL, SCALE, TILE
+from sdu_core.io import cf, ncfile
+from sdu_core.io.variables import Spec
+from sdu_core.store.rmin_info import rmin_info, rmin_path
+
+DIURNAL_DAYS = 3  # with fewer, nothing can be seen to recur
+
+_REFLECTANCE = "toa_bidirectional_reflectance"
+_COUNT: dict[str, Any] = {
+    "standard_name": "number_of_observations",
+    "fill": None,
+    "content": "qualityInformation",
+}
+_SPECS = {
+    "r_min_diurnal": Spec("clear-sky reflectance by half hour", "1", _REFLECTANCE, scale=float(SCALE)),
+    "r_min_monthly": Spec(
+        "lowest reflectance near midday, 3 x 3 mean", "1", _REFLECTANCE, scale=float(SCALE)
+    ),
+    "diurnal_sample_count": Spec("valid images of the half hour", "1", **_COUNT),
+    "monthly_sample_count": Spec("valid images near midday", "1", **_COUNT),
+    "day_count": Spec("days of images in the best-sampled half hour", "1", **_COUNT),
+    "ground_limit": Spec(
+        "highest reflectance that is taken for ground", "1", _REFLECTANCE, scale=float(SCALE)
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Fields:
+    """int16 arrays; reflectance is packed as in slot files."""
+
+    half_hours: np.ndarray  # of the UTC day, 0 to 47, ascending
+    diurnal: np.ndarray  # (half hour, lat, lon)
+    monthly: np.ndarray
+    days: np.ndarray
+    limit: np.ndarray  # what is brighter than this is likelier lasting cloud than ground
+
+    def believable_monthly(self) -> np.ndarray:
+        """The monthly field without the cells where it is likelier cloud than ground."""
+        return np.where(self.monthly <= self.limit, self.monthly, np.int16(FILL))
+
+    def lacking(self) -> dict[str, int]:
+        """By `--rmin` mode, how many cells had images and yet got no value."""
+        no_monthly = (self.days > 0) & (self.believable_monthly() == FILL)
+        no_curve = self.diurnal.max(axis=0) == FILL
+        return {"monthly": int(no_monthly.sum()), "diurnal": int((no_monthly & no_curve).sum())}
+
+
+def write_fields(
+    store: Store,
+    grid: Grid,
+    month: date,
+    built: tuple[Fields, np.ndarray, np.ndarray],
+    record: dict[str, Any],
+    *,
+    simulated: bool,
+) -> None:
+    """Write what `build_fields` returned. `record` is what `rmin_info` will tell."""
+    fields, samples, window_samples = built
+    start, end = start_of(month), start_of(add_months(month, 1))
+    hours = {"long_name": "time of day, UTC", "units": "h"}
+    variables = {
+        "half_hour": ncfile.Variable(("half_hour",), fields.half_hours / 2, hours),
+        **cf.grid_variables(grid),
+    }
+    arrays = (fields.diurnal, fields.monthly, samples, window_samples, fields.days, fields.limit)
+    for (name, spec), data in zip(_SPECS.items(), arrays, strict=True):
+        packing = {"_FillValue": FILL, "scale_factor": SCALE} if spec.scale else {}
+        attrs = {**spec.attrs, **packing, "grid_mapping": "crs"}
+        dims, chunks = ("half_hour", "lat", "lon")[-data.ndim :], (1, TILE, TILE)[-data.ndim :]
+        variables[name] = ncfile.Variable(dims, data, attrs, chunks)
+    summary = "Reflectance of the ground under a clear sky (R_min), for the month and for each half hour."
+    attrs = cf.global_attrs(grid, "Clear-sky reflectance", summary, start, end, simulated=simulated) | {
+        "product_status": "final" if record["closed"] else "provisional",
+        "rmin_record": json.dumps({**record, "lacking": fields.lacking()}),
+    }
+    ncfile.write(rmin_path(store, month), variables, attrs)
+
+
+class FieldsFile(ncfile.Reader):
+    """A month's open file. Thread-safe."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.half_hours = np.rint(self.raw("half_hour") * 2).astype(int)
+
+    def __enter__(self) -> FieldsFile:
+        return self
+
+    def window(self, rows: slice, cols: slice, *, diurnal: bool = True) -> Fields:
+        from sdu_core.store.unpack import read_into  # brings numba with it
+
+        layers, monthly = slice(None if diurnal else 0), self.raw("r_min_monthly", rows, cols)
+        curves = np.empty((self.half_hours[layers].size, *monthly.shape), np.int16)
+        read_into(curves, self, "r_min_diurnal", layers, rows, cols)
+        days, limit = (self.raw(name, rows, cols) for name in ("day_count", "ground_limit"))
+        return Fields(self.half_hours[layers], curves, monthly, days, limit)
+
+
+class Curve(NamedTuple):
+    """A cell's clear sky through the day."""
+
+    hours: np.ndarray  # UTC, in the order of the cell's solar day, so they may lie outside 0 to 24
+    r_min: np.ndarray
+    samples: np.ndarray
+    monthly: float
+
+
+def read_rmin(
+    store: Store, month: date, half_hour: int | None, rows: slice = slice(None), cols: slice = slice(None)
+) -> np.ndarray | None:
+    """A window of the field for a half hour of the UTC day (0 to 47), or of the monthly one for None.
+
+    NaN where there is no value; None if the month has no file.
+    """
+    if not (info := rmin_info(store, month)):
+        return None
+    with FieldsFile(info.path) as file:
+        if half_hour is not None and half_hour in file.half_hours:
+            return file.values("r_min_diurnal", file.half_hours.tolist().index(half_hour), rows, cols)
+        monthly = file.values("r_min_monthly", rows, cols)
+    return monthly if half_hour is None else np.full_like(monthly, np.nan)
+
+
+def read_curve(store: Store, month: date, row: int, col: int) -> Curve | None:
+    """The half hours in which a cell had images; None if the month has no file."""
+    if not (info := rmin_info(store, month)):
+        return None
+    with FieldsFile(info.path) as file:
+        r_min = file.values("r_min_diurnal", slice(None), row, col)
+        samples = file.raw("diurnal_sample_count", slice(None), row, col)
+        monthly = file.values("r_min_monthly", slice(row, row + 1), col)
+        midnight = -float(file.raw("lon", col)) / 15
+        hours = (file.half_hours / 2 - midnight) % 24 + midnight
+    order = [layer for layer in np.argsort(hours) if samples[layer]]
+    return Curve(np.round(hours[order], 1), r_min[order], samples[order], float(monthly[0]))

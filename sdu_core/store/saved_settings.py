@@ -1,0 +1,118 @@
+"""What a store and its products remember of their settings, and the refusal of different ones."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from sdu_core.base.atomic import read_json, write_json
+from sdu_core.base.errors import InputError
+from sdu_core.base.layout import Store
+from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.base.version import FORMAT_VERSION
+from sdu_core.store.locks import lock
+
+# Run settings that a store keeps from its first run, as defaults for later ones.
+_FIRST_RUN_KEYS = ("source", "endpoint_url")
+
+
+def remembered(marker: Path) -> dict[str, Any]:
+    """The settings in a store's or a product's marker file; none if it does not exist yet."""
+    try:
+        content = json.loads(marker.read_bytes())
+        version, settings = int(content["format_version"]), dict(content["settings"])
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"cannot read {marker} ({error}). Restore it, or use a new --store.") from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{marker} has format version {version}, and this sdu reads up to {FORMAT_VERSION}. Upgrade sdu."
+        )
+    return settings
+
+
+def existing_store(settings: Settings) -> Store:
+    """The store, for commands that only read it."""
+    store = settings.paths
+    if not store.marker.exists():
+        raise InputError(f"no store at {store.root}. Check --store, or make one with `sdu run DATE`.")
+    return store
+
+
+def made_with(store: Store, product: str) -> dict[str, Any]:
+    """The remembered settings that shape a product's values, which its source does not."""
+    kept = remembered(store.marker) | remembered(store.product_marker(product))
+    return {key: kept[key] for key in STORE_KEYS + PRODUCT_KEYS if key in kept}
+
+
+def merged_from(store: Store, product: str) -> str | None:
+    """The satellite product that `sdu merge` made this one from, if it did."""
+    return (read_json(store.product_marker(product)) or {}).get("merged_from")
+
+
+def check_store(settings: Settings) -> None:
+    """Refuse settings that differ from the store's."""
+    store = settings.paths
+    if changes := _differences(remembered(store.marker), settings.pick(STORE_KEYS)):
+        raise InputError(f"the store {store.root} was made with {changes}. Use a new --store for that.")
+
+
+def check(settings: Settings, *, force: bool = False) -> None:
+    """Refuse settings that differ from the store's, and, unless forced, from the product's."""
+    check_store(settings)
+    store = settings.paths
+    marker = store.product_marker(settings.product)
+    if origin := merged_from(store, settings.product):
+        raise InputError(f"{marker.parent} holds {origin} merged with stations. Give another --product.")
+    if not force and (changes := _differences(remembered(marker), settings.pick(PRODUCT_KEYS))):
+        raise InputError(
+            f"the product {marker.parent} was made with {changes}. "
+            "Give --product NAME to write beside it, or --force to change it."
+        )
+
+
+def remember(settings: Settings, *, force: bool = False) -> Store:
+    """Create the store and the product if need be, and record their settings."""
+    store = settings.paths
+    with lock(store, "settings"):
+        check(settings, force=force)
+        if not store.marker.exists():
+            _write(store.marker, settings.pick(STORE_KEYS + _FIRST_RUN_KEYS), first_product=settings.product)
+        marker = store.product_marker(settings.product)
+        if remembered(marker) != settings.pick(PRODUCT_KEYS):
+            _write(marker, settings.pick(PRODUCT_KEYS))
+    return store
+
+
+def forget_if_empty(store: Store) -> None:
+    """Let a store that never got an image take other settings, such as a corrected --bbox."""
+    with lock(store, "settings"):
+        if not any(store.root.glob("slots/*/*/*/*.nc")) and not any(store.root.glob("*/*/sdu_*.nc")):
+            for path in (*store.root.glob("slots/*/*/*/*.json"), *store.root.glob("*/product.json")):
+                path.unlink(missing_ok=True)
+            store.marker.unlink(missing_ok=True)
+
+
+def first_product(store: Store) -> str | None:
+    """The product that the store was begun with; any other is a reprocessing."""
+    return (read_json(store.marker) or {}).get("first_product")
+
+
+def _write(marker: Path, settings: dict[str, Any], **facts: str) -> None:
+    write_json(marker, {"format_version": FORMAT_VERSION, "settings": settings, **facts})
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> str:
+    return "; ".join(
+        "other coefficients" if key == "coefficients" else f"{key} {_show(old[key])}, not {_show(value)}"
+        for key, value in new.items()
+        if key in old and old[key] != value
+    )
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(f"{number:g}" for number in value)
+    if isinstance(value, dict):
+        return ",".join(f"{key}={number}" for key, number in value.items()) or "unset"
+    return "unset" if value is None else str(value)

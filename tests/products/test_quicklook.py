@@ -1,0 +1,84 @@
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from sdu_core.base.errors import StoreError
+from sdu_core.base.flags import Status
+from sdu_core.base.grid import Grid
+from sdu_core.products.colours import NO_DATA, colormap, colourise, hex_stops, ramp
+from sdu_core.products.quicklook import write_map, write_quicklook
+from tests.stores import make_store, put_day
+
+DAY = date(2024, 7, 15)
+GREY = tuple(bytes.fromhex(NO_DATA[1:]))
+
+
+def draw(tmp_path, hours, bbox="-30,-33.8,-29,-33.2", **others):
+    daily = put_day(make_store(tmp_path / "store", bbox), DAY, hours, **others)
+    write_quicklook(daily, tmp_path / "day.png")
+    return Image.open(tmp_path / "day.png")
+
+
+def pixels_of(picture, colour):
+    """Rows and columns that have a colour."""
+    return np.argwhere((np.asarray(picture.convert("RGB")) == colour).all(axis=-1))
+
+
+def test_the_scale_brightens_steadily_and_never_nears_the_no_data_colour():
+    luminance = (ramp() / 255) ** 2.2 @ (0.2126, 0.7152, 0.0722)
+    assert (np.diff(luminance[::4]) > 0).all()
+    assert np.linalg.norm(ramp() - np.array(GREY), axis=1).min() > 100
+
+
+def test_every_form_of_the_scale_agrees():
+    hours = np.ma.masked_invalid([np.nan, -1, 0, 3.3, 14, 20])
+    expected = colormap()(hours / 14)[:, :3] * 255
+    np.testing.assert_array_equal(colourise(hours.data), expected.round())
+    assert hex_stops(2) == [f"#{colourise(end).tobytes().hex()}" for end in (0, 14)]
+
+
+def test_north_is_up_and_no_sun_differs_from_no_data(tmp_path):
+    hours = np.full((16, 26), 7.0)
+    hours[8:, :13], hours[:8, 13:] = 0, np.nan
+    picture = draw(tmp_path, hours)
+    sunless, missing = pixels_of(picture, colourise(0)), pixels_of(picture, GREY)
+    assert len(sunless) == pytest.approx(len(missing), rel=0.03)
+    assert (np.median(missing, axis=0) - np.median(sunless, axis=0) > 250).all()
+
+
+def test_the_heading_tells_the_state_of_the_day(tmp_path):
+    text = draw(tmp_path, 8.5, final=False, status=int(Status.DAY_NOT_OVER)).text
+    assert text["Title"] == "Sunshine duration, 2024-07-15"
+    assert text["Description"] == "method beam · provisional · mean 8.5 h · day not over · simulated"
+    assert draw(tmp_path, np.nan).text["Description"] == "method beam · final · no valid cell · simulated"
+
+
+@pytest.mark.parametrize("bbox", ["-48,-16,-48,-16", "-50,-30,-50,-10", "-60,0,-40,0", "179.6,-1,180,-0.6"])
+def test_single_cells_and_strips_are_visible(tmp_path, bbox):
+    assert len(pixels_of(draw(tmp_path, 7, bbox), colourise(7))) > 500
+
+
+def test_threads_draw_the_same_picture(tmp_path):
+    daily = put_day(make_store(tmp_path / "store"), DAY, 5)
+    paths = [tmp_path / f"{index}.png" for index in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda path: write_quicklook(daily, path), paths))
+    assert len({path.read_bytes() for path in paths}) == 1
+
+
+def test_a_damaged_day_is_named_and_leaves_no_picture(tmp_path):
+    (tmp_path / "day.nc").write_bytes(b"half a file")
+    with pytest.raises(StoreError, match=r"day\.nc"):
+        write_quicklook(tmp_path / "day.nc", tmp_path / "day.png")
+    assert not (tmp_path / "day.png").exists()
+
+
+def test_anomalies_run_from_purple_through_white_to_orange(tmp_path):
+    values = np.float32([[-3, 0, 2, np.nan]])
+    less, usual, more, missing = colourise(values[0], 2, -2).astype(int)
+    assert less[2] > less[0] and more[0] > more[2] and usual.min() > 240 and missing.max() < 160
+    write_map(tmp_path / "map.png", values, Grid(-900, -700, 1, 4), title="Anomaly", bottom=-2, top=2)
+    assert all(len(pixels_of(Image.open(tmp_path / "map.png"), colour)) > 5000 for colour in (less, missing))

@@ -1,0 +1,176 @@
+"""Keeping the R_min file of a store of simulated slots up to date."""
+
+import random
+import shutil
+import subprocess
+import sys
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from sdu_core.base.dates import days_between
+from sdu_core.base.flags import Status
+from sdu_core.base.layout import Store
+from sdu_core.io.ncfile import DamagedFile
+from sdu_core.io.slot_times import slots_of_day
+from sdu_core.science.rmin.window import by_half_hour
+from sdu_core.store import rmin_parts
+from sdu_core.store.rmin_file import read_curve, read_rmin
+from sdu_core.store.rmin_update import rmin_fingerprint, rmin_info, update_rmin
+from tests.skies import put_sky, random_sky, run_day, spoil_chunk
+from tests.stores import make_store, put_slot
+
+JUNE, JULY = date(2024, 6, 1), date(2024, 7, 1)
+NOON = datetime(2024, 7, 2, 15, tzinfo=UTC)
+
+
+def update(settings, month=JULY, closed=False):
+    return update_rmin(settings.paths, settings, month, closed=closed)
+
+
+def content(info):
+    return xr.load_dataset(info.path, mask_and_scale=False)
+
+
+@pytest.fixture(scope="module")
+def three_days(tmp_path_factory):
+    settings = make_store(tmp_path_factory.mktemp("store"), cadence=60)
+    for day in days_between(JULY, date(2024, 7, 3)):
+        put_sky(settings, day, random_sky(settings))
+    return settings
+
+
+@pytest.fixture
+def settings(three_days, tmp_path):
+    return three_days.model_copy(update={"store": shutil.copytree(three_days.store, tmp_path / "store")})
+
+
+def test_slot_by_slot_in_shuffled_order_equals_at_once(tmp_path):
+    live, batch = make_store(tmp_path / "live"), make_store(tmp_path / "batch")
+    slots = [slot for day in days_between(JULY, date(2024, 7, 4)) for slot in slots_of_day(day, live)[9:14]]
+    sky = random_sky(live)
+    for slot in slots:
+        put_slot(batch, slot, sky(slot))
+    put_slot(live, NOON - timedelta(3), 0.02)  # June leaves no trace once July is closed
+    put_slot(live, NOON, 0.01)  # nor does a scan that gets replaced
+    put_slot(live, NOON + timedelta(hours=4), np.nan)  # nor an empty slot
+    for slot in random.Random(0).sample(slots, len(slots)):
+        put_slot(live, slot, sky(slot))
+        assert not update(live).closed
+    ours, expected = update(live, closed=True), update(batch, closed=True)
+    assert (ours.fingerprint, ours.days, ours.newest_slot) == (expected.fingerprint, 4, slots[-1])
+    assert content(ours).equals(content(expected))
+    assert (content(ours).diurnal_sample_count == 4).all()
+    assert list(ours.path.parent.iterdir()) == [ours.path]
+
+
+def test_a_new_slot_costs_one_half_hour_and_no_change_costs_nothing(settings, monkeypatch):
+    before = update(settings)
+    read, summarise = [], rmin_parts.summarise
+    monkeypatch.setattr(
+        rmin_parts, "summarise", lambda stack, *rest: (read.append(len(stack)), summarise(stack, *rest))
+    )
+    written = before.path.stat().st_mtime_ns
+    assert (update(settings), before.path.stat().st_mtime_ns, read) == (before, written, [])
+    digest = rmin_fingerprint(settings.paths, settings, JULY)
+    put_slot(settings, NOON + timedelta(5), 0.05)
+    assert update(settings).slots == before.slots + 1
+    assert read == [4]
+    assert rmin_fingerprint(settings.paths, settings, JULY) not in (digest, "")
+    assert rmin_fingerprint(settings.paths, settings.model_copy(update={"rmin": "constant"}), JULY) == ""
+
+
+def test_an_open_month_is_topped_up_with_the_newest_days_before_it():
+    times = [NOON + timedelta(shift) for shift in range(-31, 9)]
+    assert by_half_hour(times[30:], times[:30], 30) == {30: times[-30:]}
+
+
+def test_a_closed_month_outlives_its_slots_and_reopens_while_it_has_them(settings):
+    assert update(settings, closed=True).closed
+    assert not update(settings).closed
+    closed = update(settings, closed=True)
+    shutil.rmtree(settings.store / "slots")
+    put_sky(settings, JULY, 0.1)
+    assert update(settings, closed=True) == update(settings) == closed
+
+
+def test_nothing_to_build_from(tmp_path):
+    settings = make_store(tmp_path)
+    assert update(settings) is None
+    put_slot(settings, NOON, 0.5, quantity="cloud_amount")
+    assert update(settings) is None
+    assert read_rmin(Store(tmp_path), JULY, None) is read_curve(Store(tmp_path), JULY, 0, 0) is None
+
+
+def test_damaged_and_half_written_files_are_made_again(settings):
+    info = update(settings)
+    expected, folder = content(info), info.path.parent
+    spoil_chunk(folder / "parts" / "1500.nc", "best")
+    (folder / "parts" / "1600.nc").write_bytes(b"")
+    (folder / "parts" / ".1700.nc.0000.part").write_bytes(b"killed")
+    info.path.write_bytes(info.path.read_bytes()[:500])
+    assert rmin_info(settings.paths, JULY) is None
+    assert content(update(settings)).equals(expected)
+    assert not list(folder.rglob("*.part"))
+
+
+def test_a_damaged_slot_is_named(settings):
+    path = settings.paths.slot(NOON)
+    spoil_chunk(path, "reflectance")
+    with pytest.raises(DamagedFile) as caught:
+        update(settings)
+    assert caught.value.path == path
+
+
+def test_the_fallback_of_each_cell_is_flagged(tmp_path):
+    """Four cells, far enough apart for the 3 × 3 mean: diurnal, monthly, earlier field, constant."""
+    settings = make_store(tmp_path, "-48,-16,-47.64,-16", cadence=60)
+
+    def cells(*values):
+        row = np.full(10, np.nan)
+        row[::3] = values
+        return row
+
+    put_sky(settings, JUNE, cells(0.05, 0.05, 0.05, np.nan))
+    update(settings, JUNE, closed=True)
+    for day in (JULY, date(2024, 7, 2)):
+        put_sky(settings, day, cells(0.05, np.nan, np.nan, np.nan))
+    slots = put_sky(settings, date(2024, 7, 3), cells(0.05, 0.05, 0.6, 0.6))
+    update(settings, closed=True)
+    result = run_day(settings, date(2024, 7, 3), slots)
+    assert result.fields["status_flag"][0, ::3].tolist() == [
+        0,
+        Status.RMIN_FELL_BACK_TO_MONTHLY,
+        Status.RMIN_FELL_BACK_TO_EARLIER_FIELD,
+        Status.RMIN_FELL_BACK_TO_CONSTANT,
+    ]
+    np.testing.assert_allclose(result.fields["relative_sdu"][0, ::3], [0.966, 0.966, 0, 0], atol=0.002)
+    assert "2024-06" in result.attrs["rmin_used"]
+    assert "3 days of images, and fell back in 75%" in result.advice
+    assert result.advice.endswith("no more of that month. With more: sdu backfill 2024-07-01 2024-07-31")
+
+
+def test_a_young_open_month_suggests_the_weeks_before(settings):
+    slots = put_sky(settings, date(2024, 7, 4), random_sky(settings))
+    update(settings)
+    assert run_day(settings, date(2024, 7, 4), slots).advice.endswith("sdu backfill 2024-06-14 2024-07-04")
+
+
+def test_windows_and_curves_for_display(settings):
+    store = settings.paths
+    fields = xr.load_dataset(update(settings).path)
+    np.testing.assert_array_equal(
+        read_rmin(store, JULY, 30, slice(2, 5)), fields.r_min_diurnal.sel(half_hour=15)[2:5]
+    )
+    np.testing.assert_array_equal(read_rmin(store, JULY, None), fields.r_min_monthly)
+    assert np.isnan(read_rmin(store, JULY, 6)).all()
+    curve = read_curve(store, JULY, 3, 4)
+    assert curve.hours.tolist() == list(range(11, 21))
+    np.testing.assert_array_equal(curve.r_min, fields.r_min_diurnal.sel(half_hour=curve.hours)[:, 3, 4])
+
+
+def test_checking_settings_and_fields_needs_neither_numba_nor_dask():
+    script = "import sys, sdu_core.store.rmin_update, sdu_core.science.methods; print({'numba', 'dask'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
