@@ -172,5 +172,8 @@ def test_windows_and_curves_for_display(settings):
 
 
 def test_checking_settings_and_fields_needs_neither_numba_nor_dask():
-    script = "import sys, sdu_core.store.rmin_update, sdu_core.science.methods; print({'numba', 'dask'} & set(sys.modules))"
+    script = (
+        "import sys, sdu_core.store.rmin_update, sdu_core.science.methods; "
+        "print({'numba', 'dask'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
