@@ -10,8 +10,9 @@ from sdu_app.dashboard.view import View
 from sdu_core.base.dates import month_of, start_of
 from sdu_core.base.errors import InputError
 from sdu_core.io.ncfile import DamagedFile
+from sdu_core.io.places import Place
 from sdu_core.io.slot_times import slots_of_day
-from sdu_core.products.point_table import Place, off_grid
+from sdu_core.products.point_table import off_grid
 from sdu_core.science import solar
 from sdu_core.store.rmin_file import read_curve
 from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
@@ -22,7 +23,7 @@ Points = list[tuple[float, float]]  # hours since the date's 00:00 UTC, and a va
 def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
     grid = view.settings.grid
     if (cell := grid.cell(lat, lon)) is None:
-        raise InputError(off_grid(grid, Place(lat, lon)))
+        raise InputError(off_grid(grid, Place("", lat, lon)))
     centre = float(grid.lat[cell[0]]), float(grid.lon[cell[1]])
     rise, fall = map(float, solar.daylight(day, *centre))
     slots = stored_slots(view.store, (time for time in slots_of_day(day, view.settings) if time <= view.now))

@@ -1,10 +1,9 @@
 """The tables of `sdu point`: a row for each place and day, or each place and month."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.tables import headings, read_table
+from sdu_core.io.places import Place
 from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.periods import Period
@@ -22,13 +21,6 @@ from sdu_core.products.points import PointSeries, read_points, stored_span
 
 LEADING = ("sdu", "day_length", "image_count", "quality_flag")
 _VARIABLES = (*LEADING, "relative_sdu", "cloudiness", "sdu_uncertainty")
-
-
-@dataclass(frozen=True)
-class Place:
-    lat: float
-    lon: float
-    labels: Mapping[str, Any] = field(default_factory=dict)  # the columns that tell it from other places
 
 
 @dataclass(frozen=True)
@@ -48,32 +40,23 @@ class PointTable:
             for row in zip(*self.of_place(place).values(), strict=True):
                 yield row + constants
 
+    @functools.cached_property
+    def _labels(self) -> list[dict[str, Any]]:
+        """The columns that tell a place from the others. A lone place without a name has none."""
+        if not any(place.label for place in self.places):
+            return [{} for _ in self.places]
+        coded = any(place.id for place in self.places)
+        return [
+            {"id": place.label, **({"name": place.name} if coded else {}), "lat": place.lat, "lon": place.lon}
+            for place in self.places
+        ]
+
     def _constants(self, place: int) -> dict[str, Any]:
-        return {**self.places[place].labels, **({"simulated": "true"} if self.series.simulated else {})}
+        return {**self._labels[place], **({"simulated": "true"} if self.series.simulated else {})}
 
 
 def column_name(name: str, spec: Spec) -> str:
     return f"{name}_h" if spec.units == "h" else name
-
-
-def read_places(path: Path) -> list[Place]:
-    """A table with latitude and longitude. Its ids and names are kept; without ids, rows are numbered."""
-    table = read_table(path, need={"latitude": headings.LAT, "longitude": headings.LON})
-    lats = table.coordinates(table.require(headings.LAT, "latitude"), "lat")
-    lons = table.coordinates(table.require(headings.LON, "longitude"), "lon")
-    found = {"id": table.find(headings.ID), "name": table.find(headings.NAME)}
-    texts = {key: table.texts(column) for key, column in found.items() if column is not None}
-    if len(texts) == 2 and found["id"] == found["name"]:
-        del texts["name"]
-    texts = {"id": texts.get("name") or [str(row + 1) for row in range(len(table))], **texts}
-    places = []
-    for row, (lat, lon) in enumerate(zip(lats.tolist(), lons.tolist(), strict=True)):
-        if np.isnan(lat) or np.isnan(lon):
-            raise table.error(row, "the latitude or the longitude is empty. Fill it in, or remove the line")
-        places.append(Place(lat, lon, {**{key: texts[key][row] for key in texts}, "lat": lat, "lon": lon}))
-    if not places:
-        raise InputError(f"{path} lists no place. Give one a line, under the header id,lat,lon.")
-    return places
 
 
 def off_grid(grid: Grid, place: Place) -> str:
@@ -84,7 +67,7 @@ def off_grid(grid: Grid, place: Place) -> str:
     west, south, east, north = grid.bbox
     slips = [(lon, lat), (-lat, lon), (lat, -lon), (-lat, -lon), (lat, lon - 360)]
     meant = next((slip for slip in slips if grid.cell(*slip)), None)
-    name = f"{place.labels['id']} at " if place.labels else ""
+    name = f"{place.label} at " if place.label else ""
     return (
         f"{name}latitude {lat:g}, longitude {lon:g} is outside the store's grid (latitudes {south:g} to "
         f"{north:g}, longitudes {west:g} to {east:g}). "
@@ -101,7 +84,7 @@ def point_table(
     end: date | None = None,
 ) -> PointTable:
     """One place's days. Open ends are the store's first and last day."""
-    return places_table(store, settings, [Place(lat, lon)], start, end)
+    return places_table(store, settings, [Place("", lat, lon)], start, end)
 
 
 def places_table(

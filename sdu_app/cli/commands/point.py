@@ -30,16 +30,17 @@ def command(
     """A place's daily sunshine from the store, as CSV."""
     import numpy as np
 
+    from sdu_core.io.places import Place, read_places
     from sdu_core.io.tables import write_csv
     from sdu_core.products.aggregates.periods import parse_ends
-    from sdu_core.products.point_table import Place, off_grid, places_table, read_places
+    from sdu_core.products.point_table import off_grid, places_table
     from sdu_core.products.points import readable_store
     from sdu_core.store.gather_settings import load_settings
 
     if places and lat is None and lon is None:
-        wanted = read_places(places)
+        wanted = read_places([places], note)
     elif not places and lat is not None and lon is not None:
-        wanted = [Place(lat, lon)]
+        wanted = [Place("", lat, lon)]
     else:
         raise InputError("give either --lat and --lon, such as --lat -15.79 --lon -47.88, or --places FILE.")
     settings = load_settings(flags)
