@@ -19,6 +19,7 @@ class Status(IntFlag):
     LOW_CONTRAST = 256
     UNDER_90_PERCENT_OF_SLOTS = 512
     SNOW_COVER = 1024
+    ECLIPSE = 2048
 
     @property
     def phrase(self) -> str:
