@@ -12,7 +12,7 @@ from sdu_core.base.errors import InputError, SduError, SourceError, StoreError
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.pipeline import months
-from sdu_core.pipeline.days import DayJob, DayResult, is_due, unchanged_day
+from sdu_core.pipeline.days import DayJob, DayReport, is_due, unchanged_day
 from sdu_core.pipeline.plan import SlotJob, plan_slots
 from sdu_core.pipeline.run import Run
 from sdu_core.store import open_months
@@ -123,7 +123,7 @@ class _Month:
         ):
             if isinstance(result, Exception):
                 _raise_if_fatal(result, isinstance(result, InputError))
-                result = DayResult(job.day, "failed", message=_explain(result))
+                result = DayReport(job.day, "failed", message=_explain(result))
             self._report(result)
 
     def _day_jobs(self) -> Iterator[DayJob]:
@@ -137,7 +137,7 @@ class _Month:
                 run.advance(activity=f"day {day}")
                 yield job
 
-    def _report(self, result: DayResult) -> None:
+    def _report(self, result: DayReport) -> None:
         self.run.summary.add(result)
         if result.day in self.failures:
             self.run.summary.fail(result.day, self.failures[result.day])

@@ -12,7 +12,7 @@ from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import is_due
 from sdu_core.pipeline.live import Cycle
 from sdu_core.pipeline.preflight import check_days, check_run
-from sdu_core.pipeline.summary import Summary
+from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.locks import lock
 from sdu_core.store.open_months import open_months
@@ -21,7 +21,7 @@ Flags = dict[str, str] | None
 
 
 @flow(name="sdu-run", flow_run_name="run {day}", persist_result=False)
-def run_flow(day: date, flags: Flags = None, force: bool = False, fetch: bool = True) -> Summary:
+def run_flow(day: date, flags: Flags = None, force: bool = False, fetch: bool = True) -> RunSummary:
     """Ingest what a day needs, update R_min, and write the day."""
     return _process("run", day, day, flags, force, fetch)
 
@@ -29,12 +29,12 @@ def run_flow(day: date, flags: Flags = None, force: bool = False, fetch: bool = 
 @flow(name="sdu-backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
 def backfill_flow(
     start: date, end: date, flags: Flags = None, force: bool = False, fetch: bool = True
-) -> Summary:
+) -> RunSummary:
     """The same for a range, both ends included: month by month, R_min before the days."""
     return _process("backfill", start, end, flags, force, fetch)
 
 
-def _process(kind: str, start: date, end: date, flags: Flags, force: bool, fetch: bool) -> Summary:
+def _process(kind: str, start: date, end: date, flags: Flags, force: bool, fetch: bool) -> RunSummary:
     settings, now = load_settings(flags or {}), utc_now()
     check_run(settings, force=force)
     check_days(settings, start, end, now)
@@ -50,7 +50,7 @@ def _process(kind: str, start: date, end: date, flags: Flags, force: bool, fetch
 
 
 @flow(name="sdu-tick", persist_result=False)
-def tick_flow(flags: Flags = None, now: datetime | None = None) -> Summary:
+def tick_flow(flags: Flags = None, now: datetime | None = None) -> RunSummary:
     """One near-real-time cycle. A cycle that finds another running waits for it."""
     settings = load_settings(flags or {})
     check_run(settings)
@@ -67,7 +67,7 @@ def tick_flow(flags: Flags = None, now: datetime | None = None) -> Summary:
 
 
 @flow(name="sdu-close-months", persist_result=False)
-def close_flow(flags: Flags = None) -> Summary:
+def close_flow(flags: Flags = None) -> RunSummary:
     """Make every month final that is due, fetching all that it lacks. Cycles do so in small steps."""
     settings, now = load_settings(flags or {}), utc_now()
     check_run(settings)

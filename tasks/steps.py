@@ -39,7 +39,7 @@ def update_rmin(settings: Settings, month: date, closed: bool, seen_closed: bool
 
 
 @task(name="write-day", task_run_name="day {job}", **_PLAIN)
-def write_day(settings: Settings, job: days.DayJob) -> days.DayResult:
+def write_day(settings: Settings, job: days.DayJob) -> days.DayReport:
     return days.make_day(settings, job)
 
 

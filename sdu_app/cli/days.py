@@ -11,13 +11,13 @@ from sdu_core.base.dates import days_between, utc_now
 from sdu_core.base.settings import PRODUCT_KEYS, Settings
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
-from sdu_core.pipeline.summary import Summary
+from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.saved_settings import forget_if_empty, remembered
 
 
 def process_days(
     settings: Settings, flags: Flags, start: date, end: date | None, *, force: bool, fetch: bool
-) -> Summary:
+) -> RunSummary:
     """Check all that can be checked at once, then run the flow: for one day if there is no `end`."""
     store, now = settings.paths, utc_now()
     check_run(settings, force=force)

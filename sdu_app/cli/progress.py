@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.pipeline.run import Run, watcher
-from sdu_core.pipeline.summary import Summary, Unfinished, describe_day, shortened
+from sdu_core.pipeline.summary import RunSummary, Unfinished, describe_day, shortened
 
 _LOG_EVERY_S = 30
 
@@ -51,7 +51,7 @@ def progress_bar(title: str) -> Iterator[None]:
             watcher.reset(token)
 
 
-def summary_of(run_flow: Callable[[], Summary]) -> Summary:
+def summary_of(run_flow: Callable[[], RunSummary]) -> RunSummary:
     """A flow's summary, also when some of its days failed."""
     try:
         return run_flow()
@@ -59,7 +59,7 @@ def summary_of(run_flow: Callable[[], Summary]) -> Summary:
         return error.summary
 
 
-def print_summary(summary: Summary, *outcomes: str) -> None:
+def print_summary(summary: RunSummary, *outcomes: str) -> None:
     """The warnings, then a line for each day with one of the outcomes."""
     for line in summary.problems():
         say(f"warning: {line}")

@@ -11,13 +11,13 @@ from starlette.types import ASGIApp
 
 from sdu_app.dashboard import page_routes, routes
 from sdu_app.dashboard.access import STATIC, Guard
-from sdu_app.dashboard.view import Site
+from sdu_app.dashboard.view import DashboardOptions
 from sdu_core.base.errors import InputError, SduError, StoreError
 
 _STATUS_OF = {InputError: 400, StoreError: 503, OSError: 503, SduError: 404}
 
 
-def create_app(site: Site, token: str | None = None) -> ASGIApp:
+def create_app(site: DashboardOptions, token: str | None = None) -> ASGIApp:
     mimetypes.add_type("text/javascript", ".js")  # some systems say text/plain, which browsers refuse
     app = FastAPI(openapi_url=None)  # its documentation pages would load scripts from the internet
     app.state.site = site

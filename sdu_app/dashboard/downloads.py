@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from fastapi.responses import HTMLResponse, Response, StreamingResponse
 
-from sdu_app.dashboard.fields import Source
+from sdu_app.dashboard.fields import FieldSource
 from sdu_app.dashboard.view import View
 from sdu_core.base.errors import InputError, SduError
 from sdu_core.evaluation.validation.latest import folder_of
@@ -23,7 +23,7 @@ _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; 
 _exporting = threading.Lock()  # one at a time, so that the pipeline keeps its memory and its cores
 
 
-def download(view: View, source: Source, form: str) -> Response:
+def download(view: View, source: FieldSource, form: str) -> Response:
     period, variable = source.period, source.layer.variable
     if period is None or (form == "nc" and period.kind != "daily"):
         raise InputError(f"this map is not offered as .{form}.")

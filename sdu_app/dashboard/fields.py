@@ -33,7 +33,7 @@ _reading = threading.Lock()  # so that many clients cause one reading, and memor
 
 
 @dataclass(frozen=True)
-class Source:
+class FieldSource:
     layer: Layer
     when: str
     paths: Sequence[Path]  # all that the values depend on
@@ -48,7 +48,7 @@ class Source:
         return fingerprint(self.layer, self.when, [(path, _version(path)) for path in self.paths])
 
 
-def source_of(view: View, layer: Layer, day: date, time: datetime | None) -> Source:
+def source_of(view: View, layer: Layer, day: date, time: datetime | None) -> FieldSource:
     if layer.group == "Day":
         return _daily(view, layer, day)
     if layer.group == "Reflectance":
@@ -57,7 +57,7 @@ def source_of(view: View, layer: Layer, day: date, time: datetime | None) -> Sou
     return _aggregate(view, layer, whole)
 
 
-def packed(source: Source) -> np.ndarray:
+def packed(source: FieldSource) -> np.ndarray:
     """int16 counts of the layer's last decimal, south row first."""
     stamp = source.stamp
     if (field := _fields.get(stamp)) is not None:
@@ -71,7 +71,7 @@ def packed(source: Source) -> np.ndarray:
         return _fields[stamp]
 
 
-def describe(source: Source) -> dict[str, Any]:
+def describe(source: FieldSource) -> dict[str, Any]:
     """All that the page needs to draw a map but its cells, or under `empty` why there is none."""
     layer = source.layer
     told = {
@@ -91,7 +91,7 @@ def describe(source: Source) -> dict[str, Any]:
     return {**told, **facts, **legend(layer, field), "formats": [] if blank else formats}
 
 
-def _daily(view: View, layer: Layer, day: date) -> Source:
+def _daily(view: View, layer: Layer, day: date) -> FieldSource:
     path, info = (
         view.store.daily(view.settings.product, day),
         day_info(view.store, view.settings.product, day),
@@ -109,10 +109,10 @@ def _daily(view: View, layer: Layer, day: date) -> Source:
             "final" if info.final else "provisional" if info.day_over else "day not over: values so far"
         )
         notes = [ripeness, *["simulated"] * info.simulated]
-    return Source(layer, _long(day), [path], read, notes, Period(day, day))
+    return FieldSource(layer, _long(day), [path], read, notes, Period(day, day))
 
 
-def _aggregate(view: View, layer: Layer, whole: Period) -> Source:
+def _aggregate(view: View, layer: Layer, whole: Period) -> FieldSource:
     """A period that lacks its value, such as this month, is shown over the days at hand and says so."""
     store, product = view.store, view.settings.product
     found = {day: read_header(store.daily(product, day)) for day in whole.days if day <= view.today}
@@ -129,10 +129,10 @@ def _aggregate(view: View, layer: Layer, whole: Period) -> Source:
     notes = [f"{len(usable)} of {len(whole)} days"] * (len(usable) < len(whole))
     notes += ["provisional"] * any(not header.final for header in usable.values())
     notes += ["simulated"] * any(header.simulated for header in usable.values())
-    return Source(layer, _span(period), [header.path for header in usable.values()], read, notes, period)
+    return FieldSource(layer, _span(period), [header.path for header in usable.values()], read, notes, period)
 
 
-def _rmin(view: View, layer: Layer, day: date, wanted: datetime | None) -> Source:
+def _rmin(view: View, layer: Layer, day: date, wanted: datetime | None) -> FieldSource:
     month, diurnal = month_of(day), layer.variable == "r_min_diurnal"
     times = sorted({slot_of(time, 30) for time in expected_slots(day, view.settings)}) if diurnal else []
     time, info = _nearest(times, wanted), rmin_info(view.store, month)
@@ -145,10 +145,10 @@ def _rmin(view: View, layer: Layer, day: date, wanted: datetime | None) -> Sourc
 
     when = f"{month:%B %Y}" + (f", {time:%H:%M} UTC" if time else "")
     notes = [f"clear-sky reflectance from {info.days} day{'s' * (info.days != 1)}"] if info else []
-    return Source(layer, when, [rmin_path(view.store, month)], read, notes, times=times, time=time)
+    return FieldSource(layer, when, [rmin_path(view.store, month)], read, notes, times=times, time=time)
 
 
-def _image(view: View, layer: Layer, day: date, wanted: datetime | None) -> Source:
+def _image(view: View, layer: Layer, day: date, wanted: datetime | None) -> FieldSource:
     times = [time for time in expected_slots(day, view.settings) if time <= view.now]
     time = _nearest(times, wanted)
     info = slot_info(view.store, time) if time else None
@@ -165,7 +165,7 @@ def _image(view: View, layer: Layer, day: date, wanted: datetime | None) -> Sour
     notes = (
         [*info.satellites, info.quantity.replace("_", " "), *["simulated"] * info.simulated] if info else []
     )
-    return Source(layer, when, [info.path] if info else [], read, notes, times=times, time=time)
+    return FieldSource(layer, when, [info.path] if info else [], read, notes, times=times, time=time)
 
 
 def _nearest(times: Sequence[datetime], wanted: datetime | None) -> datetime | None:

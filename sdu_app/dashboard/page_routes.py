@@ -28,7 +28,7 @@ def _day(day: Text) -> date:
 Day = Annotated[date, Depends(_day)]
 
 
-def _source(view: Current, day: Day, layer: Text, time: Text = "") -> fields.Source:
+def _source(view: Current, day: Day, layer: Text, time: Text = "") -> fields.FieldSource:
     if layer not in LAYERS:
         raise InputError(f"there is no layer {layer!r}. Choose from {', '.join(LAYERS)}.")
     return fields.source_of(view, LAYERS[layer], day, parse_moment(time) if time else None)
@@ -38,7 +38,7 @@ def _window(view: Current, window: Annotated[str, Query(pattern=r"^\d{1,5}(,\d{1
     return Window.within(view.settings.grid, *map(int, window.split(",")))
 
 
-Chosen = Annotated[fields.Source, Depends(_source)]
+Chosen = Annotated[fields.FieldSource, Depends(_source)]
 Cells = Annotated[Window, Depends(_window)]
 
 

@@ -25,7 +25,7 @@ WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
 
 
 @dataclass(frozen=True)
-class Site:
+class DashboardOptions:
     """What the command was given."""
 
     flags: Mapping[str, str]
@@ -35,7 +35,7 @@ class Site:
 
 @dataclass(frozen=True)
 class View:
-    site: Site
+    site: DashboardOptions
     settings: Settings
     now: datetime
 
@@ -76,7 +76,7 @@ def prefect_pages(url: str | None) -> str | None:
     return url and url.rstrip("/").removesuffix("/api")
 
 
-def view_of(site: Site, product: str | None = None) -> View:
+def view_of(site: DashboardOptions, product: str | None = None) -> View:
     own = _settings(site.flags)
     if product and product != own.product:
         if product not in (products := Store(own.store).products()):

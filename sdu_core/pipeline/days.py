@@ -36,7 +36,7 @@ class DayJob:
 
 
 @dataclass(frozen=True)
-class DayResult:
+class DayReport:
     day: date
     outcome: Outcome
     info: DayInfo | None = None
@@ -63,7 +63,7 @@ def is_due(month: date, settings: Settings, now: datetime) -> bool:
     return now >= max(start_of(following) + timedelta(settings.grace_days), last_sunset)
 
 
-def unchanged_day(settings: Settings, job: DayJob) -> DayResult | None:
+def unchanged_day(settings: Settings, job: DayJob) -> DayReport | None:
     """The result of a day that needs no work; None if it needs some."""
     info = day_info(settings.paths, settings.product, job.day)
     outcome = _verdict(settings, job, _wanted(settings, job), info)
@@ -76,7 +76,7 @@ def needs_work(settings: Settings, job: DayJob) -> bool:
     return unchanged_day(settings, job) is None
 
 
-def make_day(settings: Settings, job: DayJob) -> DayResult:
+def make_day(settings: Settings, job: DayJob) -> DayReport:
     store, message = settings.paths, ""
     with lock(store, "day", (settings.product, job.day)):
         wanted, info = _wanted(settings, job), day_info(store, settings.product, job.day)
@@ -150,9 +150,9 @@ def _lacks_picture(settings: Settings, info: DayInfo | None) -> bool:
 
 def _result(
     settings: Settings, job: DayJob, outcome: Outcome, info: DayInfo | None, message: str = ""
-) -> DayResult:
+) -> DayReport:
     store, slots = settings.paths, slots_until(job.day, settings, job.now)
     used = set(info.slots) if info else set()
     gaps = [slot for slot in expected_slots(job.day, settings) if slot <= job.now and slot not in used]
     damaged = [rejection.cause for slot in slots for rejection in read_note(store, slot).damaged]
-    return DayResult(job.day, outcome, info, message, gaps, damaged)
+    return DayReport(job.day, outcome, info, message, gaps, damaged)

@@ -24,7 +24,7 @@ _HEADER_BYTES = 500_000
 
 
 @dataclass
-class Estimate:
+class WorkEstimate:
     days: int = 0
     days_to_write: int = 0
     slots: int = 0
@@ -46,13 +46,13 @@ class Estimate:
         )
 
 
-def estimate(settings: Settings, start: date, end: date, *, force: bool, fetch: bool) -> Estimate:
+def estimate(settings: Settings, start: date, end: date, *, force: bool, fetch: bool) -> WorkEstimate:
     now, days = utc_now(), days_between(start, end)
     check_run(settings, force=force)
     check_days(settings, start, end, now)
     source = open_source(settings) if fetch else None
     check_images(settings, source, days, now)
-    found, months = Estimate(days=len(days)), 0
+    found, months = WorkEstimate(days=len(days)), 0
     for _, of_month in itertools.groupby(days, month_of):
         before = found.days_to_write
         for day in of_month:

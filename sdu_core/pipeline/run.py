@@ -15,7 +15,7 @@ from sdu_core.base.errors import SduError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.sources.base import Source
-from sdu_core.pipeline.summary import Summary
+from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.records import save_record
 
 _SAVE_EVERY_S = 5
@@ -37,7 +37,7 @@ class Run:
     total: float = 0  # days
     done: float = 0
     activity: str = "listing"
-    summary: Summary = field(default_factory=Summary)
+    summary: RunSummary = field(default_factory=RunSummary)
     started: datetime = field(default_factory=utc_now)
     _saved_at: float = 0
 

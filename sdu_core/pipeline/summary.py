@@ -7,18 +7,18 @@ from typing import get_args
 
 from sdu_core.base.errors import SduError
 from sdu_core.base.flags import INVALIDATING
-from sdu_core.pipeline.days import DayResult, Outcome
+from sdu_core.pipeline.days import DayReport, Outcome
 
 _MOST_LISTED = 10
 
 
 @dataclass
-class Summary:
-    days: dict[date, DayResult] = field(default_factory=dict)
+class RunSummary:
+    days: dict[date, DayReport] = field(default_factory=dict)
     slots_read: int = 0
     warnings: list[str] = field(default_factory=list)
 
-    def add(self, result: DayResult) -> None:
+    def add(self, result: DayReport) -> None:
         """A day that a run wrote stays written when it is looked at again."""
         if result.day not in self.days or result.outcome != "skipped":
             self.days[result.day] = result
@@ -36,7 +36,7 @@ class Summary:
         return sorted(day for day, result in self.days.items() if result.outcome == "failed")
 
     @property
-    def stored(self) -> list[DayResult]:
+    def stored(self) -> list[DayReport]:
         """The days that have a file, oldest first."""
         return [self.days[day] for day in sorted(self.days) if self.days[day].info]
 
@@ -56,7 +56,7 @@ class Summary:
 class Unfinished(SduError):
     """A run in which some days failed. The others are written."""
 
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self, summary: RunSummary) -> None:
         super().__init__(summary)
         self.summary = summary
 
@@ -66,7 +66,7 @@ class Unfinished(SduError):
         return f"{first}{more} failed: {self.summary.days[first].message}"
 
 
-def describe_day(result: DayResult) -> str:
+def describe_day(result: DayReport) -> str:
     info = result.info
     if result.outcome == "failed":
         return f"{result.day}: failed: {result.message}"
@@ -83,7 +83,7 @@ def describe_day(result: DayResult) -> str:
     return f"{result.day}: mean {info.mean_sdu:.2f} h, {share} % of cells valid{partly}; {images}; {state}"
 
 
-def reasons(result: DayResult) -> str:
+def reasons(result: DayReport) -> str:
     """Why cells are invalid, the commonest reason first."""
     found = result.info.reasons if result.info else {}
     names = [name for bit in INVALIDATING if (name := str(bit.name).lower()) in found]

@@ -15,7 +15,7 @@ from sdu_core.base.atomic import replacing
 from sdu_core.base.grid import Bbox
 from sdu_core.base.settings import satellite_name
 from sdu_core.simulation.abi_header import create_file
-from sdu_core.simulation.abi_scan import PRODUCTS, Scan
+from sdu_core.simulation.abi_scan import PRODUCTS, SimulatedScan
 from sdu_core.simulation.fixed_grid import FixedGrid
 from sdu_core.simulation.scene import cos_zenith
 
@@ -64,7 +64,9 @@ def write_scan(
     if origin is None:
         origin = -137.0 if number in (17, 18) else -75.0
     grid = FixedGrid(float(origin), PRODUCTS[product].size)
-    scan = Scan(PRODUCTS[product], number, mode or (3 if start < _MODE6_DEFAULT else 6), start, grid, created)
+    scan = SimulatedScan(
+        PRODUCTS[product], number, mode or (3 if start < _MODE6_DEFAULT else 6), start, grid, created
+    )
     if number in _LOWERED and start < _LOWERED[number][0]:
         gain /= _LOWERED[number][1]
 
@@ -101,7 +103,7 @@ def _chunking(layout: Layout, size: int, rows: int, cols: int) -> tuple[tuple[in
 
 
 def _render(
-    scene: Reflecting, scan: Scan, rows: range, cols: range, gain: float, noisy: bool, rough: bool
+    scene: Reflecting, scan: SimulatedScan, rows: range, cols: range, gain: float, noisy: bool, rough: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Counts and DQF of a block of pixels."""
     product = scan.product

@@ -12,7 +12,7 @@ import netCDF4
 import numpy as np
 
 from sdu_core.io.ncfile import NETCDF_LOCK
-from sdu_core.simulation.abi_scan import ESUN, Scan
+from sdu_core.simulation.abi_scan import ESUN, SimulatedScan
 from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS
 
 _EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
@@ -24,7 +24,7 @@ _DQF_MEANINGS = (
 
 
 def create_file(
-    path: Path, scan: Scan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool
+    path: Path, scan: SimulatedScan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool
 ) -> h5py.File:
     """The open file, with its image and DQF defined but no chunk of them stored."""
     path.write_bytes(_template(replace(scan, start=_EPOCH, made=None), rows, cols, chunks, shuffle))
@@ -39,14 +39,16 @@ def create_file(
 
 
 @lru_cache(maxsize=32)
-def _template(scan: Scan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool) -> bytes:
+def _template(scan: SimulatedScan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool) -> bytes:
     """A file to copy and date, which is several times quicker than defining each anew."""
     with TemporaryDirectory() as folder:
         _define(Path(folder, "template.nc"), scan, rows, cols, chunks, shuffle)
         return Path(folder, "template.nc").read_bytes()
 
 
-def _define(path: Path, scan: Scan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool) -> None:
+def _define(
+    path: Path, scan: SimulatedScan, rows: range, cols: range, chunks: tuple[int, int], shuffle: bool
+) -> None:
     with NETCDF_LOCK, netCDF4.Dataset(path, "w") as file:
         file.setncatts(_global_attributes(scan))
         for name, size in (("y", len(rows)), ("x", len(cols)), ("number_of_time_bounds", 2), ("band", 1)):
@@ -73,13 +75,13 @@ def _define(path: Path, scan: Scan, rows: range, cols: range, chunks: tuple[int,
             variable[...] = value
 
 
-def _dated_attributes(scan: Scan) -> dict[str, str]:
+def _dated_attributes(scan: SimulatedScan) -> dict[str, str]:
     moments = {"date_created": scan.created, "time_coverage_start": scan.start, "time_coverage_end": scan.end}
     texts = {key: f"{t:%Y-%m-%dT%H:%M:%S}.{t.microsecond // 100_000}Z" for key, t in moments.items()}
     return {"dataset_name": scan.key.name, **texts}
 
 
-def _dated_values(scan: Scan) -> dict[str, np.ndarray]:
+def _dated_values(scan: SimulatedScan) -> dict[str, np.ndarray]:
     bounds = np.array([(moment - _EPOCH).total_seconds() for moment in (scan.start, scan.end)])
     return {
         "t": np.array(bounds.mean()),
@@ -89,7 +91,7 @@ def _dated_values(scan: Scan) -> dict[str, np.ndarray]:
     }
 
 
-def _global_attributes(scan: Scan) -> dict[str, str]:
+def _global_attributes(scan: SimulatedScan) -> dict[str, str]:
     return {
         "Conventions": "CF-1.7",
         "title": f"Simulated ABI {scan.product.title}",
@@ -109,7 +111,7 @@ def _global_attributes(scan: Scan) -> dict[str, str]:
     }
 
 
-def _images(scan: Scan) -> dict[str, tuple[str, int, dict[str, Any]]]:
+def _images(scan: SimulatedScan) -> dict[str, tuple[str, int, dict[str, Any]]]:
     product, suffix, radiance = scan.product, scan.product.suffix, scan.product.variable == "Rad"
     common = {
         "_Unsigned": "true",
@@ -142,7 +144,9 @@ def _images(scan: Scan) -> dict[str, tuple[str, int, dict[str, Any]]]:
     }
 
 
-def _small_variables(scan: Scan, rows: range, cols: range) -> dict[str, tuple[tuple, Any, dict[str, Any]]]:
+def _small_variables(
+    scan: SimulatedScan, rows: range, cols: range
+) -> dict[str, tuple[tuple, Any, dict[str, Any]]]:
     def axis(name: str, pixels: range, sign: int) -> tuple:
         attributes = {
             "scale_factor": np.float32(sign * scan.grid.step),

@@ -36,7 +36,7 @@ PRODUCTS = {
 
 
 @dataclass(frozen=True)
-class Scan:
+class SimulatedScan:
     product: Product
     number: int  # of the satellite
     mode: int

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from sdu_app.dashboard.app import create_app
 from sdu_app.dashboard.server import listen
-from sdu_app.dashboard.view import Site
+from sdu_app.dashboard.view import DashboardOptions
 from tests.dashboard import scenes
 
 
@@ -31,7 +31,7 @@ class Servers:
         self.threads = {}
 
     def __call__(self, store, now=scenes.NOW, token=None, prefect_url=None):
-        app = create_app(Site({"store": str(store)}, now, prefect_url), token)
+        app = create_app(DashboardOptions({"store": str(store)}, now, prefect_url), token)
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none", lifespan="off"))
         listener = listen("127.0.0.1", 0)
         self.threads[server] = threading.Thread(target=server.run, args=([listener],))

@@ -21,11 +21,11 @@ def command(
     """Serve the dashboard. It only reads the store."""
     from sdu_app.dashboard.app import create_app
     from sdu_app.dashboard.server import check_host, serve
-    from sdu_app.dashboard.view import Site, prefect_pages
+    from sdu_app.dashboard.view import DashboardOptions, prefect_pages
     from sdu_core.base.dates import parse_moment
     from sdu_core.store.gather_settings import load_settings
 
     token = load_settings(flags).token
     check_host(host, token)
-    site = Site(flags, parse_moment(now) if now else None, prefect_pages(prefect_url))
+    site = DashboardOptions(flags, parse_moment(now) if now else None, prefect_pages(prefect_url))
     serve(create_app(site, token), host, port)

@@ -9,7 +9,7 @@ import typer
 from sdu_app.cli.station_options import Catalogue, DateOrder, Lat, Lon, Out, StationId, note, read_stations
 
 
-class Period(StrEnum):
+class TableStep(StrEnum):
     DAY = "day"
     MONTH = "month"
 
@@ -17,8 +17,8 @@ class Period(StrEnum):
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or zip files.")],
     period: Annotated[
-        Period, typer.Option(case_sensitive=False, help="A row a day, or a month.")
-    ] = Period.DAY,
+        TableStep, typer.Option(case_sensitive=False, help="A row a day, or a month.")
+    ] = TableStep.DAY,
     summary: Annotated[
         bool, typer.Option("--summary", help="A row a station: its place and record.")
     ] = False,
@@ -41,5 +41,5 @@ def command(
     if summary:
         header, rows = listing.SUMMARY_COLUMNS, listing.summary_rows(stations)
     else:
-        header, rows = listing.COLUMNS, listing.value_rows(stations, period is Period.MONTH, note)
+        header, rows = listing.COLUMNS, listing.value_rows(stations, period is TableStep.MONTH, note)
     write_csv(header, rows, out, inputs=input_files([*files, *filter(None, [catalogue])]))

@@ -22,13 +22,13 @@ CLEAR = 0.95  # of the day length
 _STATIONS, _DAYS, _TRIES = 6, 6, 24
 
 
-class Curve(NamedTuple):
+class ClearDayCurve(NamedTuple):
     day: date
     hours: np.ndarray  # UTC, from the start of `day`
     reflectance: np.ndarray
 
 
-def clear_day_curves(pairs: Pairs) -> Iterator[tuple[Station, list[Curve]]]:
+def clear_day_curves(pairs: Pairs) -> Iterator[tuple[Station, list[ClearDayCurve]]]:
     """For the stations with most clear days, those of every region first. Nothing without stored slots."""
     settings = next((product.settings for product in pairs.products if product.settings), None)
     if settings is None or not settings.paths.root.joinpath("slots").is_dir():
@@ -43,8 +43,8 @@ def clear_day_curves(pairs: Pairs) -> Iterator[tuple[Station, list[Curve]]]:
             yield stations[name], curves
 
 
-def _curves(settings: Settings, station: Station, dates: pd.Series) -> list[Curve]:
-    curves: list[Curve] = []
+def _curves(settings: Settings, station: Station, dates: pd.Series) -> list[ClearDayCurve]:
+    curves: list[ClearDayCurve] = []
     if (
         station.lat is None
         or station.lon is None
@@ -57,7 +57,7 @@ def _curves(settings: Settings, station: Station, dates: pd.Series) -> list[Curv
     return curves[::-1]
 
 
-def _curve(settings: Settings, cell: tuple[int, int], day: date) -> Curve:
+def _curve(settings: Settings, cell: tuple[int, int], day: date) -> ClearDayCurve:
     row, col = cell
     alone = Grid(settings.grid.row0 + row, settings.grid.col0 + col, 1, 1)
     times = slots_of_day(day, settings.model_copy(update={"bbox": alone.bbox}))
@@ -68,4 +68,4 @@ def _curve(settings: Settings, cell: tuple[int, int], day: date) -> Curve:
                 seconds = slot.time.timestamp() + file.offset_s(*window).item() - solar.midnight(day)
                 seen.append((seconds / 3600, file.values(*window).item()))
     hours, reflectance = np.array([point for point in seen if np.isfinite(point[1])]).reshape(-1, 2).T
-    return Curve(day, hours, reflectance)
+    return ClearDayCurve(day, hours, reflectance)

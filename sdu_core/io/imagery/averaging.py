@@ -11,7 +11,7 @@ import numpy as np
 from sdu_core.io.imagery import kernels
 from sdu_core.io.imagery.cell_map import CellMap
 from sdu_core.io.imagery.file import ScanFile
-from sdu_core.io.imagery.netcdf.dataset import Variable
+from sdu_core.io.imagery.netcdf.dataset import FileVariable
 from sdu_core.io.imagery.windows import read_windows
 
 _TOP = 2**16 - 1
@@ -31,8 +31,8 @@ class _Counts:
 
 def mean_reflectance(
     file: ScanFile,
-    image: Variable,
-    quality: Variable | None,
+    image: FileVariable,
+    quality: FileVariable | None,
     cell_map: CellMap,
     to_factor: float,
     cos_zenith: np.ndarray,
@@ -58,7 +58,7 @@ def mean_reflectance(
     return cos_zenith
 
 
-def _counts(image: Variable, to_factor: float) -> _Counts:
+def _counts(image: FileVariable, to_factor: float) -> _Counts:
     (low, high), fills, (scale, offset) = image.valid_range, set(image.fills), image.packing
     never_negative = image.number_type == np.uint16 or (image.number_type == np.int16 and low >= 0)
     if never_negative and len(fills) <= 1:
@@ -74,7 +74,7 @@ def _counts(image: Variable, to_factor: float) -> _Counts:
     return _Counts(rounded, np.array([0, _TOP, _TOP], np.uint16), _STEP, _DARKEST)
 
 
-def _flags(quality: Variable | None) -> Callable[[np.ndarray], np.ndarray]:
+def _flags(quality: FileVariable | None) -> Callable[[np.ndarray], np.ndarray]:
     """To uint8, in which -1 and every other spelling of "missing" count as bad."""
     if quality is None or quality.dtype.itemsize == 1:
         return lambda stored: stored.view(np.uint8)

@@ -17,7 +17,7 @@ from sdu_core.io.imagery.regrid import footprint, regrid_points
 if TYPE_CHECKING:
     from sdu_core.base.grid import Bbox, Grid
     from sdu_core.io.imagery.file import ScanFile
-    from sdu_core.io.imagery.netcdf.dataset import Dataset, Variable
+    from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable
 
 _STAMP = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-._]?(\d\d)[-._]?(\d\d)[-._T ]?(\d\d)[-._:h]?(\d\d)(?:[-._:]?(\d\d))?(?!\d)"
@@ -52,8 +52,8 @@ def fields_of(file: ScanFile) -> dict[str, CfField]:
     }
 
 
-def _axis(variables: list[Variable], name: str, direction: str) -> Variable | None:
-    def clues(variable: Variable) -> int:
+def _axis(variables: list[FileVariable], name: str, direction: str) -> FileVariable | None:
+    def clues(variable: FileVariable) -> int:
         units = str(variable.attr("units", "")).lower()
         named = variable.name.lower() in (name, name[:3]) or variable.attr("standard_name") == name
         return 2 * named + bool(re.fullmatch(f"degrees?_?({direction}|{direction[0]})", units))
@@ -66,9 +66,9 @@ def _axis(variables: list[Variable], name: str, direction: str) -> Variable | No
 class CfField:
     file: ScanFile
     dataset: Dataset
-    variable: Variable
-    lat: Variable
-    lon: Variable
+    variable: FileVariable
+    lat: FileVariable
+    lon: FileVariable
 
     def text(self, key: str) -> str:
         """An attribute of the variable; empty if it has none."""
@@ -91,7 +91,7 @@ class CfField:
         )
 
     @cached_property
-    def _clock(self) -> Variable | None:
+    def _clock(self) -> FileVariable | None:
         """The time coordinate: one of the variable's dimensions, or else a single number."""
         variables = (self.dataset[name] for name in self.dataset.names)
         dated = [one for one in variables if " since " in str(one.attr("units", "")) and len(one.shape) < 2]

@@ -13,7 +13,7 @@ from sdu_core.base.errors import ScanError
 from sdu_core.io.imagery.file import LocalFile, ScanFile
 from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.names import identify
-from sdu_core.io.imagery.readers import Reader, readers
+from sdu_core.io.imagery.readers import ImageReader, readers
 
 if TYPE_CHECKING:
     from sdu_core.base.settings import Settings
@@ -52,7 +52,7 @@ def read_scan(url: str, settings: Settings, *, size: int | None = None, cache: P
         return reader.read(file, header, settings, cache)
 
 
-def _recognise(file: ScanFile, settings: Settings) -> tuple[Reader, Header] | None:
+def _recognise(file: ScanFile, settings: Settings) -> tuple[ImageReader, Header] | None:
     for reader in readers() if file.size else ():
         if header := reader.header(file, settings):
             return reader, header

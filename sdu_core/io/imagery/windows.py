@@ -15,7 +15,7 @@ import numpy as np
 from sdu_core.io.imagery.file import ScanFile
 from sdu_core.io.imagery.netcdf import btree
 from sdu_core.io.imagery.netcdf.chunks import Chunks
-from sdu_core.io.imagery.netcdf.dataset import Variable
+from sdu_core.io.imagery.netcdf.dataset import FileVariable
 from sdu_core.io.imagery.ranges import read_spans
 
 T = TypeVar("T")
@@ -46,7 +46,9 @@ def in_parallel(tasks: Iterator[Callable[[], T]]) -> list[T]:
         wait([task for task in running if not task.cancel()])
 
 
-def read_windows(file: ScanFile, variables: Sequence[Variable], windows: np.ndarray, use: Consumer) -> None:
+def read_windows(
+    file: ScanFile, variables: Sequence[FileVariable], windows: np.ndarray, use: Consumer
+) -> None:
     """Call `use` for each window, from several threads and in any order."""
     direct = [variable.chunks() for variable in variables]
     usable = [chunks for chunks in direct if chunks and chunks.shape[0] * chunks.shape[1] >= _SMALLEST_CHUNK]
@@ -64,7 +66,7 @@ def read_windows(file: ScanFile, variables: Sequence[Variable], windows: np.ndar
     )
 
 
-def _from_library(variable: Variable, window: Window) -> np.ndarray:
+def _from_library(variable: FileVariable, window: Window) -> np.ndarray:
     top, left, height, width = window
     part = variable.raw(slice(top, top + height), slice(left, left + width))
     return np.pad(part, [(0, height - part.shape[0]), (0, width - part.shape[1])])

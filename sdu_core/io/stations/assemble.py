@@ -10,7 +10,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations.catalogue import complete, far_apart
 from sdu_core.io.stations.checks import check_days, monthly_totals
 from sdu_core.io.stations.radiometer import GOOD_INTERVALS, radiometer_days
-from sdu_core.io.stations.record import COMPONENTS, Kind, Record, Site
+from sdu_core.io.stations.record import COMPONENTS, Kind, Site, StationRecord
 from sdu_core.io.stations.station import RADIOMETER, RECORDER, Station
 
 # kind -> (the columns on which repeats must agree, by how much they may differ through rounding)
@@ -23,7 +23,7 @@ _COMPARED = {
 }
 
 
-def site_of(records: list[Record]) -> Site:
+def site_of(records: list[StationRecord]) -> Site:
     """What a station's files say of it together. Coordinates come from the one with the most decimals."""
     first, *others = sorted(records, key=lambda r: (r.site.lat is None, -len(f"{r.site.lat}{r.site.lon}")))
     for other in others:
@@ -36,7 +36,7 @@ def site_of(records: list[Record]) -> Site:
     return complete(first.site, *(other.site for other in others))
 
 
-def assemble(site: Site, records: list[Record], named: bool, notify: Callable[[str], None]) -> Station:
+def assemble(site: Site, records: list[StationRecord], named: bool, notify: Callable[[str], None]) -> Station:
     samples = _joined(records, Kind.IRRADIANCE)
     site = replace(site, instrument=RADIOMETER if len(samples) else site.instrument or RECORDER)
     if len(samples):
@@ -44,8 +44,8 @@ def assemble(site: Site, records: list[Record], named: bool, notify: Callable[[s
         source = next(record.source for record in records if record.kind is Kind.IRRADIANCE)
         records = [
             *records,
-            Record(source, site, Kind.DAILY, days.daily),
-            Record(source, site, Kind.RADIATION, days.radiation),
+            StationRecord(source, site, Kind.DAILY, days.daily),
+            StationRecord(source, site, Kind.RADIATION, days.radiation),
         ]
         if days.incomplete:
             notify(
@@ -67,7 +67,7 @@ def assemble(site: Site, records: list[Record], named: bool, notify: Callable[[s
     )
 
 
-def _joined(records: list[Record], kind: Kind) -> pd.DataFrame:
+def _joined(records: list[StationRecord], kind: Kind) -> pd.DataFrame:
     """The records of one kind in time order. Files may overlap where they agree."""
     columns, tolerance = _COMPARED[kind]
     records = [record for record in records if record.kind is kind and len(record.values)]

@@ -10,7 +10,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations import catalogue as catalogues
 from sdu_core.io.stations.assemble import assemble, site_of
 from sdu_core.io.stations.readers import NoSunshineError, read_catalogue_if_one, read_document
-from sdu_core.io.stations.record import Kind, Record, Site, id_key
+from sdu_core.io.stations.record import Kind, Site, StationRecord, id_key
 from sdu_core.io.stations.station import Station
 from sdu_core.io.tables.files import Document, WrongKindError, documents, input_files
 
@@ -19,7 +19,7 @@ Notify = Callable[[str], None]
 
 @dataclass
 class _Gathered:
-    records: dict[str, list[Record]] = field(default_factory=dict)  # by station
+    records: dict[str, list[StationRecord]] = field(default_factory=dict)  # by station
     unnamed: set[str] = field(default_factory=set)
     catalogue: catalogues.Catalogue = field(default_factory=dict)  # those found among the files
     catalogue_notes: list[str] = field(default_factory=list)

@@ -34,7 +34,7 @@ class RadiometerDays(NamedTuple):
     incomplete: int  # days with some daylight samples, but too few to have a value
 
 
-class _Days:
+class _SolarDays:
     """Arranges samples as solar days × 10-minute intervals, leaving out days that have none."""
 
     def __init__(self, samples: pd.DataFrame, site: Site) -> None:
@@ -77,7 +77,7 @@ class _Tested(NamedTuple):
 
 def radiometer_days(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) -> RadiometerDays:
     """A day that has too few good samples keeps the value of all its samples, with the chief reason."""
-    days = _Days(samples, site)
+    days = _SolarDays(samples, site)
     tested = _test_samples(samples, suspect, site)
     present = ~np.isnan(tested.dni)
     good = days.mean(tested.dni, present & ~np.logical_or.reduce(list(tested.faults.values())))
@@ -97,7 +97,7 @@ def radiometer_days(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) ->
 
 
 def _flag_misalignment(
-    flags: np.ndarray, days: _Days, beam: Floats, light: Floats, derived: bsrn.Mask
+    flags: np.ndarray, days: _SolarDays, beam: Floats, light: Floats, derived: bsrn.Mask
 ) -> np.ndarray:
     """Faults that BSRN's tests let through: a sensor out of line with the Sun, or a wrong clock or place."""
     unlit = (days.mu > _HIGH_SUN) & (light > BRIGHT * days.top * days.mu) & (beam < SUNNY_DNI)

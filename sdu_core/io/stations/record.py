@@ -35,7 +35,7 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class StationRecord:
     source: str
     site: Site
     kind: Kind
@@ -63,16 +63,16 @@ def irradiance_records(
     suspect: list[np.ndarray] | None = None,
     *,
     stamped_at_end: bool = False,
-) -> list[Record]:
+) -> list[StationRecord]:
     """The records of a radiometer's file, from its COMPONENTS row by row."""
     step = _step(table, times)
     rows = table.unique([times], values)
     index = pd.DatetimeIndex(times[rows].astype("datetime64[s]") - np.timedelta64(step * stamped_at_end, "s"))
     frame = pd.DataFrame(np.column_stack(values)[rows], index, COMPONENTS, np.float32)
-    records = [Record(table.name, site, Kind.IRRADIANCE, frame.assign(step_s=np.int16(step)))]
+    records = [StationRecord(table.name, site, Kind.IRRADIANCE, frame.assign(step_s=np.int16(step)))]
     if suspect is not None:
         doubts = pd.DataFrame(np.column_stack(suspect)[rows], index, COMPONENTS)
-        records.append(Record(table.name, site, Kind.SUSPECT, doubts[doubts.any(axis=1)]))
+        records.append(StationRecord(table.name, site, Kind.SUSPECT, doubts[doubts.any(axis=1)]))
     return records
 
 

@@ -13,7 +13,7 @@ from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.aggregate import Aggregate
-from sdu_core.products.aggregates.files import Header, read_header, write_aggregate
+from sdu_core.products.aggregates.files import AggregateInput, read_header, write_aggregate
 from sdu_core.products.aggregates.periods import WINDOW_DAYS
 from sdu_core.store.locks import lock
 
@@ -40,7 +40,7 @@ class Builder:
         # Consecutive windows share all their days but one.
         self._day = functools.lru_cache(WINDOW_DAYS)(_read_day)
 
-    def build(self, aggregate: Aggregate) -> Header | None:
+    def build(self, aggregate: Aggregate) -> AggregateInput | None:
         """The up-to-date file; None if there is nothing to make it from."""
         return read_header(self._path(aggregate))
 
@@ -77,11 +77,11 @@ class Builder:
         self.written.append(target)
         return target
 
-    def _fingerprint(self, inputs: dict[Path, Header]) -> str:
+    def _fingerprint(self, inputs: dict[Path, AggregateInput]) -> str:
         return fingerprint(FORMAT_VERSION, [header.identity for header in inputs.values()])
 
     def _compute(
-        self, aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header]
+        self, aggregate: Aggregate, sources: list[Path], inputs: dict[Path, AggregateInput]
     ) -> statistics.Fields:
         shape, period = self.settings.grid.shape, aggregate.period
         if aggregate.kind == "anomaly":
@@ -95,7 +95,7 @@ class Builder:
         counts = (_read(path, "valid_days").astype(np.int16) for path in inputs)
         return statistics.over_months(period, sums, counts, shape)
 
-    def _days(self, paths: list[Path], inputs: dict[Path, Header]) -> Iterator[statistics.Day | None]:
+    def _days(self, paths: list[Path], inputs: dict[Path, AggregateInput]) -> Iterator[statistics.Day | None]:
         """Each day in turn. One found damaged is marked so in `inputs`, and is thus tried again next time."""
         for path in paths:
             day = None
@@ -103,11 +103,13 @@ class Builder:
                 try:
                     day = self._day(header)
                 except ncfile.DamagedFile as error:
-                    inputs[path], self.damaged[path] = Header.damaged(error), error
+                    inputs[path], self.damaged[path] = AggregateInput.damaged(error), error
             yield day
 
 
-def _inputs(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header]) -> dict[Path, Header]:
+def _inputs(
+    aggregate: Aggregate, sources: list[Path], inputs: dict[Path, AggregateInput]
+) -> dict[Path, AggregateInput]:
     """Those of the files that the aggregate is made from; none if it cannot be made."""
     if aggregate.base:  # periods without a value add nothing, and the current one changes every day
         inputs = {path: header for path, header in inputs.items() if header.valid_cells}
@@ -116,12 +118,12 @@ def _inputs(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header
     return inputs if any(header.usable for header in inputs.values()) else {}
 
 
-def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header]) -> bool:
+def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, AggregateInput]) -> bool:
     """The store keeps the trailing window of each finished day, and of no other."""
     return aggregate.kind != "15day" or (sources[-1] in inputs and inputs[sources[-1]].usable)
 
 
-def _read_day(header: Header) -> statistics.Day:
+def _read_day(header: AggregateInput) -> statistics.Day:
     with ncfile.Reader(header.path) as file:
         return statistics.Day.from_stored(file.raw("sdu", 0))
 

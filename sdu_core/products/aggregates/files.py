@@ -37,7 +37,7 @@ VARIABLES = {
 
 
 @dataclass(frozen=True)
-class Header:
+class AggregateInput:
     """A daily or aggregate file as the input of an aggregate."""
 
     path: Path
@@ -51,7 +51,7 @@ class Header:
     damage: ncfile.DamagedFile | None = dataclasses.field(default=None, compare=False)
 
     @classmethod
-    def damaged(cls, error: ncfile.DamagedFile) -> Header:
+    def damaged(cls, error: ncfile.DamagedFile) -> AggregateInput:
         return cls(error.path, "unreadable", damage=error)
 
     @property
@@ -60,7 +60,7 @@ class Header:
         return self.path.name, self.fingerprint, self.final, self.simulated, self.method, self.satellites
 
 
-def read_header(path: Path) -> Header | None:
+def read_header(path: Path) -> AggregateInput | None:
     """None if there is no such file."""
     try:
         stat = path.stat()
@@ -68,23 +68,23 @@ def read_header(path: Path) -> Header | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except ncfile.DamagedFile as error:
-        return Header.damaged(error)
+        return AggregateInput.damaged(error)
     except (ValueError, TypeError, KeyError):
-        return Header.damaged(ncfile.DamagedFile(path, "it lacks the attributes that sdu writes"))
+        return AggregateInput.damaged(ncfile.DamagedFile(path, "it lacks the attributes that sdu writes"))
 
 
 @functools.lru_cache(maxsize=1024)
-def _read_header(path: Path, _version: tuple[int, ...]) -> Header:
+def _read_header(path: Path, _version: tuple[int, ...]) -> AggregateInput:
     with ncfile.Reader(path) as file:
         simulated = file.attr("simulated") == "true"
         if day_summary := file.attr("day_summary"):
             summary = json.loads(day_summary)
             if "day_not_over" in summary["reasons"]:
-                return Header(path, "not over", simulated=simulated)
+                return AggregateInput(path, "not over", simulated=simulated)
             fingerprint, valid_cells = file.attr("sdu_fingerprint"), summary["valid_cells"]
         else:
             fingerprint, valid_cells = file.attr("inputs_fingerprint"), int(file.attr("valid_cells"))
-        return Header(
+        return AggregateInput(
             path,
             fingerprint,
             valid_cells,
@@ -101,7 +101,7 @@ def write_aggregate(
     settings: Settings,
     aggregate: Aggregate,
     fields: statistics.Fields,
-    inputs: Sequence[Header],
+    inputs: Sequence[AggregateInput],
     fingerprint: str,
     *,
     final: bool,

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdu_core.base.grid import Bbox
-from sdu_core.evaluation.validation.clear_days import Curve
+from sdu_core.evaluation.validation.clear_days import ClearDayCurve
 from sdu_core.evaluation.validation.results import IMAGE_CLASSES
 from sdu_core.products.outlines import draw_outlines
 
@@ -150,7 +150,7 @@ def error_by_images(table: pd.DataFrame, top: float, tint: str) -> str:
     return _png(axes)
 
 
-def clear_days(curves: Sequence[Curve]) -> str:
+def clear_days(curves: Sequence[ClearDayCurve]) -> str:
     axes = _axes("Hour (UTC)", "Reflectance", size=(3.6, 2.7))
     for index, curve in enumerate(curves):
         axes.plot(curve.hours, curve.reflectance, ".-", color=colour(index), lw=1, ms=3, label=str(curve.day))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdu_core.io.imagery.file import ScanFile
-from sdu_core.io.imagery.netcdf.dataset import Dataset, Index, Variable, plain, read_unchunked
+from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable, Index, plain, read_unchunked
 
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1))
 
@@ -36,7 +36,7 @@ class ClassicDataset(Dataset):
     def names(self) -> list[str]:
         return list(self._variables)
 
-    def __getitem__(self, name: str) -> Variable:
+    def __getitem__(self, name: str) -> FileVariable:
         return self._variables[name]
 
     def attr(self, key: str, default: Any = None) -> Any:
@@ -44,7 +44,7 @@ class ClassicDataset(Dataset):
 
 
 @dataclass
-class _Variable(Variable):
+class _ClassicVariable(FileVariable):
     file: ScanFile
     name: str
     dimensions: tuple[str, ...]
@@ -121,14 +121,16 @@ class _Header:
             attrs[name] = plain(content if dtype.kind == "S" else numbers)
         return attrs
 
-    def variable(self, dimensions: list[tuple[str, int]], records: int) -> _Variable:
+    def variable(self, dimensions: list[tuple[str, int]], records: int) -> _ClassicVariable:
         name = self.name()
         own = [dimensions[self.count()] for _ in range(min(self.count(), 1024))]
         attrs, dtype = self.attrs(), self.dtype()
         self.count()  # the size, which overflows for large variables
         start = self.number(4 if self.version == 1 else 8)
         dims, shape = tuple(dim for dim, _ in own), tuple(size or records for _, size in own)
-        return _Variable(self.file, name, dims, shape, attrs, dtype, start, bool(own) and own[0][1] == 0)
+        return _ClassicVariable(
+            self.file, name, dims, shape, attrs, dtype, start, bool(own) and own[0][1] == 0
+        )
 
 
 def _padded(length: int) -> int:

@@ -29,7 +29,7 @@ class Dataset(ABC):
     def names(self) -> list[str]: ...
 
     @abstractmethod
-    def __getitem__(self, name: str) -> Variable: ...
+    def __getitem__(self, name: str) -> FileVariable: ...
 
     def __contains__(self, name: str) -> bool:
         return name in self.names
@@ -45,7 +45,7 @@ class Dataset(ABC):
         """Release what the format's library holds."""
 
 
-class Variable(ABC):
+class FileVariable(ABC):
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype  # in this machine's byte order

@@ -20,7 +20,7 @@ from sdu_core.base.errors import ScanError, SduError
 from sdu_core.io.imagery.file import ScanFile, Span
 from sdu_core.io.imagery.netcdf import btree
 from sdu_core.io.imagery.netcdf.chunks import Chunks
-from sdu_core.io.imagery.netcdf.dataset import Dataset, Index, Variable, plain, read_unchunked
+from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable, Index, plain, read_unchunked
 
 T = TypeVar("T")
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
@@ -63,7 +63,7 @@ class Hdf5Dataset(Dataset):
         self._lock = threading.RLock()
         self._root: h5py.File | None = None
         self._opened: dict[str, h5py.Dataset] = {}
-        self._variables: dict[str, Variable] = {}
+        self._variables: dict[str, FileVariable] = {}
         self._attrs: dict[tuple[str, str], Any] = {}
         try:
             self.addresses = self.ask(self._links)
@@ -119,7 +119,7 @@ class Hdf5Dataset(Dataset):
     def __contains__(self, name: str) -> bool:
         return name in self.addresses and self.ask(lambda: _is_variable(self.node(name)))
 
-    def __getitem__(self, name: str) -> Variable:
+    def __getitem__(self, name: str) -> FileVariable:
         if name not in self._variables:
             if name not in self:
                 raise KeyError(f"it lacks the variable {name}")
@@ -163,7 +163,7 @@ def _is_variable(node: Any) -> bool:
     return node.ndim != 1 or not str(plain(node.attrs.get("NAME", ""))).startswith("This is a netCDF dim")
 
 
-class _Variable(Variable):
+class _Variable(FileVariable):
     def __init__(self, dataset: Hdf5Dataset, name: str) -> None:
         self._dataset, self.name = dataset, name
         node = dataset.node(name)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sdu_core.io.imagery.netcdf.dataset import Index, Variable
+from sdu_core.io.imagery.netcdf.dataset import FileVariable, Index
 
 
-def plane(variable: Variable, rows: str, cols: str) -> Variable:
+def plane(variable: FileVariable, rows: str, cols: str) -> FileVariable:
     """The variable on two named dimensions. Its others must have length one."""
     dims = variable.dims
     if not any(dims):  # plain HDF5 names none
@@ -17,13 +17,13 @@ def plane(variable: Variable, rows: str, cols: str) -> Variable:
     return variable if dims == (rows, cols) else _Plane(variable, dims.index(rows), dims.index(cols))
 
 
-def image_count(variable: Variable) -> int:
+def image_count(variable: FileVariable) -> int:
     """How many images a variable holds, taking its two longest axes for the image."""
     return int(np.prod(sorted(variable.shape)[:-2]))
 
 
-class _Plane(Variable):
-    def __init__(self, whole: Variable, rows: int, cols: int) -> None:
+class _Plane(FileVariable):
+    def __init__(self, whole: FileVariable, rows: int, cols: int) -> None:
         self._whole, self._axes = whole, (rows, cols)
         self.name, self.dtype = whole.name, whole.dtype
         self.shape = (whole.shape[rows], whole.shape[cols])

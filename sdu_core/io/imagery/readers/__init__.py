@@ -1,4 +1,4 @@
-"""One module per format. To add a format, write a module that follows `Reader` and name it in `READERS`."""
+"""One module per format. To add one, write a module that follows `ImageReader` and name it in `READERS`."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ READERS = (
 )
 
 
-class Reader(Protocol):
+class ImageReader(Protocol):
     """A reader's module imports nothing heavier than numpy until a file is opened."""
 
     def from_name(self, name: str) -> Header | None:
@@ -38,5 +38,5 @@ class Reader(Protocol):
 
 
 @functools.cache
-def readers() -> tuple[Reader, ...]:
-    return tuple(cast(Reader, importlib.import_module(f"{__name__}.{name}")) for name in READERS)
+def readers() -> tuple[ImageReader, ...]:
+    return tuple(cast(ImageReader, importlib.import_module(f"{__name__}.{name}")) for name in READERS)

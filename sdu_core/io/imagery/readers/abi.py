@@ -19,7 +19,7 @@ from sdu_core.science import solar
 if TYPE_CHECKING:
     from sdu_core.base.settings import Settings
     from sdu_core.io.imagery.file import ScanFile
-    from sdu_core.io.imagery.netcdf.dataset import Dataset, Variable
+    from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable
     from sdu_core.io.imagery.readers.abi_placement import Placement
 
 _NAME = re.compile(
@@ -111,7 +111,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
 
 
 def place(
-    file: ScanFile, header: Header, settings: Settings, cache: Path | None, image: Variable
+    file: ScanFile, header: Header, settings: Settings, cache: Path | None, image: FileVariable
 ) -> Placement:
     """Where and when the pixels of a variable fall on the grid."""
     from sdu_core.io.imagery.readers.abi_placement import locate

@@ -14,7 +14,7 @@ from sdu_core.io.imagery import map_cache
 from sdu_core.io.imagery.cell_map import FINEST_PIXEL, Y_UNIT, CellMap
 from sdu_core.io.imagery.file import ScanFile
 from sdu_core.io.imagery.geostationary import Axis, Frame, Projection
-from sdu_core.io.imagery.netcdf.dataset import Dataset, Variable
+from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable
 from sdu_core.io.imagery.netcdf.plane import image_count, plane
 from sdu_core.io.imagery.readers.abi_timing import Timing
 from sdu_core.io.imagery.regrid import footprint
@@ -40,7 +40,7 @@ class Placement:
 
 
 def locate(
-    file: ScanFile, dataset: Dataset, variable: Variable, timing: Timing, grid: Grid, cache: Path | None
+    file: ScanFile, dataset: Dataset, variable: FileVariable, timing: Timing, grid: Grid, cache: Path | None
 ) -> Placement:
     if image_count(variable) != 1 or len(variable.shape) < 2:
         raise ScanError(f"{file.url} does not hold exactly one image. Save each scan as a file of its own.")
@@ -61,7 +61,7 @@ def locate(
     )
 
 
-def read_frame(file: ScanFile, dataset: Dataset, variable: Variable) -> tuple[Frame, tuple[str, str]]:
+def read_frame(file: ScanFile, dataset: Dataset, variable: FileVariable) -> tuple[Frame, tuple[str, str]]:
     """The frame, and the names of its row and column dimensions."""
     names = ("goes_imager_projection", str(variable.attr("grid_mapping")))
     mapping = next((dataset[name] for name in names if name in dataset), None)
@@ -96,7 +96,7 @@ def scalar(dataset: Dataset, name: str) -> float | None:
     return float(values[0]) if len(values) and np.isfinite(values[0]) and values[0] != -999 else None
 
 
-def _axis(coordinate: Variable, projection: Projection) -> Axis:
+def _axis(coordinate: FileVariable, projection: Projection) -> Axis:
     angles = coordinate.values().astype(np.float64)
     in_metres = np.abs(angles).max(initial=0) > 1  # as mapping tools save them
     return Axis.through(angles / projection.height if in_metres else angles)

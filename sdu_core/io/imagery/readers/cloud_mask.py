@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sdu_core.base.settings import Settings
     from sdu_core.io.imagery.cell_map import CellMap
     from sdu_core.io.imagery.file import ScanFile
-    from sdu_core.io.imagery.netcdf.dataset import Dataset, Variable
+    from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable
 
 # Stored slots depend on these numbers: only ever add to them.
 _MASK = {0: "clear", 1: "probably_clear", 2: "probably_cloudy", 3: "cloudy"}
@@ -72,7 +72,7 @@ def _layers(dataset: Dataset) -> list[str]:
     return names + ["Phase"] * ("Phase" in dataset) + ["DQF"] * bool(checked)
 
 
-def _classes(layers: list[Variable], stored: tuple[np.ndarray, ...]) -> np.ndarray:
+def _classes(layers: list[FileVariable], stored: tuple[np.ndarray, ...]) -> np.ndarray:
     """The class of each pixel of a window. The phase refines what the mask calls cloudy."""
     classes = _translate(layers[0], stored[0])
     for layer, values in zip(layers[1:], stored[1:], strict=True):
@@ -84,14 +84,14 @@ def _classes(layers: list[Variable], stored: tuple[np.ndarray, ...]) -> np.ndarr
     return classes
 
 
-def _translate(layer: Variable, stored: np.ndarray) -> np.ndarray:
+def _translate(layer: FileVariable, stored: np.ndarray) -> np.ndarray:
     classes = np.full(stored.shape, _NONE, np.uint16)
     for value, number in enumerate(_CLASS_OF[layer.name]):
         classes[stored == value] = number
     return classes
 
 
-def _commonest(file: ScanFile, layers: list[Variable], cell_map: CellMap) -> Field:
+def _commonest(file: ScanFile, layers: list[FileVariable], cell_map: CellMap) -> Field:
     from sdu_core.io.imagery.kernels import ONE_PIXEL
     from sdu_core.io.imagery.windows import read_windows
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from sdu_core.base.grid import Bbox, Grid
     from sdu_core.base.settings import Settings
     from sdu_core.io.imagery.file import ScanFile
-    from sdu_core.io.imagery.netcdf.dataset import Dataset, Variable
+    from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable
 
 _NAME = re.compile(r"(?i)goes(\d\d)\.(\d{4})\.(\d{3})\.(\d\d)(\d\d)(\d\d)\.BAND_(\d\d)")
 _STORED_PER_COUNT, _TOP_COUNT = 32, 1023
@@ -126,13 +126,13 @@ def _counts_on_grid(dataset: Dataset, grid: Grid) -> Regridded:
     return cells.result()
 
 
-def _latitudes(lat: Variable, rows: slice) -> np.ndarray:
+def _latitudes(lat: FileVariable, rows: slice) -> np.ndarray:
     values = lat.values(rows)
     values[np.abs(values) > 90] = np.nan  # space
     return values
 
 
-def _rows_near(lat: Variable, grid: Grid) -> range:
+def _rows_near(lat: FileVariable, grid: Grid) -> range:
     """The rows that may reach the grid, judged from a sample of them. A full disk is 2 GB."""
     height = lat.shape[0]
     if height <= 4 * _SAMPLED_ROWS:

@@ -4,7 +4,7 @@ import re
 
 from sdu_core.io.stations import catalogue
 from sdu_core.io.stations.readers import bsrn, irradiance_table, sonda, sunshine_table, surfrad
-from sdu_core.io.stations.record import Record
+from sdu_core.io.stations.record import StationRecord
 from sdu_core.io.tables import headings
 from sdu_core.io.tables.files import Document, WrongKindError
 from sdu_core.io.tables.layout import parse_table
@@ -16,7 +16,7 @@ class NoSunshineError(WrongKindError):
     """A sound export of a station that does not measure sunshine, as a shell glob may bring along."""
 
 
-def read_document(document: Document, date_order: str | None = None) -> list[Record]:
+def read_document(document: Document, date_order: str | None = None) -> list[StationRecord]:
     document.check()
     for read in (bsrn.read, surfrad.read):
         if (records := read(document)) is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from sdu_core.base.errors import InputError
 from sdu_core.io.stations.readers.calendar_columns import at_minutes, compose
 from sdu_core.io.stations.readers.words import words
-from sdu_core.io.stations.record import Record, Site, irradiance_records
+from sdu_core.io.stations.record import Site, StationRecord, irradiance_records
 from sdu_core.io.tables import Table
 from sdu_core.io.tables.files import Document
 
@@ -19,7 +19,7 @@ _PLACE = re.compile(r"(\d{1,3}\.\d+) (\d{1,3}\.\d+) -?\d+\b")
 _FIELDS = (10, 11)  # of a sample's two lines
 
 
-def read(document: Document) -> list[Record] | None:
+def read(document: Document) -> list[StationRecord] | None:
     if not _FIRST_RECORD.search(document.text[:1000]):
         return None
     parts = _logical_records(document.text)

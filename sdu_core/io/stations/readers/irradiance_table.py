@@ -5,7 +5,7 @@ from dataclasses import replace
 from sdu_core.io.stations.catalogue import complete, sites_of
 from sdu_core.io.stations.readers import sonda
 from sdu_core.io.stations.readers.preamble import site_above
-from sdu_core.io.stations.record import Record, irradiance_records
+from sdu_core.io.stations.record import StationRecord, irradiance_records
 from sdu_core.io.tables import headings
 from sdu_core.io.tables.files import Document, WrongKindError
 from sdu_core.io.tables.layout import parse_table
@@ -26,7 +26,7 @@ _DIFFUSE = ("dhi", "dif", "dif_avg", "diff_avg", "diffuse", "diffuse horizontal 
 _NEED = {"time": (*headings.TIME, "min"), "irradiance": (*_DIRECT, *_DIFFUSE)}
 
 
-def read(document: Document, date_order: str | None) -> list[Record] | None:
+def read(document: Document, date_order: str | None) -> list[StationRecord] | None:
     try:
         table = parse_table(document, _NEED, _drop_label)
     except WrongKindError:

@@ -11,7 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sdu_core.io.stations.readers.calendar_columns import at_minutes, compose
-from sdu_core.io.stations.record import COMPONENTS, Kind, Record, Site, id_key, irradiance_records, plain_id
+from sdu_core.io.stations.record import (
+    COMPONENTS,
+    Kind,
+    Site,
+    StationRecord,
+    id_key,
+    irradiance_records,
+    plain_id,
+)
 from sdu_core.io.tables.files import Document
 from sdu_core.io.tables.layout import SEPARATORS, first_row, rows_of, split_lines
 from sdu_core.io.tables.numbers import is_missing
@@ -24,7 +32,7 @@ _NO_VALUE = (3333, -5555)
 _CODE = re.compile(r"0*[259]{0,4}")  # a digit per test: 9 passed, 2 suspect, 5 untestable, 0 no such test
 
 
-def read(document: Document) -> list[Record] | None:
+def read(document: Document) -> list[StationRecord] | None:
     if (table := _table(document)) is None:
         return None
     minute = table.header.index("min")
@@ -39,7 +47,7 @@ def read(document: Document) -> list[Record] | None:
         if holds_codes:
             doubts = np.column_stack([suspect(own, column) for column in columns])
             frame = pd.DataFrame(doubts, pd.DatetimeIndex(stamps[rows]), COMPONENTS)
-            records.append(Record(table.name, site, Kind.SUSPECT, frame))
+            records.append(StationRecord(table.name, site, Kind.SUSPECT, frame))
         else:
             records += irradiance_records(own, site, stamps[rows], [irradiance(own, c) for c in columns])
     return records

@@ -12,7 +12,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations.catalogue import complete, sites_of
 from sdu_core.io.stations.readers.calendar_columns import compose, months_of
 from sdu_core.io.stations.readers.preamble import site_above
-from sdu_core.io.stations.record import Kind, Record
+from sdu_core.io.stations.record import Kind, StationRecord
 from sdu_core.io.stations.station import DOUBTS, OK
 from sdu_core.io.tables import headings
 from sdu_core.io.tables.files import Document, WrongKindError
@@ -30,7 +30,7 @@ _MOST_HOURS = 8  # different hours of the day at which daily readings may be sta
 _MOST_MEGAJOULES = 50  # more than a day brings to the top of the atmosphere
 
 
-def read(document: Document, date_order: str | None) -> list[Record]:
+def read(document: Document, date_order: str | None) -> list[StationRecord]:
     table = parse_table(document, _NEED, _mend_header)
     column = table.require(headings.SUNSHINE, "sunshine")
     hours = _hours(table, column)
@@ -54,7 +54,7 @@ def read(document: Document, date_order: str | None) -> list[Record]:
             kept = rows[own.unique([dates[rows]], [next(iter(values.values()))[rows]])]
             index = pd.DatetimeIndex(dates[kept].astype("datetime64[s]"))
             frame = pd.DataFrame({name: cells[kept] for name, cells in values.items()}, index)
-            records.append(Record(table.name, site, part, frame))
+            records.append(StationRecord(table.name, site, part, frame))
     return records
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sdu_core.base.errors import InputError
 from sdu_core.io.stations.readers.calendar_columns import at_minutes, compose
 from sdu_core.io.stations.readers.words import words
-from sdu_core.io.stations.record import Record, Site, irradiance_records
+from sdu_core.io.stations.record import Site, StationRecord, irradiance_records
 from sdu_core.io.tables import Table
 from sdu_core.io.tables.files import Document
 from sdu_core.io.tables.headings import fold
@@ -28,7 +28,7 @@ _CODES = {
 }
 
 
-def read(document: Document) -> list[Record] | None:
+def read(document: Document) -> list[StationRecord] | None:
     head = [fields for line in document.text[:4000].split("\n") if (fields := words(line))]
     at = next((at for at, fields in enumerate(head[:-1]) if _PLACE.fullmatch(" ".join(fields))), 0)
     if not at or len(head[at + 1]) != _FIELDS:
