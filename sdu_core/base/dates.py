@@ -1,5 +1,6 @@
 """Dates and months. Every datetime in sdu is timezone-aware UTC; a month is the date of its first day."""
 
+import math
 import re
 from datetime import UTC, date, datetime, timedelta
 
@@ -76,3 +77,9 @@ def parse_moment(text: str) -> datetime:
 def check_order(start: date | None, end: date | None) -> None:
     if start and end and start > end:
         raise InputError(f"the range {start} to {end} is reversed. Give the earlier date first.")
+
+
+def slot_of(time: datetime, cadence: int) -> datetime:
+    """The one slot that a scan starting at `time` may serve: the nearest, the later on a tie."""
+    step = cadence * 60
+    return datetime.fromtimestamp(math.floor(time.timestamp() / step + 0.5) * step, UTC)

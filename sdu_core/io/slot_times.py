@@ -1,23 +1,16 @@
 """Which slots a solar day needs. A slot is a multiple of the cadence in UTC."""
 
 import functools
-import math
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from sdu_core.base.dates import days_of, start_of
+from sdu_core.base.dates import days_of, slot_of, start_of
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import StoreSettings
 from sdu_core.science import solar
 
 SCAN_DURATION = timedelta(minutes=11)  # an ABI full disk at its slowest
-
-
-def slot_of(time: datetime, cadence: int) -> datetime:
-    """The one slot that a scan starting at `time` may serve: the nearest, the later on a tie."""
-    step = cadence * 60
-    return datetime.fromtimestamp(math.floor(time.timestamp() / step + 0.5) * step, UTC)
 
 
 def slots_of_day(day: date, settings: StoreSettings) -> list[datetime]:

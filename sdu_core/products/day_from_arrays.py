@@ -19,7 +19,7 @@ from sdu_core.science import solar, solar_grid
 from sdu_core.science.daily.day import Day, Images
 from sdu_core.science.methods import check_quantity, check_settings
 from sdu_core.science.rmin.build import build_fields
-from sdu_core.science.rmin.fallback import Source
+from sdu_core.science.rmin.fallback import RminSource
 from sdu_core.science.rmin.samples import Summary, summarise
 from sdu_core.science.rmin.window import by_half_hour, in_monthly_window
 from sdu_core.store.rmin_file import Fields
@@ -115,15 +115,15 @@ class Record:
         return self._fields[month]
 
     def _summary(self, month: date, slots: list[datetime], rows: slice, out: Summary) -> None:
-        window = in_monthly_window(slots, month, self.lat[rows], self.lon, self._place)
+        window = in_monthly_window(slots, month, self.lat[rows], self.lon, self._place.rmin_window)
         summarise(self._packed[[self._index[slot] for slot in slots], rows], window, out)
 
-    def _sources(self, month: date) -> Iterator[Source]:
+    def _sources(self, month: date) -> Iterator[RminSource]:
         if self._index and (own := self.fields(month)):
-            yield Source(own)
+            yield RminSource(own)
         earlier = (self.fields(add_months(month, -back)) for back in range(1, MONTHS_BACK + 1) if self._index)
         if newest := next(filter(None, earlier), None):
-            yield Source(newest, earlier=True)
+            yield RminSource(newest, earlier=True)
 
     def _reflectance(self, values: np.ndarray, seconds: np.ndarray, divided_by_cos: bool) -> np.ndarray:
         mu = solar_grid.cos_zenith_stack(seconds, np.zeros(values.shape, np.int16), self.lat, self.lon)

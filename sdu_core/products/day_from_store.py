@@ -16,7 +16,7 @@ from sdu_core.base.settings import Settings
 from sdu_core.products.day_variables import daily_fields, method_attrs
 from sdu_core.science.daily.day import Day, Images
 from sdu_core.science.methods import check_quantity, check_settings, method_of, needs_rmin
-from sdu_core.science.rmin.fallback import FALLBACKS, Source
+from sdu_core.science.rmin.fallback import FALLBACKS, RminSource
 from sdu_core.store.inventory import is_pruned
 from sdu_core.store.rmin_file import FieldsFile
 from sdu_core.store.rmin_info import RminInfo, fields_for_day
@@ -64,10 +64,10 @@ class _Job:
     own: FieldsFile | None
     earlier: FieldsFile | None
 
-    def sources(self, rows: slice, cols: slice) -> Iterator[Source]:
+    def sources(self, rows: slice, cols: slice) -> Iterator[RminSource]:
         for file, is_earlier in ((self.own, False), (self.earlier, True)):
             if file:
-                yield Source(file.window(rows, cols, diurnal=self.settings.rmin == "diurnal"), is_earlier)
+                yield RminSource(file.window(rows, cols, diurnal=self.settings.rmin == "diurnal"), is_earlier)
 
 
 def _compute(images: xr.Dataset, job: _Job) -> dict[str, np.ndarray]:

@@ -1,9 +1,8 @@
-"""A month's R_min fields, and their CF NetCDF file."""
+"""The CF NetCDF file of a month's R_min fields."""
 
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +15,8 @@ from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, SCALE, TILE
 from sdu_core.io import cf, ncfile
 from sdu_core.io.variables import Spec
+from sdu_core.science.rmin.fields import Fields
 from sdu_core.store.rmin_info import rmin_info, rmin_path
-
-DIURNAL_DAYS = 3  # with fewer, nothing can be seen to recur
 
 _REFLECTANCE = "toa_bidirectional_reflectance"
 _COUNT: dict[str, Any] = {
@@ -38,27 +36,6 @@ _SPECS = {
         "highest reflectance that is taken for ground", "1", _REFLECTANCE, scale=float(SCALE)
     ),
 }
-
-
-@dataclass(frozen=True)
-class Fields:
-    """int16 arrays; reflectance is packed as in slot files."""
-
-    half_hours: np.ndarray  # of the UTC day, 0 to 47, ascending
-    diurnal: np.ndarray  # (half hour, lat, lon)
-    monthly: np.ndarray
-    days: np.ndarray
-    limit: np.ndarray  # what is brighter than this is likelier lasting cloud than ground
-
-    def believable_monthly(self) -> np.ndarray:
-        """The monthly field without the cells where it is likelier cloud than ground."""
-        return np.where(self.monthly <= self.limit, self.monthly, np.int16(FILL))
-
-    def lacking(self) -> dict[str, int]:
-        """By `--rmin` mode, how many cells had images and yet got no value."""
-        no_monthly = (self.days > 0) & (self.believable_monthly() == FILL)
-        no_curve = self.diurnal.max(axis=0) == FILL
-        return {"monthly": int(no_monthly.sum()), "diurnal": int((no_monthly & no_curve).sum())}
 
 
 def write_fields(

@@ -107,7 +107,7 @@ def _summarise_slots(
             for layer, reader in zip(stack, readers, strict=True):
                 read_into(layer, reader, "reflectance", 0, rows)
             brightest = np.maximum(brightest, stack.max(axis=(1, 2)))
-            window = in_monthly_window(times, month, grid.lat[rows], grid.lon, settings)
+            window = in_monthly_window(times, month, grid.lat[rows], grid.lon, settings.rmin_window)
             summarise(stack, window, Summary(*summary[:, rows]))
     return summary, list(itertools.compress(slots, brightest > 0))
 

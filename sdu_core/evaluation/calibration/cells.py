@@ -15,7 +15,7 @@ from sdu_core.base.packing import TILE
 from sdu_core.base.settings import Settings
 from sdu_core.science.daily.day import Day, Images
 from sdu_core.science.methods import check_quantity, method_of
-from sdu_core.science.rmin.fallback import Source
+from sdu_core.science.rmin.fallback import RminSource
 from sdu_core.store.rmin_file import FieldsFile
 from sdu_core.store.rmin_info import fields_for_day
 from sdu_core.store.slots import SlotInfo, SlotReader
@@ -35,7 +35,7 @@ def picked(day: Day, rows: slice, cols: slice | np.ndarray, blank: np.ndarray | 
     if blank is not None:
         images.values[..., blank] = np.nan
 
-    def sources() -> Iterator[Source]:
+    def sources() -> Iterator[RminSource]:
         return (source._replace(fields=_pick(source.fields, rows, cols)) for source in day.r_min_sources())
 
     return Day(day.date, images, day.settings, sources, utc_now().timestamp())
@@ -82,9 +82,9 @@ def _reading(settings: Settings, day: date, slots: list[SlotInfo]) -> Iterator[C
 
         def read(rows: slice, cols: slice) -> Day:
             @functools.cache
-            def sources() -> list[Source]:
+            def sources() -> list[RminSource]:
                 ages = zip(files, (False, True), strict=True)
-                return [Source(file.window(rows, cols), earlier) for file, earlier in ages if file]
+                return [RminSource(file.window(rows, cols), earlier) for file, earlier in ages if file]
 
             images = Images(
                 np.stack([reader.values(rows, cols) for reader in readers]),

@@ -14,7 +14,7 @@ from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import Settings
 from sdu_core.science import solar, solar_grid
 from sdu_core.science.daily import kernels
-from sdu_core.science.rmin.fallback import Source, r_min_of_images
+from sdu_core.science.rmin.fallback import RminSource, r_min_of_images
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Day:
         day: date,
         images: Images,
         settings: Settings,
-        r_min_sources: Callable[[], Iterable[Source]] = tuple,
+        r_min_sources: Callable[[], Iterable[RminSource]] = tuple,
         now: float = np.inf,
     ) -> None:
         self.date, self.images, self.settings = day, images, settings
@@ -88,7 +88,13 @@ class Day:
 
     @cached_property
     def _r_min(self) -> tuple[np.ndarray, np.ndarray]:
-        return r_min_of_images(self.values, self.images.seconds, self.r_min_sources(), self.settings)
+        return r_min_of_images(
+            self.values,
+            self.images.seconds,
+            self.r_min_sources(),
+            self.settings.rmin,
+            self.settings.rmin_constant,
+        )
 
     def daylight(self, above: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """When the Sun passes `above` degrees of elevation, rising and sinking."""

@@ -8,9 +8,9 @@ import numpy as np
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.science import solar
 from sdu_core.science.rmin.curve import HALF_HOURS, follow_ground
+from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
 from sdu_core.science.rmin.samples import UNIT, Summary
 from sdu_core.science.rmin.window import slots_per_half_hour
-from sdu_core.store.rmin_file import DIURNAL_DAYS, Fields
 
 
 def strips(rows: int) -> list[slice]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
-from sdu_core.base.settings import Settings
-from sdu_core.store.rmin_file import DIURNAL_DAYS, Fields
+from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
 
 FALLBACKS = (
     Status.RMIN_FELL_BACK_TO_MONTHLY
@@ -20,7 +19,7 @@ LOW_CONTRAST_GROUND = 0.35  # ground that is this bright all day passes for clou
 _REACH = 2  # half hours: how far an image may be from a layer of the diurnal field
 
 
-class Source(NamedTuple):
+class RminSource(NamedTuple):
     fields: Fields
     earlier: bool = False  # of a month before the day's own
 
@@ -35,24 +34,24 @@ class _Layers(NamedTuple):
 
 
 def r_min_of_images(
-    values: np.ndarray, seconds: np.ndarray, sources: Iterable[Source], settings: Settings
+    values: np.ndarray, seconds: np.ndarray, sources: Iterable[RminSource], mode: str, constant: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """R_min on (image, lat, lon) wherever there is a value, and each cell's `Status` bits.
 
-    `sources` is read only as far as need be.
+    `mode` is constant, monthly or diurnal. `sources` are tried in order, and then `constant`.
     """
-    constant, status = np.float32(settings.rmin_constant), np.zeros(values.shape[1:], np.int16)
-    if settings.rmin == "constant":
-        return np.full(values.shape, constant), status
+    ground, status = np.float32(constant), np.zeros(values.shape[1:], np.int16)
+    if mode == "constant":
+        return np.full(values.shape, ground), status
     r_min = np.full(values.shape, np.nan, np.float32)
     always_bright = np.zeros(status.shape, bool)
-    for fields, layers, bit in _chain(sources, seconds, settings.rmin == "diurnal"):
+    for fields, layers, bit in _chain(sources, seconds, mode == "diurnal"):
         always_bright |= (fields.monthly * SCALE >= LOW_CONTRAST_GROUND) & (fields.days >= DIURNAL_DAYS)
         if not _fill(r_min, values, *layers, status, np.int16(bit)):
             break
     else:
         lacking = np.isnan(r_min) & ~np.isnan(values)
-        np.copyto(r_min, constant, where=lacking)
+        np.copyto(r_min, ground, where=lacking)
         unknown = lacking.any(axis=0)
         status |= unknown * np.int16(Status.RMIN_FELL_BACK_TO_CONSTANT)
         status |= (unknown & always_bright) * np.int16(Status.LOW_CONTRAST)
@@ -61,7 +60,7 @@ def r_min_of_images(
 
 
 def _chain(
-    sources: Iterable[Source], seconds: np.ndarray, diurnal: bool
+    sources: Iterable[RminSource], seconds: np.ndarray, diurnal: bool
 ) -> Iterator[tuple[Fields, _Layers, int]]:
     first = np.zeros(seconds.size, np.int64)
     for fields, earlier in sources:

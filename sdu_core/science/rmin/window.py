@@ -6,9 +6,8 @@ from datetime import date, datetime
 
 import numpy as np
 
+from sdu_core.base.dates import slot_of
 from sdu_core.base.grid import DEFAULT_BBOX
-from sdu_core.base.settings import StoreSettings
-from sdu_core.io.slot_times import slot_of
 from sdu_core.science import solar
 
 OPEN_DAYS = 30  # an open month is topped up to this many days from the month before
@@ -40,17 +39,21 @@ def by_half_hour(
 
 
 def in_monthly_window(
-    slots: Iterable[datetime], month: date, lat: np.ndarray, lon: np.ndarray, settings: StoreSettings
+    slots: Iterable[datetime],
+    month: date,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    window: tuple[float, float] | None,
 ) -> list[np.ndarray]:
     """For each slot, the cells where it counts for the monthly field, as a mask on (lat, lon)."""
     west, south, east, north = DEFAULT_BBOX
     inside = ((south <= lat) & (lat <= north))[:, None] & (west <= lon) & (lon <= east)
     noon = solar.noon(month.replace(day=15), lon)
-    first, last = settings.rmin_window or _PAPER_WINDOW
+    first, last = window or _PAPER_WINDOW
 
     def mask(hour: float) -> np.ndarray:
         fixed = np.bool_(first <= hour <= last or hour + 24 == last)
-        if settings.rmin_window:
+        if window:
             return np.broadcast_to(fixed, inside.shape)
         return np.where(inside, fixed, np.abs((hour - noon + 12) % 24 - 12) <= 1)
 
