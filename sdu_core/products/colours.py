@@ -6,10 +6,14 @@ zero, for anomalies, runs from purple through white to orange, and no data is th
 """
 
 import functools
+import math
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from sdu_core.base.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap
@@ -31,6 +35,38 @@ def ramp(diverging: bool = False) -> NDArray[np.uint8]:
 
 def no_data(diverging: bool = False) -> str:
     return _NO_DATA_BESIDE_WHITE if diverging else NO_DATA
+
+
+def chosen_range(typed: str, values: NDArray[np.floating], *, centred: bool) -> tuple[float, float]:
+    """The ends of a scale from "6,9", or from "auto", which fits round numbers to the values.
+
+    A `centred` scale is for anomalies. Its white middle must mean no change, so it lies evenly round zero.
+    """
+    if typed.strip().lower() == "auto":
+        low, high = (float(end) for end in np.nanpercentile(values, (1, 99)))  # a few odd cells do not count
+        if centred:
+            high = max(-low, high)
+            low = -high
+        step = 10.0 ** math.floor(math.log10(max(high - low, 0.2) / 2))
+        low, high = math.floor(low / step) * step, math.ceil(high / step) * step
+        if low == high:
+            low, high = low - step * centred, high + step
+        return round(low, 6), round(high, 6)
+    try:
+        low, high = map(
+            float, re.split(r"\s*(?:[,;:\s]|\.\.|(?<=\d)[-–])\s*", typed.strip().replace("−", "-"))
+        )
+    except ValueError:
+        low = high = math.nan
+    if not -1e6 < low < high < 1e6:
+        raise InputError(f"--range cannot be {typed!r}. Give two rising numbers, such as 6,9.5, or auto.")
+    if centred and low != -high:
+        raise InputError(
+            f"--range cannot be {typed!r}: an anomaly's colours lie evenly round zero, as in -1,1."
+        )
+    if not centred and low < 0:
+        raise InputError(f"--range cannot be {typed!r}: only an anomaly has values below zero.")
+    return low, high
 
 
 def hex_stops(count: int) -> list[str]:

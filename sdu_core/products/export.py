@@ -10,7 +10,7 @@ from sdu_core.base.atomic import replacing, write_bytes
 from sdu_core.base.errors import InputError, optional_import
 from sdu_core.base.grid import STEP
 from sdu_core.io.cptec_binary import write_binary
-from sdu_core.products.colours import SDU_TOP_H, colourise
+from sdu_core.products.colours import SDU_TOP_H, chosen_range, colourise
 from sdu_core.products.point_table import column_name
 from sdu_core.products.points import RUNNING_VARIABLES
 from sdu_core.products.sheet import SPECS, Sheet
@@ -56,11 +56,11 @@ def write_geotiff(out: Path, sheet: Sheet) -> None:
         write_bytes(out, memory.read())
 
 
-def write_png(out: Path, sheet: Sheet) -> None:
+def write_png(out: Path, sheet: Sheet, ends: tuple[float, float] | None = None) -> None:
     """A pixel to a cell, clear where there is no value, with a world file."""
     from matplotlib.image import imsave
 
-    values, (bottom, top) = sheet.values[::-1], colour_range(sheet)
+    values, (bottom, top) = sheet.values[::-1], ends or colour_range(sheet)
     pixels = np.dstack([colourise(values, top, bottom), ~np.isnan(values) * np.uint8(255)])
     picture = io.BytesIO()
     text = {**_tags(sheet), "colour_scale": f"{bottom:g} to {top:g}"}
@@ -72,11 +72,11 @@ def write_png(out: Path, sheet: Sheet) -> None:
     write_bytes(system, _PNG_SYSTEM.encode())
 
 
-def write_figure(out: Path, sheet: Sheet) -> None:
+def write_figure(out: Path, sheet: Sheet, ends: tuple[float, float] | None = None) -> None:
     """A map to look at, with a title, outlines and a colour bar."""
     from sdu_core.products.quicklook import write_map
 
-    bottom, top = colour_range(sheet)
+    bottom, top = ends or colour_range(sheet)
     facts = (f"method {sheet.attrs['method']}", sheet.attrs.get("satellites"), sheet.attrs["product_status"])
     hours = "hours a day" if "mean" in sheet.variable else "hours"
     write_map(
@@ -94,8 +94,10 @@ def write_figure(out: Path, sheet: Sheet) -> None:
         path.unlink(missing_ok=True)
 
 
-def colour_range(sheet: Sheet) -> tuple[float, float]:
-    """The ends of the colour scale. For hours and fractions they are fixed, so that maps compare."""
+def colour_range(sheet: Sheet, typed: str | None = None) -> tuple[float, float]:
+    """The ends of the colour scale. Unless the user gives them, they are fixed, so that maps compare."""
+    if typed is not None:
+        return chosen_range(typed, sheet.values, centred="anomaly" in sheet.variable)
     name, days = sheet.variable, len(sheet.subject.period)
     per_period = days if "sum" in name else 1
     if "anomaly" in name:

@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import IdentityTransform
 
 from sdu_core.base.atomic import write_bytes
-from sdu_core.base.flags import Status
+from sdu_core.base.flags import INVALIDATING, Status
 from sdu_core.base.grid import STEP, Bbox, Grid
 from sdu_core.io import ncfile
 from sdu_core.products.colours import SDU_TOP_H, colormap, colourise, no_data
@@ -40,8 +40,17 @@ def write_quicklook(daily_path: Path, png_path: Path) -> None:
     with ncfile.Reader(daily_path) as file:
         sdu, attrs = file.values("sdu", 0), file.attrs()
         lat, lon = file.raw("lat"), file.raw("lon")
-        unfinished = "status_flag" in file and (file.raw("status_flag", 0) & int(Status.DAY_NOT_OVER)).any()
-    facts = [f"method {attrs['method']}", attrs.get("satellites"), attrs["product_status"], _coverage(sdu)]
+        status = file.raw("status_flag", 0) if "status_flag" in file else np.zeros(sdu.shape, int)
+    unfinished = (status & int(Status.DAY_NOT_OVER)).any()
+    reasons = _reasons(status[np.isnan(sdu)])
+    facts = [f"method {attrs['method']}", attrs.get("satellites"), attrs["product_status"]]
+    facts.append(_coverage(sdu, reasons))
+    images = len(attrs.get("slots", "").split())
+    notice = [
+        "No cell has a value" + " yet" * bool(unfinished),
+        *(f"{r[0].upper()}{r[1:]}." for r in reasons),
+    ]
+    notice += [f"The day has {images} image{'s' * (images != 1)}."] * bool(images)
     warnings = ["day not over"] * bool(unfinished) + ["simulated"] * (attrs.get("simulated") == "true")
     write_map(
         png_path,
@@ -50,16 +59,24 @@ def write_quicklook(daily_path: Path, png_path: Path) -> None:
         title=f"Sunshine duration, {attrs['time_coverage_start'][:10]}",
         subtitle=" · ".join(filter(None, facts)),
         warning=" · ".join(warnings),
+        notice="\n".join(notice) if np.isnan(sdu).all() else "",
     )
 
 
-def _coverage(sdu: np.ndarray) -> str:
+def _reasons(status: np.ndarray) -> list[str]:
+    """Why the cells with these flags have no value, the commonest reason first."""
+    counts = {bit.phrase: np.count_nonzero(status & int(bit)) for bit in INVALIDATING}
+    return sorted((reason for reason, count in counts.items() if count), key=lambda reason: -counts[reason])
+
+
+def _coverage(sdu: np.ndarray, reasons: list[str]) -> str:
     valid = sdu[~np.isnan(sdu)]
+    why = f": {reasons[0]}" if reasons else ""
     if not valid.size:
-        return "no valid cell"
+        return f"no valid cell{why}"
     mean = f"mean {valid.mean(dtype=np.float64):.1f} h"
     percent = max(100 * valid.size // sdu.size, 1)
-    return mean if valid.size == sdu.size else f"{mean} over {percent} % of cells"
+    return mean if valid.size == sdu.size else f"{mean} over {percent} % of cells; no data elsewhere{why}"
 
 
 def write_map(
@@ -70,11 +87,15 @@ def write_map(
     title: str,
     subtitle: str = "",
     warning: str = "",
+    notice: str = "",
     label: str = "hours of sunshine",
     top: float = SDU_TOP_H,
     bottom: float = 0.0,
 ) -> None:
-    """Draw `values` (lat, lon; NaN is no data) from `bottom` to `top`. Atomic and thread-safe."""
+    """Draw `values` (lat, lon; NaN is no data) from `bottom` to `top`. Atomic and thread-safe.
+
+    A `notice` is written across the map, to say why it is empty.
+    """
     view = _view(grid)
     map_width, map_height = _map_size(view)
     width, height = max(_LEFT + map_width + _RIGHT, _LEAST_WIDTH), _TOP + map_height + _BOTTOM
@@ -93,6 +114,19 @@ def write_map(
         bar = place(_LEFT, 60, width - _LEFT - _RIGHT - 130, 16)
         _draw_scale(bar, values, label, bottom, top)
         _draw_heading(figure, title, subtitle, warning)
+        if notice:
+            box = {"boxstyle": "round,pad=0.9", "facecolor": "white", "edgecolor": _FAINT}
+            middle = (left + map_width / 2, _BOTTOM + map_height / 2)
+            figure.text(
+                *middle,
+                notice,
+                size=11,
+                ha="center",
+                va="center",
+                linespacing=1.5,
+                bbox=box,
+                transform=_PIXELS,
+            )
         canvas.print_png(
             picture,
             metadata={"Title": title, "Description": " · ".join(filter(None, (subtitle, warning)))},

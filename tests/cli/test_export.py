@@ -92,6 +92,12 @@ def test_gdal_places_the_png_by_its_world_file(sdu, tmp_path):
     assert [path.name for path in tmp_path.glob("a.*")] == ["a.png"]
 
 
+def test_a_png_takes_the_range_that_is_given(sdu):
+    assert "from 4 to 10" in sdu("export", "2024-07-01", "--range", "4,10", "--out", "a.png").stderr
+    assert at("a.png", -15.96, -47.92) == [*colourise(14), 255]
+    assert at("a.png", -15.96, -47.96) == [*colourise(0), 255]
+
+
 def test_a_table_of_cells(sdu):
     sdu("export", "2024-07-01", "--variable", "cloudiness", "--out", "a.csv")
     table = pd.read_csv("a.csv")

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sdu_core.base.errors import StoreError
+from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
-from sdu_core.products.colours import NO_DATA, colormap, colourise, hex_stops, ramp
+from sdu_core.products.colours import NO_DATA, chosen_range, colormap, colourise, hex_stops, ramp
 from sdu_core.products.quicklook import write_map, write_quicklook
 from tests.stores import make_store, put_day
 
@@ -53,7 +53,42 @@ def test_the_heading_tells_the_state_of_the_day(tmp_path):
     text = draw(tmp_path, 8.5, final=False, status=int(Status.DAY_NOT_OVER)).text
     assert text["Title"] == "Sunshine duration, 2024-07-15"
     assert text["Description"] == "method beam · provisional · mean 8.5 h · day not over · simulated"
-    assert draw(tmp_path, np.nan).text["Description"] == "method beam · final · no valid cell · simulated"
+    assert (
+        draw(tmp_path, np.nan).text["Description"]
+        == "method beam · final · no valid cell: too few images · simulated"
+    )
+
+
+def test_an_invalid_day_says_why_across_its_map(tmp_path):
+    def white_in_the_middle(picture):
+        width, height = picture.size
+        return len(
+            pixels_of(picture.crop((width // 3, height // 3, 2 * width // 3, height // 2)), (255,) * 3)
+        )
+
+    assert white_in_the_middle(draw(tmp_path, np.nan)) > 2000
+    assert white_in_the_middle(draw(tmp_path, 7)) == 0
+
+
+@pytest.mark.parametrize(
+    ("typed", "values", "centred", "expected"),
+    [
+        ("6,9.5", [7], False, (6, 9.5)),
+        ("6-9", [7], False, (6, 9)),
+        ("−1, 1", [0], True, (-1, 1)),
+        ("auto", [7.23, 7.5, np.nan, 8.41], False, (7.2, 8.4)),
+        ("AUTO", [0, 0], False, (0, 0.1)),
+        ("auto", [-0.2, 0.74], True, (-0.8, 0.8)),
+    ],
+)
+def test_the_user_sets_the_range_of_the_colours(typed, values, centred, expected):
+    assert chosen_range(typed, np.array(values), centred=centred) == expected
+
+
+@pytest.mark.parametrize("typed", ["9,6", "6", "", "nan,1", "0,inf", "-1,1", "a,b"])
+def test_a_range_that_cannot_be_drawn_is_refused(typed):
+    with pytest.raises(InputError, match="--range cannot be"):
+        chosen_range(typed, np.ones(1), centred=False)
 
 
 @pytest.mark.parametrize("bbox", ["-48,-16,-48,-16", "-50,-30,-50,-10", "-60,0,-40,0", "179.6,-1,180,-0.6"])

@@ -45,6 +45,12 @@ def command(
     legend: Annotated[
         bool, typer.Option("--legend", help="PNG: a map with a title, outlines and a colour bar.")
     ] = False,
+    colours: Annotated[
+        str | None,
+        typer.Option(
+            "--range", metavar="LOW,HIGH", help="PNG: the ends of the colour scale, or auto to fit it."
+        ),
+    ] = None,
     missing_as_zero: Annotated[
         bool, typer.Option("--missing-as-zero", help="Binary: 0 for no data, as CPTEC writes, not 65535.")
     ] = False,
@@ -56,7 +62,11 @@ def command(
     from sdu_core.store.gather_settings import load_settings
 
     form = export.format_of(out)
-    for given, flag, needed in ((legend, "--legend", "png"), (missing_as_zero, "--missing-as-zero", "bin")):
+    for given, flag, needed in (
+        (legend, "--legend", "png"),
+        (colours is not None, "--range", "png"),
+        (missing_as_zero, "--missing-as-zero", "bin"),
+    ):
         if given and form != needed:
             raise InputError(f"{flag} is for .{needed} files, not {out}. Drop it, or change --out.")
     settings = load_settings(flags)
@@ -67,13 +77,13 @@ def command(
     scale = ""
     if form == "bin":
         export.write_cptec(out, sheet, zero_for_missing=missing_as_zero)
-    elif form == "png" and not legend:
-        export.write_png(out, sheet)
-        scale = " Its colours run from {:g} to {:g}; --legend draws a map.".format(
-            *export.colour_range(sheet)
-        )
+    elif form == "png":
+        low, high = export.colour_range(sheet, colours)
+        (export.write_figure if legend else export.write_png)(out, sheet, (low, high))
+        scale = f" Its colours run from {low:g} to {high:g}" + "; --legend draws a map" * (not legend) + "."
+        scale += " With --range auto they fit the values." * (colours is None)
     else:
-        {"tif": export.write_geotiff, "png": export.write_figure, "csv": export.write_cells}[form](out, sheet)
+        {"tif": export.write_geotiff, "csv": export.write_cells}[form](out, sheet)
     for error in sheet.damaged:
         note(f"{error} It counts as missing.")
     state = " · ".join(filter(None, (sheet.attrs["product_status"], sheet.warning)))
