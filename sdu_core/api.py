@@ -15,10 +15,10 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.products.aggregates.periods import parse_ends
 from sdu_core.products.point_table import point_table
-from sdu_core.products.points import stored_span
 from sdu_core.science import solar
 from sdu_core.science.plausible import without_codes
 from sdu_core.store.saved_settings import existing_store, remembered
+from sdu_core.store.span import stored_span
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -15,7 +15,7 @@ from sdu_core.io.tables.write import csv_text
 from sdu_core.pipeline.health import status
 from sdu_core.products.aggregates.periods import parse_ends
 from sdu_core.products.point_table import point_table
-from sdu_core.products.points import stored_span
+from sdu_core.store.span import stored_span
 
 Text = Annotated[str, Query(max_length=40)]
 _MOST_YEARS = 60  # in one request; the satellite record is shorter

@@ -17,7 +17,8 @@ from sdu_core.io.places import Place
 from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.periods import Period
-from sdu_core.products.points import PointSeries, read_points, stored_span
+from sdu_core.products.points import PointSeries, read_points
+from sdu_core.store.span import stored_span
 
 LEADING = ("sdu", "day_length", "image_count", "quality_flag")
 _VARIABLES = (*LEADING, "relative_sdu", "cloudiness", "sdu_uncertainty")
@@ -130,7 +131,9 @@ def _reasons(bits: float) -> str | None:
 
 def _by_month(series: PointSeries, span: Period) -> dict[Period, statistics.Fields]:
     stored = DAILY["sdu"].pack(series.values["sdu"])
-    days = dict(zip(series.days, (statistics.Day.from_stored(row[None]) for row in stored), strict=True))
+    days = dict(
+        zip(series.days, (statistics.PackedDay.from_stored(row[None]) for row in stored), strict=True)
+    )
     shape = (1, stored.shape[1])
     return {month: statistics.over_days(month, map(days.get, month.days), shape) for month in span.months}
 

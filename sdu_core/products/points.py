@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdu_core.base.dates import days_between
-from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
@@ -80,26 +79,6 @@ def readable_store(settings: Settings) -> Store:
     """The store, provided that it exists and has the grid of the settings."""
     check_store(settings)
     return existing_store(settings)
-
-
-def stored_span(
-    store: Store, product: str, start: date | None = None, end: date | None = None
-) -> tuple[date, date]:
-    """`start` and `end`, with the first and the last stored day for those left out."""
-    first, last = (next(store.days(product, newest_first=newest), None) for newest in (False, True))
-    if first is None or last is None:
-        others = [name for name in store.products() if name != product]
-        hint = f"Choose --product {' or '.join(others)}, or make" if others else "Make"
-        raise InputError(f"{store.root / product} holds no daily file. {hint} one with `sdu run DATE`.")
-    if start and end and start > end:
-        raise InputError(f"the start, {start}, is after the end, {end}. Swap them.")
-    if not any(store.days(product, start or first, end or last)):
-        asked = f"for {start}" if start == end else f"from {start or 'its start'} to {end or 'its end'}"
-        raise InputError(
-            f"{store.root / product} has no day {asked}; its days run from {first} to {last}. "
-            "Check the dates, or make the days with `sdu backfill START END`."
-        )
-    return start or first, end or last
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from sdu_app.cli.options import PIPELINE, Fetch, Flags, Force, with_settings
 @with_settings(*PIPELINE)
 def command(
     flags: Flags,
-    start: Annotated[str, typer.Argument(metavar="START", help="The first day, YYYY-MM-DD.")],
-    end: Annotated[str, typer.Argument(metavar="END", help="The last day.")],
+    start: Annotated[str, typer.Argument(metavar="START", help="The first day, month or year.")],
+    end: Annotated[str, typer.Argument(metavar="END", help="The last one, which is included.")],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only count the slots, the download and the disk needed.")
     ] = False,
@@ -19,14 +19,14 @@ def command(
     """Process a range of days. It skips what is up to date, so run it again to resume."""
     from sdu_app.cli.days import process_days
     from sdu_app.cli.progress import print_summary, say
-    from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
     from sdu_core.pipeline.estimate import estimate
     from sdu_core.pipeline.summary import Unfinished
+    from sdu_core.products.aggregates.periods import parse_range
     from sdu_core.store.gather_settings import load_settings
     from sdu_core.store.saved_settings import first_product
 
-    first, last, settings = parse_day(start), parse_day(end), load_settings(flags)
+    (first, last), settings = parse_range(start, end), load_settings(flags)
     if fetch is None:
         is_first = first_product(settings.paths) in (None, settings.product)
         fetch = "source" in flags or is_first or settings.product == "daily"

@@ -21,7 +21,7 @@ def monthly_totals(product: Estimates) -> Estimates:
     for index, month in enumerate(months):
         period = Period.containing(month.item(), "monthly")
         stored = DAILY["sdu"].pack(wide.reindex(pd.DatetimeIndex(period.days)).to_numpy(np.float64))
-        days = map(statistics.Day.from_stored, stored[:, None])
+        days = map(statistics.PackedDay.from_stored, stored[:, None])
         totals[index] = statistics.over_days(period, days, (1, wide.shape[1]))["sdu_sum"]
     table = long_table(list(wide.columns), months, {"estimate": totals})
     return dataclasses.replace(product, table=table, monthly=True)

@@ -95,7 +95,9 @@ class Builder:
         counts = (_read(path, "valid_days").astype(np.int16) for path in inputs)
         return statistics.over_months(period, sums, counts, shape)
 
-    def _days(self, paths: list[Path], inputs: dict[Path, AggregateInput]) -> Iterator[statistics.Day | None]:
+    def _days(
+        self, paths: list[Path], inputs: dict[Path, AggregateInput]
+    ) -> Iterator[statistics.PackedDay | None]:
         """Each day in turn. One found damaged is marked so in `inputs`, and is thus tried again next time."""
         for path in paths:
             day = None
@@ -123,9 +125,9 @@ def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Aggre
     return aggregate.kind != "15day" or (sources[-1] in inputs and inputs[sources[-1]].usable)
 
 
-def _read_day(header: AggregateInput) -> statistics.Day:
+def _read_day(header: AggregateInput) -> statistics.PackedDay:
     with ncfile.Reader(header.path) as file:
-        return statistics.Day.from_stored(file.raw("sdu", 0))
+        return statistics.PackedDay.from_stored(file.raw("sdu", 0))
 
 
 def _read(path: Path, name: str) -> np.ndarray:

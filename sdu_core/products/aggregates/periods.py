@@ -106,6 +106,13 @@ def parse_ends(start: str | None, end: str | None) -> tuple[date | None, date | 
     return parse_period(start).first if start else None, parse_period(end).last if end else None
 
 
+def parse_range(start: str, end: str) -> tuple[date, date]:
+    """The days to process. A month or a year that is not over yet ends today."""
+    closing, today = parse_period(end), utc_now().date()
+    running = closing.first <= today < closing.last
+    return parse_period(start).first, today if running else closing.last
+
+
 def _parse_one(typed: str) -> Period:
     text = typed.strip().upper()
     if text in ("THIS-MONTH", "LAST-MONTH"):

@@ -19,14 +19,14 @@ MIN_YEARS_PERCENT = 80
 _SDU = DAILY["sdu"]
 
 
-class Day(NamedTuple):
+class PackedDay(NamedTuple):
     """A day's sunshine in its stored integers, so that sums are exact in any order."""
 
     packed: np.ndarray  # 0 where missing
     missing: np.ndarray
 
     @classmethod
-    def from_stored(cls, stored: np.ndarray) -> "Day":
+    def from_stored(cls, stored: np.ndarray) -> "PackedDay":
         missing = stored == _SDU.fill
         return cls(stored * ~missing, missing)
 
@@ -36,7 +36,7 @@ def missing_limit(period: Period) -> int:
     return MONTH_MISSING_LIMIT if period.kind == "monthly" else len(period) // 3 + 1
 
 
-def over_days(period: Period, days: Iterable[Day | None], shape: tuple[int, int]) -> Fields:
+def over_days(period: Period, days: Iterable[PackedDay | None], shape: tuple[int, int]) -> Fields:
     """The mean of the valid days, and the sum with that mean standing in for each missing day."""
     total = np.zeros(shape, np.int32)
     missing, run, too_long = np.zeros(shape, np.int16), np.zeros(shape, np.uint8), np.zeros(shape, bool)

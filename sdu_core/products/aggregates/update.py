@@ -18,7 +18,7 @@ from sdu_core.products.aggregates.periods import (
     parse_base,
     parse_period,
 )
-from sdu_core.products.points import stored_span
+from sdu_core.store.span import stored_span
 
 log = logging.getLogger(__name__)
 

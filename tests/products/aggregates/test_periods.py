@@ -7,7 +7,14 @@ from hypothesis import strategies as st
 from sdu_core.base.errors import InputError
 from sdu_core.products.aggregates import periods
 from sdu_core.products.aggregates.aggregate import default_base
-from sdu_core.products.aggregates.periods import MONTHS_IN, Base, Period, parse_base, parse_period
+from sdu_core.products.aggregates.periods import (
+    MONTHS_IN,
+    Base,
+    Period,
+    parse_base,
+    parse_period,
+    parse_range,
+)
 
 DATES = st.dates(date(1980, 1, 1), date(2100, 1, 1))
 
@@ -79,3 +86,20 @@ def test_bad_base_periods(text):
 )
 def test_the_default_base_prefers_whole_years(first, last, base):
     assert default_base(first, last) == base
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "days"),
+    [
+        ("2022", "2024", ("2022-01-01", "2024-12-31")),
+        ("2024-02", "2024-02", ("2024-02-01", "2024-02-29")),
+        ("2024-07-15", "2024-JJA", ("2024-07-15", "2024-08-31")),
+    ],
+)
+def test_a_range_to_process_takes_in_whole_months_and_years(start, end, days):
+    assert parse_range(start, end) == tuple(map(date.fromisoformat, days))
+
+
+def test_a_year_that_is_not_over_ends_today():
+    today = datetime.now(UTC).date()
+    assert parse_range(str(today.year), str(today.year))[1] == today

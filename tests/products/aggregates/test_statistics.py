@@ -6,14 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdu_core.products.aggregates.periods import Period, parse_period
-from sdu_core.products.aggregates.statistics import Day, over_days, over_years
+from sdu_core.products.aggregates.statistics import PackedDay, over_days, over_years
 
 FILL = -32768
 
 
 def summarise(period, thousandths):
     """None is a day without a file."""
-    days = [None if value is None else Day.from_stored(np.array([[value]], "i2")) for value in thousandths]
+    days = [
+        None if value is None else PackedDay.from_stored(np.array([[value]], "i2")) for value in thousandths
+    ]
     return {name: values.item() for name, values in over_days(period, days, (1, 1)).items()}
 
 
