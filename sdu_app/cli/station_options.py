@@ -1,8 +1,12 @@
 """Options of the commands that read station files or other tables. Nothing heavy is imported here."""
 
+import functools
+import inspect
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -61,6 +65,10 @@ DateOrder = Annotated[
     str | None,
     typer.Option("--date-order", metavar="dmy|mdy|ymd", parser=_date_order, help="How to read 01/02/2024."),
 ]
+TenMinuteRule = Annotated[
+    bool,
+    typer.Option("--ten-minute-rule", help="Count a radiometer's 10-minute means, not each of its samples."),
+]
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Write the CSV here. Default: standard output.")
 ]
@@ -70,22 +78,47 @@ def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr)
 
 
-def read_stations(
-    paths: list[Path],
-    catalogue: Path | None = None,
-    station_id: str | None = None,
-    lat: float | None = None,
-    lon: float | None = None,
-    date_order: str | None = None,
-) -> "list[Station]":
-    from sdu_core.io.stations import load_stations
+@dataclass(frozen=True)
+class StationOptions:
+    """The options of every command that reads station files."""
 
-    return load_stations(
-        paths,
-        catalogue=catalogue,
-        station_id=station_id,
-        lat=lat,
-        lon=lon,
-        date_order=date_order,
-        notify=note,
-    )
+    catalogue: Catalogue = None
+    station_id: StationId = None
+    lat: Lat = None
+    lon: Lon = None
+    date_order: DateOrder = None
+    ten_minute_rule: TenMinuteRule = False
+
+    @property
+    def files(self) -> list[Path]:
+        """The inputs that these options name, which no output may overwrite."""
+        return [self.catalogue] if self.catalogue else []
+
+    def load(self, paths: list[Path], notify: Callable[[str], None] = note) -> "list[Station]":
+        from sdu_core.io.stations import Reading, load_stations
+
+        return load_stations(
+            paths,
+            catalogue=self.catalogue,
+            station_id=self.station_id,
+            lat=self.lat,
+            lon=self.lon,
+            reading=Reading(date_order=self.date_order, ten_minute_rule=self.ten_minute_rule),
+            notify=notify,
+        )
+
+
+def with_station_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each of the `StationOptions`. They reach it together, as `options`."""
+    added = inspect.signature(StationOptions).parameters
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        options = StationOptions(**{name: values.pop(name) for name in added})
+        command(options=options, **values)
+
+    own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name != "options"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *added.values())]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper

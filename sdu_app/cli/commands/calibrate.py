@@ -8,24 +8,16 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli.options import METHOD, STORE, Flags, with_settings
-from sdu_app.cli.station_options import (
-    Catalogue,
-    DateOrder,
-    Estimates,
-    Lat,
-    Lon,
-    StationId,
-    Stations,
-    note,
-    read_stations,
-)
+from sdu_app.cli.station_options import Estimates, StationOptions, Stations, note, with_station_options
 
 _METHOD = tuple(key for key in METHOD if key != "coefficients")
 
 
 @with_settings(*STORE, *_METHOD, "cadence", "max_zenith", "rmin_window", "gain")
+@with_station_options
 def command(
     flags: Flags,
+    options: StationOptions,
     stations: Stations,
     estimates: Estimates = None,
     out: Annotated[
@@ -41,11 +33,6 @@ def command(
     satellite: Annotated[
         str | None, typer.Option(metavar="NAME", help="Apply this satellite's gain corrections to a series.")
     ] = None,
-    catalogue: Catalogue = None,
-    station_id: StationId = None,
-    lat: Lat = None,
-    lon: Lon = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Fit a method's coefficients to stations, and score them on held-out months and stations.
 
@@ -69,12 +56,12 @@ def command(
     first, last = (parse_day(text) if text else None for text in (start, end))
     if out:
         output.check_out(out)
-    found = within(read_stations(stations, catalogue, station_id, lat, lon, date_order), first, last)
+    found = within(options.load(stations), first, last)
     if not any(len(station.daily) for station in found):
         raise InputError("the stations have monthly totals alone, and a fit needs days. Give daily values.")
     if estimates:
         sample = samples.from_files(
-            estimates, settings, found, note, satellite=satellite, date_order=date_order
+            estimates, settings, found, note, satellite=satellite, date_order=options.date_order
         )
     else:
         sample = samples.from_store(settings, found, note)

@@ -6,14 +6,16 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli.options import STORE, Flags, with_settings
-from sdu_app.cli.station_options import Catalogue, DateOrder, Estimates, Out, Stations, note, read_stations
+from sdu_app.cli.station_options import Estimates, Out, StationOptions, Stations, note, with_station_options
 
 _DATE = re.compile(r"[\d./-]{8,10}|today|yesterday")
 
 
 @with_settings(*STORE)
+@with_station_options
 def command(
     flags: Flags,
+    options: StationOptions,
     stations: Stations,
     day: Annotated[
         str | None, typer.Argument(metavar="DATE", help="Default: every day that the stations share.")
@@ -25,8 +27,6 @@ def command(
     ] = False,
     estimates: Estimates = None,
     out: Out = None,
-    catalogue: Catalogue = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Merge a day's grid with stations, as a product of its own.
 
@@ -49,13 +49,13 @@ def command(
     stations = [path for path in stations if path not in strays]
     dates = [parse_day(str(text)) for text in (*strays, day, end) if text]
     first, last = (dates[0], dates[-1]) if dates else (None, None)
-    inputs = [*stations, *(estimates or ()), *([catalogue] if catalogue else ())]
+    inputs = [*stations, *(estimates or ()), *options.files]
     if out:
         check_out(out, inputs)
-    found = within(read_stations(stations, catalogue, date_order=date_order), first, last)
+    found = within(options.load(stations), first, last)
     notes = Notes(note)
     products = gather(
-        found, {} if estimates else flags, (), estimates or (), date_order=date_order, notify=notes
+        found, {} if estimates else flags, (), estimates or (), date_order=options.date_order, notify=notes
     )
     pairs = pair(found, products, notes)
     asked = days_between(first, last) if first and last else []

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sdu_app.cli.station_options import Catalogue, DateOrder, Lat, Lon, Out, StationId, note, read_stations
+from sdu_app.cli.station_options import Out, StationOptions, note, with_station_options
 
 
 class TableStep(StrEnum):
@@ -14,7 +14,9 @@ class TableStep(StrEnum):
     MONTH = "month"
 
 
+@with_station_options
 def command(
+    options: StationOptions,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or zip files.")],
     period: Annotated[
         TableStep, typer.Option(case_sensitive=False, help="A row a day, or a month.")
@@ -22,11 +24,6 @@ def command(
     summary: Annotated[
         bool, typer.Option("--summary", help="A row a station: its place and record.")
     ] = False,
-    catalogue: Catalogue = None,
-    station_id: StationId = None,
-    lat: Lat = None,
-    lon: Lon = None,
-    date_order: DateOrder = None,
     out: Out = None,
 ) -> None:
     """Read and check station files; write id,date,sunshine_h,flag.
@@ -37,9 +34,9 @@ def command(
     from sdu_core.io.tables import write_csv
     from sdu_core.io.tables.files import input_files
 
-    stations = read_stations(files, catalogue, station_id, lat, lon, date_order)
+    stations = options.load(files)
     if summary:
         header, rows = listing.SUMMARY_COLUMNS, listing.summary_rows(stations)
     else:
         header, rows = listing.COLUMNS, listing.value_rows(stations, period is TableStep.MONTH, note)
-    write_csv(header, rows, out, inputs=input_files([*files, *filter(None, [catalogue])]))
+    write_csv(header, rows, out, inputs=input_files([*files, *options.files]))

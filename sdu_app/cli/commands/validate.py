@@ -7,12 +7,14 @@ from typing import Annotated, Literal
 import typer
 
 from sdu_app.cli.options import Flags, with_settings
-from sdu_app.cli.station_options import Catalogue, DateOrder, Estimates, Lat, Lon, StationId, Stations, note
+from sdu_app.cli.station_options import Estimates, StationOptions, Stations, note, with_station_options
 
 
 @with_settings("store")
+@with_station_options
 def command(
     flags: Flags,
+    options: StationOptions,
     stations: Stations,
     estimates: Estimates = None,
     product: Annotated[
@@ -40,11 +42,6 @@ def command(
     keep_zeros: Annotated[
         bool, typer.Option("--keep-zeros", help="In CPTEC's binaries, read 0 as no sun, not as missing.")
     ] = False,
-    catalogue: Catalogue = None,
-    station_id: StationId = None,
-    lat: Lat = None,
-    lon: Lon = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Score products against stations, and write a report.
 
@@ -57,26 +54,22 @@ def command(
     from sdu_core.evaluation.validation.evaluation import Notes, evaluate
     from sdu_core.evaluation.validation.observations import within
     from sdu_core.evaluation.validation.pairing import pair
-    from sdu_core.io.stations import load_stations
 
-    inputs = [*stations, *(estimates or ()), *([catalogue] if catalogue else ())]
+    inputs = [*stations, *(estimates or ()), *options.files]
     first, last = (parse_day(text) if text else None for text in (start, end))
     if out:
         output.check_folder(out, inputs)
     notes = Notes(note)
-    found = load_stations(
-        stations,
-        catalogue=catalogue,
-        station_id=station_id,
-        lat=lat,
-        lon=lon,
-        date_order=date_order,
-        notify=notes,
-    )
-    found = within(found, first, last)
+    found = within(options.load(stations, notes), first, last)
     names = [name.strip() for names in product or () for name in names.split(",") if name.strip()]
     products = gather(
-        found, flags, names, estimates or (), date_order=date_order, keep_zeros=keep_zeros, notify=notes
+        found,
+        flags,
+        names,
+        estimates or (),
+        date_order=options.date_order,
+        keep_zeros=keep_zeros,
+        notify=notes,
     )
     pairs = pair(found, products, notes, monthly=period == "month", min_completeness=min_completeness)
     evaluation = evaluate(pairs, found, notes.kept, proxy=proxy)
@@ -84,5 +77,6 @@ def command(
     if out:
         lines += [*evaluation.findings, f"Report: {output.write_results(evaluation, out, inputs)}"]
     else:
+        lines += summary.gaps(pairs)
         output.write_table(evaluation.tables["scores"])
     print(*lines, sep="\n", file=sys.stderr)

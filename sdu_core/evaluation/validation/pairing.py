@@ -26,6 +26,9 @@ class Pairs:
     products: list[Estimates]
     stations: list[Station]  # those that have a pair
     monthly: bool
+    # By product, within its own period: the good values of the stations, and those for which it has none.
+    observed: dict[str, int]
+    no_value: dict[str, int]
 
     @property
     def names(self) -> list[str]:
@@ -54,7 +57,7 @@ def pair(
         stations = require_coordinates(list(stations), notify)
     stations = _covered(stations, products, notify)
     products = [monthly_totals(product) if monthly else product for product in products]
-    common = observations(stations, monthly=monthly)
+    common = observed = observations(stations, monthly=monthly)
     for product in products:
         common = common.merge(product.table[KEYS], on=KEYS)
     if common.empty:
@@ -62,9 +65,17 @@ def pair(
     stations = _with_pairs(stations, common, monthly, notify)
     if min_completeness:
         stations = _complete(stations, common, min_completeness, notify)
-        common = common[common["id"].isin([station.id for station in stations])]
+        common, observed = (rows[rows["id"].isin([s.id for s in stations])] for rows in (common, observed))
     common = common.sort_values(KEYS, ignore_index=True)
-    return Pairs(_side_by_side(common, stations, products, monthly), products, stations, monthly)
+    due = {product.name: _in_period(observed, product) for product in products}
+    no_value = {p.name: len(due[p.name]) - len(due[p.name].merge(p.table[KEYS], on=KEYS)) for p in products}
+    table = _side_by_side(common, stations, products, monthly)
+    return Pairs(table, products, stations, monthly, {name: len(due[name]) for name in due}, no_value)
+
+
+def _in_period(observed: pd.DataFrame, product: Estimates) -> pd.DataFrame:
+    first, last = product.span
+    return observed[observed["date"].between(first.replace(day=1) if product.monthly else first, last)]
 
 
 def _covered(stations: Sequence[Station], products: Sequence[Estimates], notify: Notify) -> list[Station]:

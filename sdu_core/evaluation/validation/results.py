@@ -23,8 +23,9 @@ Tables = dict[str, pd.DataFrame]
 def tabulate(pairs: Pairs, stations: Sequence[Station]) -> Tables:
     """Every table, by the name of its file. `stations` may hold more than those that are paired."""
     station_month = score_table(pairs.table, ["product", "region", "id", "month"])
+    scores = _with_intervals(pairs.table, ["product"])
     return {
-        "scores": _with_intervals(pairs.table, ["product"]),
+        "scores": scores.assign(no_value=[pairs.no_value[name] for name in scores["product"]]),
         "comparison": _comparison(pairs),
         "by_region": _with_intervals(pairs.table, ["product", "region"]),
         "by_region_month": _over_stations(station_month),

@@ -59,6 +59,7 @@ def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
     step = "month" if pairs.monthly else "day"
     for row in tables["scores"].itertuples():
         yield " ".join((_bias(row, reference, step), _scatter(row, step)))
+    yield from gaps(pairs)
     yield from _ranking(tables)
     best = tables["scores"].nsmallest(1, "rmse")["product"].iloc[0]
     if not pairs.monthly:
@@ -69,6 +70,17 @@ def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
     yield from _false_zeros(best, tables["false_zeros"])
     if pairs.table["date"].nunique() < MIN_DATES:
         yield f"With under {MIN_DATES} {step}s there are no confidence intervals: this is a first look."
+
+
+def gaps(pairs: Pairs) -> Iterator[str]:
+    """A product that gives up on the hard days scores better for it, so its scores need this beside them."""
+    noun = ("" if len(pairs.stations) == 1 else "station-") + ("month" if pairs.monthly else "day")
+    for name in pairs.names:
+        due = f"the {counted(pairs.observed[name], noun)} observed in its period"
+        if lacking := pairs.no_value[name]:
+            yield f"“{name}” has no value on {lacking:,} of {due}; the scores leave those out."
+        else:
+            yield f"“{name}” has a value on each of {due}."
 
 
 def _bias(row: Any, reference: str, step: str) -> str:

@@ -2,6 +2,15 @@
 
 from sdu_core.io.stations.checks import false_zeros
 from sdu_core.io.stations.load import load_stations, require_coordinates
+from sdu_core.io.stations.reading import Reading
 from sdu_core.io.stations.station import MIN_COMPLETENESS, OK, Station
 
-__all__ = ["MIN_COMPLETENESS", "OK", "Station", "false_zeros", "load_stations", "require_coordinates"]
+__all__ = [
+    "MIN_COMPLETENESS",
+    "OK",
+    "Reading",
+    "Station",
+    "false_zeros",
+    "load_stations",
+    "require_coordinates",
+]

@@ -10,6 +10,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations.catalogue import complete, far_apart
 from sdu_core.io.stations.checks import check_days, monthly_totals
 from sdu_core.io.stations.radiometer import GOOD_INTERVALS, radiometer_days
+from sdu_core.io.stations.reading import Reading
 from sdu_core.io.stations.record import COMPONENTS, Kind, Site, StationRecord
 from sdu_core.io.stations.station import RADIOMETER, RECORDER, Station
 
@@ -36,11 +37,15 @@ def site_of(records: list[StationRecord]) -> Site:
     return complete(first.site, *(other.site for other in others))
 
 
-def assemble(site: Site, records: list[StationRecord], named: bool, notify: Callable[[str], None]) -> Station:
+def assemble(
+    site: Site, records: list[StationRecord], named: bool, reading: Reading, notify: Callable[[str], None]
+) -> Station:
     samples = _joined(records, Kind.IRRADIANCE)
     site = replace(site, instrument=RADIOMETER if len(samples) else site.instrument or RECORDER)
     if len(samples):
-        days = radiometer_days(samples, _joined(records, Kind.SUSPECT), site)
+        days = radiometer_days(
+            samples, _joined(records, Kind.SUSPECT), site, ten_minute_rule=reading.ten_minute_rule
+        )
         source = next(record.source for record in records if record.kind is Kind.IRRADIANCE)
         records = [
             *records,

@@ -20,7 +20,7 @@ def check_days(daily: pd.DataFrame, site: Site) -> pd.DataFrame:
     flags = _range_flags(hours, _longest(daily.index, site) + ROUNDING_H)
     flat = _flat(daily.index, np.where(flags == OK, hours, np.nan))
     if site.instrument == RADIOMETER:
-        flat &= hours == 0  # in steps of 10 minutes, a cloudless week rightly repeats one value
+        flat &= hours == 0  # in whole samples, a cloudless week can rightly repeat one value
     flags = np.where(flat, FLAT_LINE, flags)
     return daily.assign(flag=np.where(daily["flag"] == OK, flags, daily["flag"]))
 

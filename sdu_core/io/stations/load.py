@@ -10,6 +10,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations import catalogue as catalogues
 from sdu_core.io.stations.assemble import assemble, site_of
 from sdu_core.io.stations.readers import NoSunshineError, read_catalogue_if_one, read_document
+from sdu_core.io.stations.reading import Reading
 from sdu_core.io.stations.record import Kind, Site, StationRecord, id_key
 from sdu_core.io.stations.station import Station
 from sdu_core.io.tables.files import Document, WrongKindError, documents, input_files
@@ -33,7 +34,7 @@ def load_stations(
     station_id: str | None = None,
     lat: float | None = None,
     lon: float | None = None,
-    date_order: str | None = None,
+    reading: Reading | None = None,
     notify: Notify | None = None,
     skip_bad: bool = False,
 ) -> list[Station]:
@@ -43,10 +44,11 @@ def load_stations(
     `skip_bad`, that includes bad files and stations whose files conflict; otherwise they are errors.
     """
     notify, paths = notify or (lambda _: None), list(paths)
+    reading = reading or Reading()
     if (lat is None) != (lon is None):
         raise InputError("--lat and --lon go together. Give both, or neither.")
     given = catalogues.read_catalogue(catalogue) if catalogue else {}
-    found = _gather(paths, (station_id or "").strip(), date_order, skip_bad)
+    found = _gather(paths, (station_id or "").strip(), reading.date_order, skip_bad)
     if station_id and found.records and id_key(station_id.strip()) not in found.records:
         notify(f"--id {station_id} is not used: every file names its own station.")
     sites = {}
@@ -59,7 +61,7 @@ def load_stations(
     stations = []
     for key, site in sites.items():
         with _passing_over(found, skip_bad):
-            station = assemble(site, found.records.pop(key), key not in found.unnamed, notify)
+            station = assemble(site, found.records.pop(key), key not in found.unnamed, reading, notify)
             if station.daily.empty and station.monthly.empty:
                 found.passed_over.append(f"station {site.id} has no day with enough samples for a value.")
             else:

@@ -1,4 +1,4 @@
-"""Daily sunshine from irradiance samples, by solar day (Gava 2021, section 3.3.1)."""
+"""Daily sunshine from irradiance samples: the time for which the direct beam is at least 120 W/m²."""
 
 from typing import NamedTuple
 
@@ -9,63 +9,29 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations import irradiance_checks as bsrn
 from sdu_core.io.stations import station
 from sdu_core.io.stations.record import COMPONENTS, Site
-from sdu_core.science import solar
+from sdu_core.io.stations.solar_days import INTERVAL, PER_DAY, SolarDays, middles, sunlight
 from sdu_core.science.solar import Floats
 
 SUNNY_DNI = 120.0  # W/m², the WMO's threshold
-INTERVAL = 600  # seconds
-PER_DAY = 86_400 // INTERVAL
-GOOD_SAMPLES = 0.6  # the share that an interval needs
-GOOD_INTERVALS = 0.85  # the share of its daylight that a day needs
+GOOD_INTERVALS = 0.85  # the share of its daylight that a day needs (Gava 2021, section 3.3.1)
 RADIATION_INTERVALS = 0.95  # the same for a daily sum of global radiation
 
 # Cloud alone does not let this share of the light in space through. If it arrives with no direct beam for
 # this many intervals of a day, the diffuse sensor has lost its shade or the pyrheliometer the Sun.
 BRIGHT = 0.6
 BRIGHT_INTERVALS = 3
+BLIND_DNI = SUNNY_DNI / 2  # a pyrheliometer that reads more is looking at the Sun through a bright veil
 NIGHT_INTERVALS = 6  # an hour of direct beam with the Sun down
 _HIGH_SUN = 0.25  # cos(zenith)
-_LOWEST_MU = 0.05  # keeps (global - diffuse)/cos(zenith) finite at the horizon
+# cos(zenith) at 3° above the horizon. Lower down, even a clear sky seldom lets 120 W/m² through, and dividing
+# by the cosine is unstable.
+_LOWEST_MU = 0.05
 
 
 class RadiometerDays(NamedTuple):
     daily: pd.DataFrame
     radiation: pd.DataFrame
     incomplete: int  # days with some daylight samples, but too few to have a value
-
-
-class _SolarDays:
-    """Arranges samples as solar days × 10-minute intervals, leaving out days that have none."""
-
-    def __init__(self, samples: pd.DataFrame, site: Site) -> None:
-        shift = round((_noon_longitude(samples) if site.lon is None else site.lon) * 240 / INTERVAL)
-        day, interval = np.divmod((_middles(samples) // INTERVAL).astype(np.int64) + shift, PER_DAY)
-        numbers, row = np.unique(day, return_inverse=True)
-        self.dates = pd.DatetimeIndex(numbers.astype("datetime64[D]").astype("datetime64[s]"), name="date")
-        middles = (numbers[:, None] * PER_DAY + np.arange(PER_DAY) - shift + 0.5) * INTERVAL
-        self.mu, self.top = _sunlight(middles, site)
-        self.daylight, self.located = self.mu > 0, site.lat is not None
-        self._cells, self._steps = row * PER_DAY + interval, samples["step_s"].to_numpy(np.float64)
-
-    def total(self, values: Floats | bsrn.Mask) -> Floats:
-        """Each interval's sum of values × seconds."""
-        sums = np.bincount(self._cells, values * self._steps, self.mu.size)
-        return sums.astype(np.float64).reshape(-1, PER_DAY)
-
-    def mean(self, values: Floats, usable: bsrn.Mask) -> Floats:
-        """Each interval's mean of its usable samples; NaN where they are too few."""
-        seconds = self.total(usable)
-        seconds[seconds < GOOD_SAMPLES * INTERVAL] = np.nan
-        return self.total(np.where(usable, values, 0)) / seconds
-
-    def daylight_seconds(self, chosen: bsrn.Mask) -> Floats:
-        return (self.total(chosen) * self.daylight).sum(axis=1)
-
-    def covered(self, means: Floats, share: float) -> bsrn.Mask:
-        """Days that have this share of their daylight. At an unknown place, any gap may lie in a 12 h day."""
-        intervals = self.daylight.sum(axis=1) if self.located else PER_DAY // 2
-        gaps = (np.isnan(means) & self.daylight).sum(axis=1)
-        return (gaps <= (1 - share) * intervals + 1e-9) & ~np.isnan(means).all(axis=1)
 
 
 class _Tested(NamedTuple):
@@ -75,20 +41,24 @@ class _Tested(NamedTuple):
     faults: dict[str, bsrn.Mask]  # by flag: the samples of `dni` that fail its test
 
 
-def radiometer_days(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) -> RadiometerDays:
+def radiometer_days(
+    samples: pd.DataFrame, suspect: pd.DataFrame, site: Site, *, ten_minute_rule: bool = False
+) -> RadiometerDays:
     """A day that has too few good samples keeps the value of all its samples, with the chief reason."""
-    days = _SolarDays(samples, site)
+    days = SolarDays(samples, site)
     tested = _test_samples(samples, suspect, site)
     present = ~np.isnan(tested.dni)
-    good = days.mean(tested.dni, present & ~np.logical_or.reduce(list(tested.faults.values())))
-    every, light = days.mean(tested.dni, present), days.mean(tested.ghi, ~np.isnan(tested.ghi))
-    valid, has_value = days.covered(good, GOOD_INTERVALS), days.covered(every, GOOD_INTERVALS)
-    sunny = (np.where(valid[:, None], good, every) >= SUNNY_DNI) & days.daylight
+    passed = present & ~np.logical_or.reduce(list(tested.faults.values()))
+    beam, light = days.mean(tested.dni, present), days.mean(tested.ghi, ~np.isnan(tested.ghi))
+    valid = days.covered(days.mean(tested.dni, passed), GOOD_INTERVALS)
+    has_value = days.covered(beam, GOOD_INTERVALS)
+    count = _by_ten_minutes if ten_minute_rule else _by_sample
+    good, every = (_hours(days, *count(days, tested.dni, usable)) for usable in (passed, present))
     failed = [days.daylight_seconds(fault & present) for fault in tested.faults.values()]
     flags = np.where(valid, station.OK, np.array(list(tested.faults))[np.argmax(failed, axis=0)])
     if days.located:
-        flags = _flag_misalignment(flags, days, every, light, tested.derived)
-    daily = pd.DataFrame({"sunshine_h": sunny.sum(axis=1) * INTERVAL / 3600, "flag": flags}, days.dates)
+        flags = _flag_misalignment(flags, days, beam, light, tested.derived)
+    daily = pd.DataFrame({"sunshine_h": np.where(valid, good, every), "flag": flags}, days.dates)
     radiation = pd.DataFrame({"global_mj": _megajoules(light, days.mu)}, days.dates)
     incomplete = ~has_value & (days.daylight_seconds(present) > 0)
     return RadiometerDays(
@@ -96,12 +66,35 @@ def radiometer_days(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) ->
     )
 
 
+def _by_sample(days: SolarDays, dni: Floats, usable: bsrn.Mask) -> tuple[Floats, Floats]:
+    """Each interval's sunny and known seconds. As the WMO defines it, each sample speaks for its own time."""
+    return days.total(usable & (dni >= SUNNY_DNI)), days.total(usable)
+
+
+def _by_ten_minutes(days: SolarDays, dni: Floats, usable: bsrn.Mask) -> tuple[Floats, Floats]:
+    """The same by the rule of Gava 2021 (section 3.3.1), in which the mean decides the whole interval."""
+    means = days.mean(dni, usable)
+    return (means >= SUNNY_DNI) * float(INTERVAL), ~np.isnan(means) * float(INTERVAL)
+
+
+def _hours(days: SolarDays, sunny: Floats, known: Floats) -> Floats:
+    """Daily sunshine. Time without a good sample is taken to be as sunny as the time on either side of it."""
+    high = days.mu > _LOWEST_MU
+    unknown, share = (INTERVAL - known) * high, np.zeros_like(sunny)
+    for day in np.flatnonzero(unknown.any(axis=1)):
+        if (seen := np.flatnonzero(high[day] & (known[day] > 0))).size:
+            share[day] = np.interp(np.arange(PER_DAY), seen, sunny[day, seen] / known[day, seen])
+    return (sunny * days.daylight + unknown * share).sum(axis=1) / 3600
+
+
 def _flag_misalignment(
-    flags: np.ndarray, days: _SolarDays, beam: Floats, light: Floats, derived: bsrn.Mask
+    flags: np.ndarray, days: SolarDays, beam: Floats, light: Floats, derived: bsrn.Mask
 ) -> np.ndarray:
     """Faults that BSRN's tests let through: a sensor out of line with the Sun, or a wrong clock or place."""
-    unlit = (days.mu > _HIGH_SUN) & (light > BRIGHT * days.top * days.mu) & (beam < SUNNY_DNI)
-    fault = np.where(days.daylight_seconds(derived) > 0, station.SHADOW_RING, station.TRACKER_OFF)
+    is_derived = days.daylight_seconds(derived) > 0
+    faint = np.where(is_derived, SUNNY_DNI, BLIND_DNI)[:, None]
+    unlit = (days.mu > _HIGH_SUN) & (light > BRIGHT * days.top * days.mu) & (beam < faint)
+    fault = np.where(is_derived, station.SHADOW_RING, station.TRACKER_OFF)
     flags = np.where(unlit.sum(axis=1) >= BRIGHT_INTERVALS, fault, flags)
     at_night = ((beam >= SUNNY_DNI) & ~days.daylight).sum(axis=1)
     return np.where(at_night >= NIGHT_INTERVALS, station.SUN_AT_NIGHT, flags)
@@ -114,7 +107,7 @@ def _test_samples(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) -> _
             f"station {site.id} measures no direct beam, and deriving it needs the station's coordinates. "
             "Give --lat and --lon, or --catalogue."
         )
-    mu, top = _sunlight(_middles(samples), site)
+    mu, top = sunlight(middles(samples), site)
     raw = {name: samples[name].to_numpy(np.float64) for name in COMPONENTS}
     sound = {name: bsrn.within_limits(name, raw[name], mu, top) for name in COMPONENTS}
     doubted = {name: samples.index.isin(suspect.index[suspect[name].to_numpy(bool)]) for name in COMPONENTS}
@@ -122,7 +115,9 @@ def _test_samples(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) -> _
     difference = (raw["ghi"] - raw["dhi"]) / np.maximum(mu, _LOWEST_MU) if located else np.nan
     near_zero = np.abs(dni) <= -bsrn.LOWEST  # SONDA doubts these, which would cost the overcast days
     by_network = np.where(derived, doubted["ghi"] | doubted["dhi"], doubted["dni"] & ~near_zero)
-    odd = np.where(derived, bsrn.diffuse_exceeds_global(ghi, dhi, mu), bsrn.closure_fails(ghi, dni, dhi, mu))
+    # Where the pyranometers put the beam on the same side of the threshold, it matters not which is off.
+    disputed = bsrn.closure_fails(ghi, dni, dhi, mu) & ((difference >= SUNNY_DNI) != (dni >= SUNNY_DNI))
+    odd = np.where(derived, bsrn.diffuse_exceeds_global(ghi, dhi, mu), disputed)
     faults = {
         station.OUTSIDE_LIMITS: ~np.where(derived, sound["ghi"] & sound["dhi"], sound["dni"]),
         station.NETWORK_FLAG: by_network,
@@ -132,28 +127,10 @@ def _test_samples(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) -> _
     return _Tested(beam, np.where(doubted["ghi"], np.nan, ghi), derived, faults)
 
 
-def _middles(samples: pd.DataFrame) -> Floats:
-    return samples.index.to_numpy("datetime64[s]").astype(np.float64) + samples["step_s"].to_numpy() / 2
-
-
 def _lacks_pyrheliometer(samples: pd.DataFrame) -> bsrn.Mask:
     """Samples of months with no direct reading at all. A shorter gap is not filled from the pyranometers."""
     months = samples.index.to_numpy().astype("datetime64[M]")
     return ~np.isin(months, np.unique(months[samples["dni"].notna()]))
-
-
-def _sunlight(seconds: Floats, site: Site) -> tuple[Floats, Floats]:
-    """cos(zenith), not below 0, and the Sun's beam in space. At an unknown place the Sun may be overhead."""
-    top = bsrn.SOLAR_CONSTANT / solar.sun(seconds).distance ** 2
-    if site.lat is None or site.lon is None:
-        return np.ones_like(top), top
-    return np.maximum(solar.cos_zenith(seconds, site.lat, site.lon), 0), top
-
-
-def _noon_longitude(samples: pd.DataFrame) -> float:
-    """The longitude at which the light peaks at noon: enough to tell one day from the next."""
-    light = samples["ghi"].fillna(samples["dni"]).fillna(0).clip(0, bsrn.SOLAR_CONSTANT).to_numpy()
-    return -float(np.angle(np.sum(light * np.exp(2j * np.pi * (_middles(samples) / 86_400 - 0.5))), deg=True))
 
 
 def _megajoules(light: Floats, mu: Floats) -> Floats:

@@ -177,3 +177,16 @@ def test_published_monthly_totals_are_compared_with_the_products_months(tmp_path
         "--stations", "totals.csv", "--estimates", table("series.csv", "sdu_h", hours, "2024-06-01")
     )
     assert found.loc["series", ["n", "bias_h"]].tolist() == [1, 10]
+
+
+def test_days_on_which_a_product_has_no_value_are_counted(sdu, tmp_path):
+    (tmp_path / "a.csv").write_text("date,sunshine\n" + "".join(f"2024-07-0{d},{d}\n" for d in range(1, 10)))
+    # The 2nd and the 7th are blank and the 4th is absent. The 1st, 8th and 9th lie outside its period.
+    rows = ("02,", "03,3", "05,5", "06,7", "07,")
+    (tmp_path / "sat.csv").write_text("date,sdu_h\n" + "".join(f"2024-07-{row}\n" for row in rows))
+    said = "“sat” has no value on 3 of the 6 days observed in its period"
+    result = sdu("validate", "--stations", "a.csv", "--estimates", "sat.csv")
+    assert said in result.stderr
+    assert [line.split(",")[-1] for line in result.stdout.splitlines()] == ["no_value", "3"]
+    sdu("validate", "--stations", "a.csv", "--estimates", "sat.csv", "--out", "out")
+    assert said in (tmp_path / "out/report.html").read_text()

@@ -8,7 +8,7 @@ import pvlib
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.io.stations import load_stations
+from sdu_core.io.stations import Reading, load_stations
 from sdu_core.io.stations.readers import read_document
 from sdu_core.io.tables.files import documents
 
@@ -162,20 +162,26 @@ def test_a_solar_day_spans_two_files_of_three_minute_samples(load):
     assert days(station) == {DAY: (6, "ok")}
 
 
-@pytest.mark.parametrize(("missing", "hours"), [(4, 6), (5, 5.833)])
-def test_an_interval_needs_six_good_minutes(load, clean, missing, hours):
-    assert days(load(sonda(clean.drop(clean.index[900 : 900 + missing])))) == {DAY: (hours, "ok")}
+@pytest.mark.parametrize("rule", [False, True])
+@pytest.mark.parametrize("fault", [np.nan, 3000])
+@pytest.mark.parametrize("gap", [slice(900, 904), slice(900, 905), slice(903, 957), slice(620, 680)])
+def test_a_failed_sample_is_as_sunny_as_its_neighbours(load, clean, rule, fault, gap):
+    minutes = clean.copy()
+    minutes.iloc[gap, 1] = fault
+    assert days(load(sonda(minutes), reading=Reading(ten_minute_rule=rule))) == {DAY: (6, "ok")}
 
 
-def test_the_interval_mean_decides(load, clean):
+@pytest.mark.parametrize(("rule", "minutes_lost"), [(False, 1 + 8), (True, 10)])
+def test_samples_count_one_by_one_or_by_ten_minute_means(load, clean, rule, minutes_lost):
     minutes = clean.assign(ghi=np.nan)
-    minutes.iloc[900:920, 1] = [*[120] * 10, *[130] * 9, 0]
-    assert days(load(sonda(minutes))) == {DAY: (5.833, "ok")}
+    minutes.iloc[900:930, 1] = [*[120] * 10, *[130] * 9, 0, *[0] * 8, 800, 800]
+    station = load(sonda(minutes), reading=Reading(ten_minute_rule=rule))
+    assert days(station) == {DAY: (round(6 - minutes_lost / 60, 3), "ok")}
 
 
 def test_a_day_needs_85_percent_of_its_daylight(load, clean):
     # The day lasts 11.6 h, or 70 intervals, of which 10 may lack.
-    assert days(load(sonda(clean.drop(clean.index[900:1000])))) == {DAY: (4.333, "ok")}
+    assert days(load(sonda(clean.drop(clean.index[900:1000])))) == {DAY: (6, "ok")}
     with pytest.raises(InputError, match="no day with enough samples"):
         load(sonda(clean.drop(clean.index[900:1010])))
 
@@ -184,14 +190,15 @@ def test_a_day_needs_85_percent_of_its_daylight(load, clean):
     ("change", "hours", "flag"),
     [
         (lambda m: m.assign(dni=m["dni"] * 2), 6, "outside_limits"),
-        (lambda m: m.assign(ghi=m["ghi"] * 0.85), 6, "components_disagree"),
-        (lambda m: m.assign(ghi=m["ghi"] * 0.95), 6, "ok"),
+        (lambda m: m.assign(ghi=m["ghi"] * 0.85), 6, "ok"),  # sunny whichever sensor is off
+        (lambda m: m.assign(ghi=m["dhi"]), 6, "components_disagree"),
+        (lambda m: m.assign(dni=m["dni"] / 8, ghi=m["ghi"] / 2), 0, "components_disagree"),
         (lambda m: m.assign(dni=np.nan), 6, "ok"),
         (lambda m: m.assign(dni=np.nan, dhi=m["ghi"]), 0, "shadow_ring"),
         (lambda m: m.assign(dni=0, dhi=m["ghi"]), 0, "tracker_off"),
         (lambda m: m.assign(dni=-8, ghi=m["dhi"]), 0, "ok"),
-        # Sun from 8 to 14 UTC. It rises at 9:23, and 800 W/m² is beyond the limits for 20 minutes more.
-        (lambda m: m.assign(ghi=np.nan).shift(-240, fill_value=0), 4.3, "sun_at_night"),
+        # Sun from 8 to 14 UTC. It rises at 9:23.
+        (lambda m: m.assign(ghi=np.nan).shift(-240, fill_value=0), 4.6, "sun_at_night"),
     ],
 )
 def test_faults_are_flagged_and_the_value_kept(load, clean, change, hours, flag):
@@ -200,7 +207,7 @@ def test_faults_are_flagged_and_the_value_kept(load, clean, change, hours, flag)
 
 @pytest.mark.parametrize(
     ("start", "stop", "expected"),
-    [(900, 960, (5, "ok")), (900, 1080, (6, "network_flag")), (540, 720, (6, "ok"))],
+    [(900, 960, (6, "ok")), (900, 1080, (6, "network_flag")), (540, 720, (6, "ok"))],
     ids=["one sunny hour", "three sunny hours", "three overcast hours"],
 )
 def test_sonda_quality_codes(load, clean, start, stop, expected):

@@ -114,8 +114,17 @@ def test_surfrad_agrees_with_pvlib(data):
     assert (ours.index + pd.Timedelta(minutes=1) == theirs.index.tz_localize(None)).all()
     (station,) = load_stations([path])
     assert (station.id, station.lat, station.lon) == ("SLV", 37.7, -105.92)
-    assert station.good.to_dict() == {pd.Timestamp("2016-01-01"): pytest.approx(555 / 60, abs=1 / 6)}
+    assert station.good.to_dict() == {pd.Timestamp("2016-01-01"): pytest.approx(555 / 60)}
     assert station.radiation.iloc[0] == pytest.approx(theirs["ghi"].clip(0).sum() * 60e-6, rel=0.005)
+
+
+def test_golden_counts_the_minutes_of_its_pyrheliometer(data):
+    (station,) = load_stations([data / "golden/irradiance_1min.csv.gz"], lat=39.742, lon=-105.18)
+    reference = pd.read_csv(data / "golden/reference.csv", index_col="date", parse_dates=True)
+    assert list(station.good.index) == list(reference.index)
+    # The reference counts every minute, the hundred that fail a test too.
+    np.testing.assert_allclose(station.good, reference["sunshine_h"], atol=0.15)
+    assert station.good.sum() == pytest.approx(736.0, abs=1)
 
 
 def test_cachoeira_paulista(sdu, data):

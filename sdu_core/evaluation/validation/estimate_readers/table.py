@@ -34,7 +34,7 @@ _EXTRAS = {
 
 def from_table(path: Path, stations: Sequence[Station], date_order: str | None, notify: Notify) -> Estimates:
     table = read_table(path, need={"date": _DATE, "sunshine": _ESTIMATE})
-    rows, monthly = _rows(table, date_order)
+    rows, span, monthly = _rows(table, date_order)
     if too_long := int((rows["estimate"] > rows["day_length"] + _LEGACY_H).sum()):
         notify(f"{table.name} has {too_long} estimates far above their day length. They are scored as given.")
     marks = table.find(("simulated",))
@@ -46,7 +46,7 @@ def from_table(path: Path, stations: Sequence[Station], date_order: str | None, 
     return Estimates(
         name="estimates" if str(path) == "-" else path.stem,
         table=links.merge(rows, on="site")[[*KEYS, *VALUES, "cloudiness"]],
-        span=(rows["date"].min(), rows["date"].max()),
+        span=span,
         covered=frozenset(matched),
         monthly=monthly,
         simulated=marks is not None and any(cell.lower() == "true" for cell in table.texts(marks)),
@@ -54,8 +54,10 @@ def from_table(path: Path, stations: Sequence[Station], date_order: str | None, 
     )
 
 
-def _rows(table: Table, date_order: str | None) -> tuple[pd.DataFrame, bool]:
-    """The rows that have an estimate, and whether they are monthly totals."""
+def _rows(
+    table: Table, date_order: str | None
+) -> tuple[pd.DataFrame, tuple[pd.Timestamp, pd.Timestamp], bool]:
+    """The rows that have an estimate, the period of all rows, and whether they are monthly totals."""
     when = table.require(_DATE, "date")
     dates, monthly = table.dates(when, date_order), table.holds_months(when)
     hours = table.hours(table.require(_ESTIMATE, "sunshine"))
@@ -80,4 +82,5 @@ def _rows(table: Table, date_order: str | None) -> tuple[pd.DataFrame, bool]:
         raise InputError(
             f"{table.name} holds no estimate: its sunshine column is empty. Check how it was made."
         )
-    return pd.DataFrame(columns).iloc[kept], monthly
+    rows = pd.DataFrame(columns)
+    return rows.iloc[kept], (rows["date"].min(), rows["date"].max()), monthly
