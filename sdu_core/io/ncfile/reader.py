@@ -1,33 +1,20 @@
-"""NetCDF-4 files, written and read through h5py with ISA-L and libdeflate doing the compression.
-
-The netCDF C library is not thread-safe and compresses on one core under its lock. Here chunks are
-packed and unpacked outside every lock. A file is built in memory, so a full disk is a plain write error.
-"""
+"""Reads windows of the store's own NetCDF-4 files, from many threads at once."""
 
 from __future__ import annotations
 
 import contextlib
-import io
 import itertools
 import math
-import threading
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import deflate
 import h5py
 import numpy as np
-from isal import isal_zlib
 
-from sdu_core.base.atomic import write_bytes
 from sdu_core.base.errors import StoreError
 
-# Hold this round every use of the netCDF4 library.
-NETCDF_LOCK = threading.RLock()
-
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
 _SHUFFLE_THEN_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 
@@ -36,81 +23,21 @@ _SHUFFLE_THEN_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 Piece = tuple[Any, tuple[slice, ...], tuple[slice, ...]]
 
 
-@dataclass(frozen=True)
-class Variable:
-    """Values exactly as they are stored. With `chunks` they are compressed, and all-fill chunks left out."""
-
-    dims: tuple[str, ...]
-    data: np.ndarray
-    attrs: Mapping[str, Any] = field(default_factory=dict)
-    chunks: tuple[int, ...] | None = None
-
-
-def write(path: Path, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
-    """Write a file atomically. A variable named after its one dimension is that dimension's coordinate."""
-    image = io.BytesIO()
-    with h5py.File(image, "w", track_order=True, libver=("earliest", "v108")) as file:
-        _set_attrs(file, attrs)
-        datasets = {name: _create(file, name, variable) for name, variable in variables.items()}
-        sizes = {dim: n for v in variables.values() for dim, n in zip(v.dims, v.data.shape, strict=True)}
-        for number, (dim, size) in enumerate(sizes.items()):
-            if dim not in datasets:
-                datasets[dim] = file.create_dataset(dim, (size,), "f4")
-            datasets[dim].make_scale(dim if dim in variables else f"{_BARE_DIMENSION}{size:10d}")
-            datasets[dim].attrs["_Netcdf4Dimid"] = np.int32(number)
-        for name, variable in variables.items():
-            for axis, dim in enumerate(variable.dims):
-                if dim != name:
-                    h5py.h5ds.attach_scale(datasets[name].id, datasets[dim].id, axis)
-    write_bytes(path, image.getbuffer())
-
-
-def _create(file: h5py.File, name: str, variable: Variable) -> h5py.Dataset:
-    data, attrs = variable.data, dict(variable.attrs)
-    fill = data.dtype.type(attrs.get("_FillValue", 0))
-    if "_FillValue" in attrs:
-        attrs["_FillValue"] = fill
-    common = {"fillvalue": fill if "_FillValue" in attrs else None, "track_order": True}
-    if variable.chunks is None:
-        dataset = file.create_dataset(name, data=data, **common)
-    else:
-        chunks = tuple(map(min, variable.chunks, data.shape))
-        dataset = file.create_dataset(
-            name, data.shape, data.dtype, chunks=chunks, shuffle=True, compression=1, **common
-        )
-        for corner in itertools.product(*map(range, [0] * data.ndim, data.shape, chunks)):
-            block = data[tuple(slice(at, at + size) for at, size in zip(corner, chunks, strict=True))]
-            if "_FillValue" not in attrs or (block != fill).any():
-                dataset.id.write_direct_chunk(corner, _pack(block, chunks, fill))
-    _set_attrs(dataset, attrs)
-    return dataset
-
-
-def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:
-    whole = np.full(chunks, fill, block.dtype)
-    whole[tuple(map(slice, block.shape))] = block
-    words = whole.reshape(-1).view(f"<u{whole.itemsize}")
-    planes = np.empty((whole.itemsize, whole.size), np.uint8)
-    for index, plane in enumerate(planes):
-        np.right_shift(words, 8 * index, out=plane, casting="unsafe")
-    return isal_zlib.compress(planes.reshape(-1).data, 1)
-
-
-def _set_attrs(target: h5py.HLObject, attrs: Mapping[str, Any]) -> None:
-    """Through h5py's low level, which takes a third of the time: attributes are most of a small file."""
-    for key, value in attrs.items():
-        if isinstance(value, str):
-            if not value:
-                continue
-            array = np.array(value.encode(errors="replace"))  # fixed-length text is netCDF's NC_CHAR
-        else:
-            array = np.ascontiguousarray(np.int32(value) if isinstance(value, int) else value)
-        kind, space = h5py.h5t.py_create(array.dtype), h5py.h5s.create_simple(array.shape)
-        h5py.h5a.create(target.id, key.encode(), kind, space).write(array, mtype=kind)
-
-
 def _get_attrs(source: h5py.HLObject) -> dict[str, Any]:
-    return {key: _plain(source.attrs[key]) for key in source.attrs if key not in _BOOKKEEPING}
+    return {key: _get_attr(source, key) for key in source.attrs if key not in _BOOKKEEPING}
+
+
+def _get_attr(source: h5py.HLObject, key: str, default: Any = None) -> Any:
+    """Text as sdu writes it is read through h5py's low level, in a third of the time."""
+    if not h5py.h5a.exists(source.id, key.encode()):
+        return default
+    attribute = h5py.h5a.open(source.id, key.encode())
+    kind = attribute.get_type()
+    if isinstance(kind, h5py.h5t.TypeStringID) and not kind.is_variable_str() and attribute.shape == ():
+        text = np.zeros((), f"S{kind.get_size()}")
+        attribute.read(text, mtype=kind)
+        return _plain(text)
+    return _plain(source.attrs[key])
 
 
 def _plain(value: Any) -> Any:
@@ -146,8 +73,7 @@ class Reader:
     def attr(self, key: str, variable: str | None = None, default: Any = None) -> Any:
         """One attribute of the file or of a variable."""
         with self._explained():
-            attrs = (self._stored(variable).dataset if variable else self._file).attrs
-            return _plain(attrs[key]) if key in attrs else default
+            return _get_attr(self._stored(variable).dataset if variable else self._file, key, default)
 
     def attrs(self, variable: str | None = None) -> dict[str, Any]:
         with self._explained():

@@ -1,0 +1,15 @@
+"""The store's NetCDF-4 files, written and read through h5py, with ISA-L and libdeflate for compression.
+
+The netCDF C library is not thread-safe, and it compresses on one core while it holds its lock. Here chunks
+are packed and unpacked outside every lock. `benchmarks/daily_file.py` measures the difference.
+"""
+
+import threading
+
+from sdu_core.io.ncfile.reader import DamagedFile, Piece, Reader
+from sdu_core.io.ncfile.writer import Variable, write
+
+__all__ = ["NETCDF_LOCK", "DamagedFile", "Piece", "Reader", "Variable", "write"]
+
+# Hold this round every use of the netCDF4 library.
+NETCDF_LOCK = threading.RLock()

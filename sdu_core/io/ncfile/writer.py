@@ -1,0 +1,134 @@
+"""Writes a NetCDF-4 file. It is built in memory, so a full disk is a plain write error.
+
+For a small grid, declaring the variables costs far more than storing their values. Files of one kind
+declare the same ones, so that is done once, and each file starts as a copy of this skeleton.
+"""
+
+import functools
+import itertools
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from isal import isal_zlib
+
+from sdu_core.base.atomic import write_bytes
+
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+_HDF5_VERSIONS = ("earliest", "v108")  # what every NetCDF-4 reader understands
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Values exactly as they are stored. With `chunks` they are compressed, and all-fill chunks left out."""
+
+    dims: tuple[str, ...]
+    data: np.ndarray
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    chunks: tuple[int, ...] | None = None
+
+
+class _Declaration(NamedTuple):
+    """A variable without its values."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: str
+    chunks: tuple[int, ...] | None
+    attrs: dict[str, Any]
+
+
+def write(path: Path, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
+    """Write a file atomically. A variable named after its one dimension is that dimension's coordinate."""
+    declared = {name: _declare(variable) for name, variable in variables.items()}
+    with h5py.File.in_memory(_skeleton(pickle.dumps(declared)), libver=_HDF5_VERSIONS) as file:
+        _set_attrs(file.id, attrs)
+        for name, variable in variables.items():
+            _store(h5py.h5d.open(file.id, name.encode()), variable.data, declared[name])
+        image = _image(file)
+    write_bytes(path, image)
+
+
+def _declare(variable: Variable) -> _Declaration:
+    data, attrs = variable.data, dict(variable.attrs)
+    if "_FillValue" in attrs:
+        attrs["_FillValue"] = data.dtype.type(attrs["_FillValue"])
+    chunks = None if variable.chunks is None else tuple(map(min, variable.chunks, data.shape))
+    return _Declaration(variable.dims, data.shape, data.dtype.str, chunks, attrs)
+
+
+@functools.lru_cache(maxsize=32)
+def _skeleton(pickled: bytes) -> bytes:
+    """A file with the declared variables and no values. They come pickled, since a cache needs a key."""
+    declared: dict[str, _Declaration] = pickle.loads(pickled)
+    with h5py.File.in_memory(track_order=True, libver=_HDF5_VERSIONS) as file:
+        datasets = {name: _create(file, name, variable) for name, variable in declared.items()}
+        sizes = {dim: n for v in declared.values() for dim, n in zip(v.dims, v.shape, strict=True)}
+        for number, (dim, size) in enumerate(sizes.items()):
+            if dim not in datasets:
+                datasets[dim] = file.create_dataset(dim, (size,), "f4")
+            datasets[dim].make_scale(dim if dim in declared else f"{_BARE_DIMENSION}{size:10d}")
+            datasets[dim].attrs["_Netcdf4Dimid"] = np.int32(number)
+        for name, variable in declared.items():
+            for axis, dim in enumerate(variable.dims):
+                if dim != name:
+                    h5py.h5ds.attach_scale(datasets[name].id, datasets[dim].id, axis)
+        return _image(file)
+
+
+def _image(file: h5py.File) -> bytes:
+    file.flush()
+    return file.id.get_file_image()
+
+
+def _create(file: h5py.File, name: str, variable: _Declaration) -> h5py.Dataset:
+    packing = {"chunks": variable.chunks, "shuffle": True, "compression": 1} if variable.chunks else {}
+    fill = variable.attrs.get("_FillValue")
+    dataset = file.create_dataset(
+        name, variable.shape, variable.dtype, fillvalue=fill, track_order=True, **packing
+    )
+    _set_attrs(dataset.id, variable.attrs)
+    return dataset
+
+
+def _store(dataset: h5py.h5d.DatasetID, data: np.ndarray, variable: _Declaration) -> None:
+    chunks, fill = variable.chunks, variable.attrs.get("_FillValue")
+    if chunks is None:
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(data, order="C"), _hdf5_type(data.dtype))
+        return
+    for corner in itertools.product(*map(range, [0] * data.ndim, data.shape, chunks)):
+        block = data[tuple(slice(at, at + size) for at, size in zip(corner, chunks, strict=True))]
+        if fill is None or (block != fill).any():
+            dataset.write_direct_chunk(corner, _pack(block, chunks, fill or 0))
+
+
+def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:
+    """A chunk as HDF5's shuffle and deflate filters would store it."""
+    whole = np.full(chunks, fill, block.dtype)
+    whole[tuple(map(slice, block.shape))] = block
+    words = whole.reshape(-1).view(f"<u{whole.itemsize}")
+    planes = np.empty((whole.itemsize, whole.size), np.uint8)
+    for index, plane in enumerate(planes):
+        np.right_shift(words, 8 * index, out=plane, casting="unsafe")
+    return isal_zlib.compress(planes.reshape(-1).data, 1)
+
+
+def _set_attrs(target: h5py.h5f.FileID | h5py.h5d.DatasetID, attrs: Mapping[str, Any]) -> None:
+    """Through h5py's low level, which takes a third of the time: attributes are most of a small file."""
+    for key, value in attrs.items():
+        if isinstance(value, str):
+            if not value:
+                continue
+            array = np.array(value.encode(errors="replace"))  # fixed-length text is netCDF's NC_CHAR
+        else:
+            array = np.ascontiguousarray(np.int32(value) if isinstance(value, int) else value)
+        kind = _hdf5_type(array.dtype)
+        h5py.h5a.create(target, key.encode(), kind, _hdf5_space(array.shape)).write(array, mtype=kind)
+
+
+_hdf5_type = functools.lru_cache(maxsize=256)(h5py.h5t.py_create)
+_hdf5_space = functools.lru_cache(maxsize=16)(h5py.h5s.create_simple)
