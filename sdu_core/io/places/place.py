@@ -3,10 +3,18 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Bbox
 
 if TYPE_CHECKING:
     from shapely import Geometry
+
+MAX_PLACES = 20_000
+
+
+def check_count(name: str, count: int) -> None:
+    if count > MAX_PLACES:
+        raise InputError(f"{name} lists over {MAX_PLACES:,} places, the limit. Split it, or export a map.")
 
 
 @dataclass(frozen=True)
