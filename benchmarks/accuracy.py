@@ -13,8 +13,8 @@ from scipy.optimize import least_squares, minimize_scalar
 
 from sdu_core.base.settings import Settings
 from sdu_core.io.site_series import read_series
-from sdu_core.products.day_from_arrays import Record
-from sdu_core.products.day_variables import daily_fields
+from sdu_core.products.day_inputs import recipe_of
+from sdu_core.products.image_record import Record
 from sdu_core.science.daily.day import Day, Images
 from sdu_core.science.methods import METHODS
 from tests.support import ROOT, SHARED
@@ -51,8 +51,12 @@ def record_of(series, method="beam", rmin="diurnal", edges="hold", cadence=30):
     return Record(series.images, settings, **series.options)
 
 
-def hours(days, coefficients=None):
-    return np.array([daily_fields(day, coefficients)["sdu"].item() for day in days])
+def daily_fields(day, coefficients=None, method="beam"):
+    return recipe_of(Settings(method=method)).fields(day, coefficients)
+
+
+def hours(days, coefficients=None, method="beam"):
+    return np.array([daily_fields(day, coefficients, method)["sdu"].item() for day in days])
 
 
 def held_out(days, reference):
@@ -111,9 +115,7 @@ def sampling_errors(series, every=1):
             continue
         for name, kept in thinnings(day.hours.ravel(), day.rise.item(), day.set.item(), rng):
             values = np.where(kept[:, None, None], day.images.values, np.float32(np.nan))
-            thinned = Day(
-                date, Images(**vars(day.images) | {"values": values}), day.settings, day.r_min_sources
-            )
+            thinned = Day(date, Images(**vars(day.images) | {"values": values}), day.rules, day.r_min_sources)
             fields, sampling = daily_fields(thinned), thinned.sampling
             ends = (sampling.first - day.rise) ** 2.5 + (day.set - sampling.last) ** 2.5
             numbers = (fields["sdu"] - whole["sdu"], fields["sdu_uncertainty"], sampling.step_powers, ends)
@@ -188,7 +190,7 @@ def main():
     for case in CASES:
         record = record_of(series, *case)
         days = [record.day(date) for date in reference.index.date]
-        results[case] = hours(days)
+        results[case] = hours(days, method=case[0])
     held, fitted = held_out(days, reference)
     print_accuracy(results | {("beam, month held out", *DEFAULT[1:]): held}, reference)
     print("\n`opaque` fitted without each month:", ", ".join(f"{value:.2f}" for value in fitted), flush=True)

@@ -6,7 +6,6 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
@@ -15,8 +14,6 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.products.aggregates.periods import parse_ends
 from sdu_core.products.point_table import point_table
-from sdu_core.science import solar
-from sdu_core.science.plausible import without_codes
 from sdu_core.store.saved_settings import existing_store, remembered
 from sdu_core.store.span import stored_span
 
@@ -73,9 +70,12 @@ def estimate_sunshine(
     `reflectance` has the dimension `time` (UTC), and `lat` and `lon` as dimensions or, for one site, as
     scalar coordinates. `divided_by_cos` says whether it is already divided by the cosine of the solar zenith
     angle. The other arguments are the command line's options, with the same defaults.
+
+    A dask array may be larger than memory: it is read a few chunks at a time, and the result is computed.
     """
     import xarray as xr
 
+    from sdu_core.products.checked_array import checked_reflectance
     from sdu_core.products.day_from_arrays import daily_from_arrays
 
     if not isinstance(reflectance, xr.DataArray):
@@ -85,34 +85,11 @@ def estimate_sunshine(
     given = {"method": method, "rmin": rmin, "edges": edges, "coefficients": coefficients}
     settings = _settings({key: value for key, value in given.items() if value is not None})
     return daily_from_arrays(
-        _checked(reflectance, divided_by_cos),
+        checked_reflectance(reflectance, divided_by_cos, lambda text: warnings.warn(text, stacklevel=5)),
         settings,
         divided_by_cos=divided_by_cos,
         satellite_lon=float("nan") if satellite_lon is None else _degrees("satellite_lon", satellite_lon),
     )
-
-
-def _checked(reflectance: "xr.DataArray", divided_by_cos: bool) -> "xr.DataArray":
-    """As `sdu series` checks a table."""
-    from sdu_core.products.day_from_arrays import on_time_lat_lon
-
-    images = on_time_lat_lon(reflectance)
-    times, values = images.indexes["time"], images.to_numpy().astype(np.float32)
-    for time in times[times.duplicated()]:
-        first, *others = values[times == time]
-        if not all(np.array_equal(first, other, equal_nan=True) for other in others):
-            raise InputError(f"the reflectance has different values for {time}. Keep one of them.")
-    seconds = times.to_numpy("datetime64[s]").astype(np.float64)[:, None, None]
-    values = without_codes(
-        values,
-        solar.cos_zenith(seconds, images["lat"].mean().item(), images["lon"].mean().item()),
-        "the reflectance",
-        "reflectance",
-        divided_by_cos=divided_by_cos,
-        if_per_cent="divide it by 100",
-        notify=lambda text: warnings.warn(text, stacklevel=5),
-    )
-    return images.copy(data=values).squeeze([name for name in ("lat", "lon") if name not in reflectance.dims])
 
 
 def _degrees(name: str, value: Any) -> float:

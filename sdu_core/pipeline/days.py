@@ -7,9 +7,9 @@ from typing import Literal
 from sdu_core.base.dates import add_months, month_of, start_of
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.slot_times import day_span
 from sdu_core.pipeline.plan import slots_until
-from sdu_core.science.methods import needs_rmin
 from sdu_core.store import open_months
 from sdu_core.store.daily_file import DayInfo, day_info, write_daily
 from sdu_core.store.inventory import expected_slots

@@ -8,12 +8,12 @@ from datetime import date, datetime, timedelta
 from sdu_core.base.dates import FIRST_DAY, check_order, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.settings import Settings
+from sdu_core.io.chosen_method import check_quantity, check_settings
 from sdu_core.io.slot_times import day_span, is_lit, slots_of_day
 from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.health import newest_slot
 from sdu_core.pipeline.ingest import try_scan
 from sdu_core.pipeline.plan import slots_until
-from sdu_core.science.methods import check_quantity, check_settings
 from sdu_core.store import saved_settings
 from sdu_core.store.rejected_scans import Rejection, read_note
 from sdu_core.store.slots import slot_info

@@ -1,34 +1,32 @@
-"""A day of the whole grid from stored slots, block by block on dask."""
+"""A day of the store's grid from its slots."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
 
-import dask
 import numpy as np
-import xarray as xr
 
 from sdu_core.base.dates import days_of
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.products.day_variables import daily_fields, method_attrs
-from sdu_core.science.daily.day import Day, Images
-from sdu_core.science.methods import check_quantity, check_settings, method_of, needs_rmin
-from sdu_core.science.rmin.fallback import FALLBACKS, RminSource
+from sdu_core.io.chosen_method import check_settings, needs_rmin
+from sdu_core.products.day_blocks import BLOCK, sunshine
+from sdu_core.products.day_inputs import recipe_of
+from sdu_core.products.stored_inputs import StoredDay
+from sdu_core.science.rmin.fallback import FALLBACKS
 from sdu_core.store.inventory import is_pruned
-from sdu_core.store.rmin_file import FieldsFile
-from sdu_core.store.rmin_info import RminInfo, fields_for_day
-from sdu_core.store.slot_stack import BLOCK, open_slots
+from sdu_core.store.rmin_info import RminInfo
 from sdu_core.store.slots import SlotInfo
+from sdu_core.store.stored_array import FileReplaced
 
 ENOUGH_DAYS = 10  # of images, for an R_min that a backfill would not improve much
+_MOST_RESTARTS = 10  # when other runs replace a slot or the R_min file under this one
 
 
 @dataclass(frozen=True)
-class DayResult:
-    fields: dict[str, np.ndarray]  # each variable of `product.variables.DAILY`, on (lat, lon)
+class ComputedDay:
+    fields: dict[str, np.ndarray]  # each variable of `io.variables.DAILY`, on (lat, lon)
     attrs: dict[str, Any]  # further global attributes
     advice: str | None  # what the user could do for a better result
 
@@ -41,89 +39,24 @@ def day_from_store(
     now: datetime,
     *,
     block: tuple[int, int] = BLOCK,
-) -> DayResult:
+) -> ComputedDay:
     """Each cell's solar day `day`, as far as it has come at `now`. The result does not depend on `block`."""
     check_settings(settings)
-    for quantity in sorted({slot.quantity for slot in slots}):
-        check_quantity(settings, quantity)
-    reflectance = any(slot.quantity == "reflectance" for slot in slots)
-    own, earlier = fields_for_day(store, settings, day) if reflectance else (None, None)
-    with contextlib.ExitStack() as stack:
-        images = stack.enter_context(open_slots(slots, settings.grid, block))
-        files = [stack.enter_context(FieldsFile(info.path)) if info else None for info in (own, earlier)]
-        fields = _compute(images, _Job(day, settings, now.timestamp(), *files))
-    attrs = method_attrs(settings) | ({"rmin_used": _describe(settings, own, earlier)} if reflectance else {})
-    return DayResult(fields, attrs, _advice(settings, day, own, fields) if reflectance else None)
-
-
-@dataclass(frozen=True)
-class _Job:
-    day: date
-    settings: Settings
-    now: float
-    own: FieldsFile | None
-    earlier: FieldsFile | None
-
-    def sources(self, rows: slice, cols: slice) -> Iterator[RminSource]:
-        for file, is_earlier in ((self.own, False), (self.earlier, True)):
-            if file:
-                yield RminSource(file.window(rows, cols, diurnal=self.settings.rmin == "diurnal"), is_earlier)
-
-
-def _compute(images: xr.Dataset, job: _Job) -> dict[str, np.ndarray]:
-    """One task per chunk. It takes the method's halo from its neighbours, and writes its own cells."""
-    grid, halo = job.settings.grid, method_of(job.settings).halo
-    seconds = images["slot"].to_numpy().astype("datetime64[s]").astype(np.float64)
-    satellite_lon, lat, lon = images["satellite_lon"].to_numpy(), grid.lat, grid.lon
-    fields: dict[str, np.ndarray] = {}
-
-    def run(values: np.ndarray, offset_s: np.ndarray, rows: slice, cols: slice) -> None:
-        wide_rows, wide_cols = _widen(rows, halo), _widen(cols, halo)
-        lit = _without_empty_ends(values)
-        block = Images(
-            np.ascontiguousarray(values[lit]),
-            np.ascontiguousarray(offset_s[lit]),
-            seconds[lit],
-            satellite_lon[lit],
-            lat[wide_rows],
-            lon[wide_cols],
-            **images.attrs,
-        )
-        day = Day(job.day, block, job.settings, lambda: job.sources(wide_rows, wide_cols), job.now)
-        inner = _shift(rows, wide_rows.start), _shift(cols, wide_cols.start)
-        for name, field in daily_fields(day).items():
-            fields.setdefault(name, np.empty(grid.shape, field.dtype))[rows, cols] = field[inner]
-
-    task = dask.delayed(run, name="day", pure=False)
-    values, offset_s = images["values"].data, images["offset_s"].data
-    tasks = []
-    for rows in _slices(images.chunksizes["lat"]):
-        for cols in _slices(images.chunksizes["lon"]):
-            window = (slice(None), _widen(rows, halo), _widen(cols, halo))
-            tasks.append(task(values[window], offset_s[window], rows, cols))
-    dask.compute(*tasks, scheduler="threads", num_workers=min(dask.system.CPU_COUNT, 8))
-    return fields
-
-
-def _without_empty_ends(values: np.ndarray) -> slice:
-    """The images from a block's first with any value to its last: the others fell in its night."""
-    images = range(len(values))
-    first = next((image for image in images if not np.isnan(values[image]).all()), 0)
-    last = next((image for image in reversed(images) if not np.isnan(values[image]).all()), -1)
-    return slice(first, last + 1)
-
-
-def _slices(sizes: Sequence[int]) -> list[slice]:
-    ends = np.cumsum(sizes).tolist()
-    return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
-
-
-def _widen(span: slice, halo: int) -> slice:
-    return slice(max(span.start - halo, 0), span.stop + halo)
-
-
-def _shift(span: slice, origin: int) -> slice:
-    return slice(span.start - origin, span.stop - origin)
+    recipe = recipe_of(settings)
+    for restart in range(_MOST_RESTARTS + 1):
+        try:
+            stored = StoredDay(settings, day, slots, now.timestamp())
+            # A day is itself a task, perhaps on a cluster's worker, so its blocks stay on this machine.
+            daily = sunshine(stored.chunked(block), recipe).compute(scheduler="threads")
+            break
+        except FileReplaced:
+            if restart == _MOST_RESTARTS:
+                raise
+    fields = {str(name): variable.to_numpy() for name, variable in daily.data_vars.items()}
+    if not stored.has_reflectance:
+        return ComputedDay(fields, recipe.attrs, None)
+    attrs = recipe.attrs | {"rmin_used": _describe(settings, stored.own, stored.earlier)}
+    return ComputedDay(fields, attrs, _advice(settings, day, stored.own, fields))
 
 
 def _describe(settings: Settings, own: RminInfo | None, earlier: RminInfo | None) -> str:

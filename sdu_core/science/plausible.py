@@ -7,7 +7,7 @@ import numpy as np
 
 from sdu_core.base.errors import InputError
 
-_HIGHEST = {"reflectance": 5.0, "cloud_amount": 1.0}
+HIGHEST = {"reflectance": 5.0, "cloud_amount": 1.0}
 _DARKEST = 0.015  # the air alone reflects more
 _HIGH_SUN = 0.2  # cosine of the zenith angle
 _CODE = re.compile(r"[9.]+|255|4095|32767|65535|.*e\+.*")
@@ -27,7 +27,7 @@ def without_codes(
 
     `mu`, the cosine of the zenith angle, broadcasts against them; `if_per_cent` is the advice for that case.
     """
-    highest, day = _HIGHEST[quantity], (mu > _HIGH_SUN) & (values > 0) & np.isfinite(values)
+    highest, day = HIGHEST[quantity], (mu > _HIGH_SUN) & (values > 0) & np.isfinite(values)
     by_day = values[day]
     too_high = by_day[by_day > highest]
     if too_high.size > 0.05 * by_day.size and not _are_codes(too_high):

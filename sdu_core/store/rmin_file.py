@@ -79,14 +79,17 @@ class FieldsFile(ncfile.Reader):
     def __enter__(self) -> FieldsFile:
         return self
 
-    def window(self, rows: slice, cols: slice, *, diurnal: bool = True) -> Fields:
-        from sdu_core.store.unpack import read_into  # brings numba with it
 
-        layers, monthly = slice(None if diurnal else 0), self.raw("r_min_monthly", rows, cols)
-        curves = np.empty((self.half_hours[layers].size, *monthly.shape), np.int16)
-        read_into(curves, self, "r_min_diurnal", layers, rows, cols)
-        days, limit = (self.raw(name, rows, cols) for name in ("day_count", "ground_limit"))
-        return Fields(self.half_hours[layers], curves, monthly, days, limit)
+def stored_fields(path: Path, *, diurnal: bool = True) -> Fields:
+    """A month's fields, with arrays that read the file only when they are sliced."""
+    from sdu_core.store.stored_array import StoredArray, stored_variables  # brings numba with it
+
+    variables = stored_variables(path, "r_min_diurnal", "r_min_monthly", "day_count", "ground_limit")
+    with FieldsFile(path) as file:
+        half_hours = file.half_hours[: None if diurnal else 0]
+    curves: Any = StoredArray(variables[:1], (half_hours.size, *variables[0].shape[1:]))
+    others: list[Any] = [StoredArray([variable]) for variable in variables[1:]]
+    return Fields(half_hours, curves, *others)
 
 
 class Curve(NamedTuple):

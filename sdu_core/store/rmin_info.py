@@ -12,7 +12,7 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
-from sdu_core.science.methods import needs_rmin
+from sdu_core.io.chosen_method import needs_rmin
 
 MONTHS_BACK = 12  # how old an earlier field may be
 

@@ -16,7 +16,7 @@ import numpy as np
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
-from sdu_core.base.packing import FILL, SCALE, Quantity
+from sdu_core.base.packing import FILL, Quantity, unpack
 from sdu_core.io import cf, ncfile
 from sdu_core.io.imagery.image import Image
 from sdu_core.io.variables import IMAGE
@@ -146,10 +146,7 @@ class SlotReader:
 
     def values(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
         """float32, NaN where missing."""
-        packed = self.packed(rows, cols)
-        values = packed * (np.float32(1) if self.info.quantity == "cloud_class" else SCALE)
-        np.copyto(values, np.float32(np.nan), where=packed == FILL)
-        return values
+        return unpack(self.packed(rows, cols), self.info.quantity)
 
     def offset_s(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
         """int16 seconds after the slot's time; 0 where the value is missing."""

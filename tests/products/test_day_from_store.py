@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 
+import cloudpickle
 import dask.system
 import numpy as np
 import pytest
@@ -9,14 +10,19 @@ import xarray as xr
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
+from sdu_core.base.packing import unpack
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.variables import DAILY
+from sdu_core.products import image_spool
+from sdu_core.products.day_blocks import sunshine
 from sdu_core.products.day_from_arrays import daily_from_arrays
+from sdu_core.products.day_inputs import recipe_of
+from sdu_core.products.stored_inputs import StoredDay
 from sdu_core.science import solar
 from sdu_core.science.methods import METHODS
 from sdu_core.science.methods.interface import Estimate, Method
 from sdu_core.store.rmin_update import update_rmin
-from sdu_core.store.slot_stack import open_slots
+from sdu_core.store.stored_array import FileReplaced
 from tests.skies import put_sky, random_sky, run_day, spoil_chunk
 from tests.stores import make_store, put_slot
 
@@ -47,16 +53,39 @@ def test_order_chunks_threads_and_other_days_change_no_bit(cloudy, block, monkey
 
 
 @pytest.mark.parametrize("rmin", ["constant", "monthly", "diurnal"])
-def test_the_store_and_arrays_in_memory_agree(cloudy, rmin):
+def test_the_store_and_a_users_chunked_array_agree(cloudy, rmin, monkeypatch):
+    monkeypatch.setattr(image_spool, "_IN_MEMORY_BYTES", 0 if rmin == "diurnal" else 1e9)
     settings, days = cloudy[0].model_copy(update={"rmin": rmin}), cloudy[1]
-    with open_slots([slot for day in days for slot in day], settings.grid) as slots:
-        images = slots["values"].rename(slot="time").load()
-        xr.testing.assert_equal(
-            slots["values"][3, 2:9:3, 4].reset_coords(drop=True), images[3, 2:9:3, 4].reset_coords(drop=True)
-        )
+    whole = StoredDay(settings, DAY, [slot for day in days for slot in day]).chunked((4, 4))
+    times = whole["seconds"].to_numpy().astype("datetime64[s]")
+    coords = {"time": times, "lat": settings.grid.lat, "lon": settings.grid.lon}
+    images = xr.DataArray(whole["values"].data.map_blocks(unpack, dtype="f4").rechunk({0: 17}), coords)
     assert_same(
         run_day(settings, DAY, days[2]).fields, daily_from_arrays(images, settings).sel(time=str(DAY))
     )
+
+
+def test_a_day_is_lazy_until_any_scheduler_computes_it(cloudy):
+    settings, slots = cloudy[0], cloudy[1][2]
+
+    def by_value(graph, keys, **options):
+        """As a cluster would get it."""
+        return dask.get(cloudpickle.loads(cloudpickle.dumps(dict(graph.__dask_graph__()))), keys)
+
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it was computed too early")):
+        lazy = sunshine(StoredDay(settings, DAY, slots).chunked((4, 6)), recipe_of(settings))
+    assert lazy["sdu"].chunks == ((4, 4, 3), (6, 5))
+    with dask.config.set(scheduler=by_value):
+        assert_same(lazy.compute(), run_day(settings, DAY, slots).fields)
+
+
+def test_a_slot_that_is_replaced_meanwhile_is_never_read_half_old_and_half_new(tmp_path):
+    settings = make_store(tmp_path, rmin="constant")
+    slots = put_sky(settings, DAY, 0.05)
+    stored = StoredDay(settings, DAY, slots)
+    put_slot(settings, slots[9].time, 0.9)
+    with pytest.raises(FileReplaced):
+        stored.window(slice(None), slice(None))
 
 
 def test_a_halo_leaves_no_seams(cloudy, monkeypatch):

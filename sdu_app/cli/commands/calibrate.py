@@ -46,8 +46,8 @@ def command(
     from sdu_core.evaluation.calibration.calibrate import calibrate
     from sdu_core.evaluation.calibration.groups import parse_by
     from sdu_core.evaluation.validation.observations import within
+    from sdu_core.io.chosen_method import check_settings
     from sdu_core.io.tables import write_csv
-    from sdu_core.science.methods import check_settings
     from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings({**flags, "coefficients": "none"}, use_store=not estimates)

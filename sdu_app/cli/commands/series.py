@@ -30,10 +30,10 @@ def command(
     """Daily sunshine from a site's table of satellite values, by the same functions as the grid."""
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
+    from sdu_core.io.chosen_method import check_settings
     from sdu_core.io.site_series import daily_columns, read_series, reasons
     from sdu_core.io.tables import write_daily_csv
     from sdu_core.products.day_from_arrays import daily_from_arrays
-    from sdu_core.science.methods import check_settings
     from sdu_core.store.gather_settings import load_settings
 
     assert lat is not None and lon is not None  # typer requires them

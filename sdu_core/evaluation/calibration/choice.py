@@ -10,8 +10,9 @@ from sdu_core.base.settings import Settings
 from sdu_core.evaluation.calibration.models import Correction, Lattice, Model, Regression, Terms
 from sdu_core.evaluation.calibration.two_step import TwoStep
 from sdu_core.evaluation.validation.estimates import Notify
+from sdu_core.io.chosen_method import coefficient_sets, method_of
 from sdu_core.io.stations import Station
-from sdu_core.science.methods import kandirmaz, method_of, shamim, zhu
+from sdu_core.science.methods import kandirmaz, shamim, zhu
 from sdu_core.science.methods.coefficients import coefficients_for
 
 _ROUNDING = 0.01  # of n/N, in a daily table
@@ -56,6 +57,8 @@ def _as_shipped(days: pd.DataFrame, lats: np.ndarray, settings: Settings) -> np.
     method, relative = method_of(settings), []
     assert method.relation
     for cloud, day, lat in zip(days["cloudiness"], days["date"], lats, strict=True):
-        coefficients = coefficients_for(method, settings, day.date(), np.array([lat]), np.zeros(1))
+        coefficients = coefficients_for(
+            method, coefficient_sets(settings), day.date(), np.array([lat]), np.zeros(1)
+        )
         relative.append(method.relation(cloud, coefficients))
     return np.ravel(relative)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdu_core.evaluation.calibration.cells import StationDay, picked
-from sdu_core.products.day_variables import daily_fields
+from sdu_core.science.methods.day_variables import daily_fields
 from sdu_core.science.methods.interface import Method
 
 _NODES = 400
@@ -25,5 +25,5 @@ def results(method: Method, station: StationDay) -> np.ndarray:
     cols = np.tile(np.arange(stride), nodes[0].size)
     copies = picked(station.day, slice(None), cols % width, blank=cols >= width)
     values = (np.repeat(node, stride).astype(np.float32) for node in nodes)
-    fields = daily_fields(copies, dict(zip(method.coefficients, values, strict=True)))
+    fields = daily_fields(copies, method, dict(zip(method.coefficients, values, strict=True)))
     return fields["sdu"][row, col::stride].copy()

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from sdu_core.evaluation.calibration import lattice
-from sdu_core.science.methods.coefficient_file import ANY_CLASS, CORRECTION
+from sdu_core.science.methods.coefficients import ANY_CLASS, CORRECTION
 from sdu_core.science.methods.interface import Coefficient, Method
 
 # Crossing a coefficient's whole range costs as much as one error of this many hours. That keeps one which

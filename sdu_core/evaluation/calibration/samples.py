@@ -22,15 +22,13 @@ from sdu_core.evaluation.validation.estimate_readers.matching import station_of_
 from sdu_core.evaluation.validation.estimate_readers.table import from_table
 from sdu_core.evaluation.validation.estimates import KEYS, VALUES, Estimates, Notify, some
 from sdu_core.io import site_series
+from sdu_core.io.chosen_method import check_quantity
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.io.stations import Station, require_coordinates
 from sdu_core.io.tables import read_table
 from sdu_core.io.tables.files import WrongKindError
-from sdu_core.products.day_from_arrays import Record
-from sdu_core.products.day_variables import daily_fields
-from sdu_core.science.methods import check_quantity, method_of
-from sdu_core.science.methods.coefficient_file import ANY_CLASS
-from sdu_core.science.methods.coefficients import coefficients_for
+from sdu_core.products.image_record import Record
+from sdu_core.science.methods.coefficients import ANY_CLASS
 from sdu_core.store.saved_settings import check_store, existing_store
 from sdu_core.store.slots import slot_info, stored_slots
 
@@ -149,7 +147,11 @@ def _from_series(
     )
     check_quantity(settings, site.quantity)
     record, wanted = Record(site.images, settings, **site.options), set(station.good.index.date)
-    table = _table(StationDay(station.id, record.day(day), (0, 0)) for day in record.dates if day in wanted)
+    table = _table(
+        StationDay(station.id, record.day(day), (0, 0), record.recipe)
+        for day in record.dates
+        if day in wanted
+    )
     times = site.images["time"].to_numpy()
     return Estimates(
         path.name, table, (pd.Timestamp(times.min()), pd.Timestamp(times.max())), frozenset([station.id])
@@ -163,10 +165,10 @@ def _table(days: Iterable[StationDay]) -> pd.DataFrame:
 
 def _row(station: StationDay) -> tuple[Any, ...] | None:
     """None unless the day is valid and over."""
-    day, cell, method = station.day, station.cell, method_of(station.day.settings)
+    day, cell, method = station.day, station.cell, station.recipe.method
     terms = method.terms(day) if method.terms else {}
-    shipped = coefficients_for(method, day.settings, day.date, day.lat, day.lon)
-    fields = daily_fields(day, {**dict.fromkeys(terms, ANY_CLASS.default), **shipped})
+    shipped = station.recipe.coefficients(day)
+    fields = station.recipe.fields(day, {**dict.fromkeys(terms, ANY_CLASS.default), **shipped})
     if np.isnan(fields["sdu"][cell]) or day.running[cell]:
         return None
     detail: Any = {name: float(hours[cell]) for name, hours in terms.items()}

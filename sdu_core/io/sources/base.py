@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from datetime import date, datetime, timedelta
 
 from sdu_core.base.settings import Settings
+from sdu_core.io.chosen_method import accepted_quantities
 from sdu_core.io.slot_times import slot_of
 from sdu_core.io.sources.choice import Scan
-from sdu_core.science.methods import accepted_quantities
 
 
 class Source(ABC):

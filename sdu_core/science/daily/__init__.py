@@ -1,1 +1,1 @@
-"""From a day's images to its sunshine, flags and uncertainty, for a grid or a single site."""
+"""A day of images, and the integrals over it that every method uses."""

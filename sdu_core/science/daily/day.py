@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sdu_core.base.packing import Quantity
-from sdu_core.base.settings import Settings
 from sdu_core.science import solar, solar_grid
 from sdu_core.science.daily import kernels
 from sdu_core.science.rmin.fallback import RminSource, r_min_of_images
@@ -31,6 +30,18 @@ class Images:
     classes: dict[int, str] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Rules:
+    """The choices that shape a day, whatever the method. They are the settings of the same names."""
+
+    cadence: int  # minutes between slots
+    max_zenith: float  # degrees; an image with a lower Sun does not count
+    edges: str  # how the two ends of the day are counted: hold, zero or legacy
+    rmin: str  # constant, monthly or diurnal
+    rmin_constant: float
+    rmax: float
+
+
 class Sampling(NamedTuple):
     """How each cell's day was sampled. Times are hours."""
 
@@ -42,7 +53,10 @@ class Sampling(NamedTuple):
 
 
 class Day:
-    """Stacks are float32 on (image, lat, lon). Hours count from 00:00 UTC of `date`.
+    """All that a method may know of one day. It is given as arrays, so a day never reads a file.
+
+    Stacks are float32 on (image, lat, lon). Hours count from 00:00 UTC of `date`, and `now` is in seconds
+    since 1970.
 
     `values` and `hours` are NaN unless an image is valid and falls in the cell's own solar day. Treat
     every array as read-only: a fit runs many estimates on one `Day`.
@@ -52,20 +66,24 @@ class Day:
         self,
         day: date,
         images: Images,
-        settings: Settings,
-        r_min_sources: Callable[[], Iterable[RminSource]] = tuple,
+        rules: Rules,
+        r_min_sources: Sequence[RminSource] = (),
         now: float = np.inf,
+        snow: np.ndarray | None = None,
     ) -> None:
-        self.date, self.images, self.settings = day, images, settings
+        self.date, self.images, self.rules = day, images, rules
         self.lat, self.lon = images.lat, images.lon
-        self.r_min_sources = r_min_sources
+        self.r_min_sources, self.now = r_min_sources, now
         self._daylight: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         self.rise, self.set = self.daylight()
+        self.snow = np.zeros(self.rise.shape, bool) if snow is None else snow  # by the user's mask
         self.running = self.set > (now - solar.midnight(day)) / 3600  # the cell's day is not over
         self.slot_hours = ((images.seconds - solar.midnight(day)) / 3600).astype(np.float32)
         values = images.values
-        if images.quantity != "reflectance":  # else twilight would count wherever a wider grid has its slots
-            values = np.where(self.mu > np.cos(np.radians(settings.max_zenith)), values, np.float32(np.nan))
+        # Reflectance comes without its twilight. Other quantities lose theirs here, or it would count only
+        # on grids that are wide enough to have those slots.
+        if images.quantity != "reflectance":
+            values = np.where(self.mu > np.cos(np.radians(rules.max_zenith)), values, np.float32(np.nan))
         self.values, self.hours = kernels.keep_daylight(
             values, images.offset_s, self.slot_hours, self.rise, self.set
         )
@@ -91,9 +109,9 @@ class Day:
         return r_min_of_images(
             self.values,
             self.images.seconds,
-            self.r_min_sources(),
-            self.settings.rmin,
-            self.settings.rmin_constant,
+            self.r_min_sources,
+            self.rules.rmin,
+            self.rules.rmin_constant,
         )
 
     def daylight(self, above: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +133,7 @@ class Day:
 
     def integrate(self, fraction: np.ndarray, above: float = 0.0) -> np.ndarray:
         """Hours under a stack of fractions: trapezoids between the images, and the ends by `--edges`."""
-        return self._integral(fraction, above, self.settings.edges)
+        return self._integral(fraction, above, self.rules.edges)
 
     def mean(self, stack: np.ndarray) -> np.ndarray:
         """The mean over time from sunrise to sunset, holding the first and last value."""

@@ -1,12 +1,5 @@
-"""The methods that turn a day's images into sunshine. Importing this package stays light: no numba."""
+"""The methods that turn a day's images into sunshine. Importing this package does not load numba."""
 
-from sdu_core.science.methods.table import (
-    METHODS,
-    accepted_quantities,
-    check_quantity,
-    check_settings,
-    method_of,
-    needs_rmin,
-)
+from sdu_core.science.methods.table import METHODS
 
-__all__ = ["METHODS", "accepted_quantities", "check_quantity", "check_settings", "method_of", "needs_rmin"]
+__all__ = ["METHODS"]

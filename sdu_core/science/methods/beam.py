@@ -1,4 +1,4 @@
-"""sdu's own method: the chance that the direct beam reaches 120 W/m², integrated over the day.
+"""The `beam` method: the chance that the direct beam reaches 120 W/m², integrated over the day.
 
 Under a clear sky the beam is some seven times that threshold, so it survives a cloud of optical depth 2
 along its path. Three steps lead from reflectance to that path:
@@ -16,17 +16,34 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.methods.shared import LOWEST_SUN
 from sdu_core.science.satellite_geometry import GOES_EAST, cos_view_zenith
 
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-LOWEST_SUN = 2.5  # degrees; about where a clear sky's beam falls under 120 W/m² (as in Kothe et al. 2017)
+# Both limits are chosen here and not fitted.
 STEEPEST_VIEW = 0.5  # the least μ_view: at a greater slant, thick cloud would never count as opaque
+LEAST_CONTRAST = 0.35  # stands in for (1 - R_min)², which vanishes over salt and snow
+
+
+def cloud_albedo(reflectance: np.ndarray, ground: np.ndarray) -> np.ndarray:
+    """The albedo c of the cloud alone, from what cloud and ground reflect together. All are fractions.
+
+    A cloud that absorbs nothing, over a ground g, reflects c + (1 - c)²·g/(1 - c·g). This solves that for c.
+    """
+    excess = np.maximum(reflectance - ground, 0)
+    contrast = np.maximum(np.maximum(1 - ground, 0) ** 2, LEAST_CONTRAST)
+    return excess / (contrast + ground * excess)
+
+
+def sunny_share(albedo: np.ndarray, mu_view: np.ndarray, thin: float, opaque: float) -> np.ndarray:
+    """The sunny share of a cell: 1 up to an albedo × μ_view of `thin`, falling evenly to 0 at `opaque`."""
+    return np.clip((opaque - albedo * mu_view) / (opaque - thin), 0, 1)
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
-    from sdu_core.science.methods.beam_kernel import sunny_share  # brings numba with it
+    from sdu_core.science.methods.beam_kernel import sunny_shares  # brings numba with it
 
     satellites, seen_by = np.unique(
         np.nan_to_num(day.images.satellite_lon, nan=GOES_EAST), return_inverse=True
@@ -35,7 +52,7 @@ def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
     for view, satellite_lon in zip(views, satellites, strict=True):
         view[...] = np.maximum(cos_view_zenith(day.lat[:, None], day.lon, satellite_lon), STEEPEST_VIEW)
     thin, opaque = (np.full(day.rise.shape, coefficients[name], np.float32) for name in ("thin", "opaque"))
-    sunny = sunny_share(day.values, day.r_min, views, seen_by, thin, opaque)
+    sunny = sunny_shares(day.values, day.r_min, views, seen_by, thin, opaque, np.float32(LEAST_CONTRAST))
     return Estimate(day.integrate(sunny, above=LOWEST_SUN), 1 - day.mean(sunny))
 
 

@@ -13,7 +13,7 @@ from sdu_core.science.methods.interface import Coefficient, Coefficients, Estima
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-LEAST_SHARE = 0.9  # of the daylight slots
+LEAST_SHARE = 0.9  # of the daylight slots must have a class (Good et al. 2010)
 
 # A factor, the elevation in degrees that the Sun must pass for it, and the classes that have them.
 _KINDS = (
@@ -52,7 +52,7 @@ def hours_by_class(day: Day) -> dict[str, np.ndarray]:
 
 
 def _watched_hours(day: Day) -> np.ndarray:
-    return day.length(90 - day.settings.max_zenith)
+    return day.length(90 - day.rules.max_zenith)
 
 
 def _classified(day: Day) -> np.ndarray:
@@ -64,7 +64,7 @@ def _classified(day: Day) -> np.ndarray:
 
 
 def _lacks_slots(day: Day) -> np.ndarray:
-    possible = np.floor(_watched_hours(day) * 60 / day.settings.cadence)
+    possible = np.floor(_watched_hours(day) * 60 / day.rules.cadence)
     return _classified(day).sum(axis=0) < LEAST_SHARE * possible - 1e-3
 
 

@@ -1,59 +1,60 @@
 """A method's coefficients for a day and its cells: the shipped ones, or those of `--coefficients`."""
 
 import json
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdu_core.base.errors import InputError
-from sdu_core.base.settings import Settings
-from sdu_core.science.methods.coefficient_file import CORRECTION, UnusableFile, parse
 from sdu_core.science.methods.interface import Coefficient, Coefficients, Method
 
+# For any method: sunshine becomes scale × sunshine + offset × day length.
+CORRECTION = {"scale": Coefficient(1.0, 0, 5), "offset": Coefficient(0.0, -1, 1)}
+ANY_CLASS = Coefficient(0.5, 0, 1)  # the factor of a class that the method does not know
 BLEND_DEGREES = 2.0  # within this of the equator, the seasons of the two hemispheres are blended
 
 
-def check_coefficients(method: Method, settings: Settings) -> None:
-    """Refuse a file that is for another method or R_min, or whose numbers the method cannot use."""
-    try:
-        file = parse(settings.coefficients, method)
-    except UnusableFile as error:
-        raise InputError(f"{settings.coefficients_file} {error}") from None
-    if file.rmin not in ("", settings.rmin):
-        raise InputError(
-            f"{settings.coefficients_file} was fitted with --rmin {file.rmin}, and does not hold for "
-            f"{settings.rmin}. Give --rmin {file.rmin}, or calibrate again."
-        )
+class Group(NamedTuple):
+    """Values for some months, a region, or both."""
+
+    months: tuple[int, ...]  # none: all
+    region: str  # empty: everywhere
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class CoefficientSets:
+    """Values that replace the shipped ones: for all days and cells, and for some months or regions."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    groups: list[Group] = field(default_factory=list)  # where several apply, the last holds
+    regions: dict[str, list[list[float]]] = field(default_factory=dict)  # each one's stations as [lat, lon]
+    origin: str = ""
+    rmin: str = ""  # the mode that it was fitted with, if known
 
 
 def coefficients_for(
-    method: Method, settings: Settings, day: date, lat: np.ndarray, lon: np.ndarray
+    method: Method, given: CoefficientSets, day: date, lat: np.ndarray, lon: np.ndarray
 ) -> Coefficients:
     """The values that hold on a day for a block of cells."""
-    file = parse(settings.coefficients, method)
     values: dict[str, float | np.ndarray] = {
-        name: _in_season(own, day.month, lat[:, None]) if own.by_month else _flat(name, method, settings)
+        name: _in_season(own, day.month, lat[:, None]) if own.by_month else own.default
         for name, own in method.coefficients.items()
     }
-    values |= file.values
-    groups = [group for group in file.groups if not group.months or day.month in group.months]
+    values |= given.values
+    groups = [group for group in given.groups if not group.months or day.month in group.months]
     regional = any(group.region for group in groups)
-    regions = nearest_region(file.regions, lat[:, None], lon) if regional else None
+    regions = nearest_region(given.regions, lat[:, None], lon) if regional else None
     for group in groups:
         if not group.region:
             values |= group.values
             continue
-        inside = regions == list(file.regions).index(group.region)
+        inside = regions == list(given.regions).index(group.region)
         for name, value in group.values.items():
             elsewhere = values[name] if name in values else CORRECTION[name].default
             values[name] = np.where(inside, value, elsewhere).astype(np.float32)
     return values
-
-
-def _flat(name: str, method: Method, settings: Settings) -> float:
-    """A coefficient that is also a setting, as R_max is, follows the setting."""
-    return getattr(settings, name) if name in Settings.model_fields else method.coefficients[name].default
 
 
 def _in_season(coefficient: Coefficient, month: int, lat: np.ndarray) -> np.ndarray:
@@ -80,18 +81,16 @@ def corrected(sdu: np.ndarray, length: np.ndarray, coefficients: Coefficients) -
     return coefficients.get("scale", 1.0) * sdu + coefficients.get("offset", 0.0) * length
 
 
-def describe_coefficients(method: Method, settings: Settings) -> dict[str, str]:
+def describe_coefficients(method: Method, given: CoefficientSets) -> dict[str, str]:
     """Global attributes that say which coefficients were used and where they came from."""
-    file = parse(settings.coefficients, method)
     values: dict[str, Any] = {
-        name: coefficient.by_month or _flat(name, method, settings)
-        for name, coefficient in method.coefficients.items()
+        name: coefficient.by_month or coefficient.default for name, coefficient in method.coefficients.items()
     }
-    values |= file.values
-    if file.groups:
-        values["groups"] = [group._asdict() for group in file.groups]
-    if file.regions:
-        values["regions"] = file.regions
+    values |= given.values
+    if given.groups:
+        values["groups"] = [group._asdict() for group in given.groups]
+    if given.regions:
+        values["regions"] = given.regions
     if not values:
         return {}
-    return {"coefficients": json.dumps(values), "coefficients_origin": file.origin or method.origin}
+    return {"coefficients": json.dumps(values), "coefficients_origin": given.origin or method.origin}

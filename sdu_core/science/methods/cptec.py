@@ -11,17 +11,25 @@ from sdu_core.science.methods.interface import Coefficient, Coefficients, Estima
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-LEAST_CONTRAST = 0.1  # kept between ground and cloud where a field of R_min comes close to R_max
+# Reflectance that is kept between ground and cloud where a field of R_min comes close to R_max. The paper
+# has no such case; the value is chosen here and not fitted.
+LEAST_CONTRAST = 0.1
+
+
+def cloud_fraction(
+    reflectance: np.ndarray, r_min: np.ndarray, r_max: float | np.ndarray, least_contrast: float
+) -> np.ndarray:
+    """C = (R - R_min)/(R_max - R_min), held within 0 to 1; NaN where R is missing (Gava 2021, eq. 4.3)."""
+    contrast = np.asarray(r_max, np.float32) - r_min
+    fraction = reflectance - r_min
+    fraction /= np.maximum(contrast, np.float32(least_contrast), out=contrast)
+    return np.clip(fraction, 0, 1, out=fraction)
 
 
 def cloudiness(day: Day, rmax: float | np.ndarray) -> np.ndarray:
-    """Cloud fraction of each image and cell, 0 to 1; NaN where there is none (Gava 2021, eq. 4.3)."""
-    contrast = np.asarray(rmax, np.float32) - day.r_min
-    least = LEAST_CONTRAST if day.settings.rmin != "constant" else 1e-6
-    np.maximum(contrast, np.float32(least), out=contrast)
-    fraction = day.values - day.r_min
-    fraction /= contrast
-    return np.clip(fraction, 0, 1, out=fraction)
+    """The cloud fraction of each image and cell of a day."""
+    least_contrast = 1e-6 if day.rules.rmin == "constant" else LEAST_CONTRAST
+    return cloud_fraction(day.values, day.r_min, rmax, least_contrast)
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:

@@ -11,32 +11,47 @@ import numpy as np
 from sdu_core.science import solar
 from sdu_core.science.methods import cptec
 from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.stacks import ELEVATIONS, by_elevation, image_mean
+from sdu_core.science.methods.shared import (
+    ELEVATIONS,
+    LOWEST_SUN,
+    SUNSHINE_THRESHOLD,
+    by_elevation,
+    image_mean,
+)
 
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-THRESHOLD = 120.0  # W/m² of direct normal irradiance
-LOWEST_SUN = 2.5  # degrees
-LINKE_TURBIDITY = 3.0
-_SOLAR_CONSTANT = 1361.0
+LINKE_TURBIDITY = 3.0  # a moderately clear sky; chosen here, in place of CM SAF's climatology of aerosol
+_SOLAR_CONSTANT = 1361.0  # W/m² at the Sun's mean distance
+
+# The rest are CM SAF's, as Gava (2021, eq. 4.5 to 4.9) gives them.
 _NO_BEAM = 0.6  # the cloud index above which there is no direct light
-_HALO = 2
+_HALO = 2  # cells on each side of the centre of the 5 × 5 window
+_LEAST_SUNNY_WEIGHT = np.float32(0.4)  # of an image in which the centre is sunny
+_CLOUDY_WEIGHT = np.float32(0.05)  # times the window's sunny share, where the centre is not
+
+
+def cloud_index_at(beam_ratio: np.ndarray) -> np.ndarray:
+    """The cloud index at which the direct beam is this share of the clear sky's.
+
+    Heliosat has share = (k - 0.38·(1 - k))^2.5 with k = 1 - index; this is its inverse.
+    """
+    return (1 - beam_ratio**0.4) / 1.38
 
 
 @functools.lru_cache(maxsize=64)
 def highest_sunny_index(day: date) -> np.ndarray:
     """The cloud index at which the beam falls to the threshold, at each of `ELEVATIONS`.
 
-    The beam is clear × (k - 0.38·(1 - k))^2.5 with k = 1 - index, which is solved for the index. That is
-    negative where even a clear sky gives too little.
+    It is negative where even a clear sky gives too little.
     """
     from pvlib import atmosphere, clearsky
 
     zenith, distance = 90 - ELEVATIONS, solar.sun(solar.midnight(day) + 43_200).distance
     air_mass = atmosphere.get_relative_airmass(zenith)
     clear = clearsky.ineichen(zenith, air_mass, LINKE_TURBIDITY, dni_extra=_SOLAR_CONSTANT / distance**2)
-    return np.minimum((1 - (THRESHOLD / clear["dni"]) ** 0.4) / 1.38, _NO_BEAM)
+    return np.minimum(cloud_index_at(SUNSHINE_THRESHOLD / clear["dni"]), _NO_BEAM)
 
 
 def weights(sunny: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -48,7 +63,7 @@ def weights(sunny: np.ndarray, seen: np.ndarray) -> np.ndarray:
     for weight, lit, known in zip(out, sunny, seen, strict=True):
         share = _window_sum(lit) / np.where(known, _window_sum(known), np.float32(np.nan))
         mean = np.where(np.isnan(before), share, (share + before) / 2)
-        weight[...] = np.where(lit, np.maximum(mean, np.float32(0.4)), np.float32(0.05) * mean)
+        weight[...] = np.where(lit, np.maximum(mean, _LEAST_SUNNY_WEIGHT), _CLOUDY_WEIGHT * mean)
         np.copyto(before, share, where=known)
     return out
 

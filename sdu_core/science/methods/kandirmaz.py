@@ -8,18 +8,19 @@ import numpy as np
 
 from sdu_core.science.methods import cptec
 from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.stacks import regression
+from sdu_core.science.methods.shared import regression
 
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
 
 def relative_sunshine(cloud: np.ndarray, coefficients: Coefficients) -> np.ndarray:
+    """n/N = e - f × the daily mean cloud index (Kandirmaz 2006; Gava 2021, eq. 2.7)."""
     return coefficients["e"] - coefficients["f"] * cloud
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
-    return regression(day, cptec.cloudiness(day, day.settings.rmax), relative_sunshine, coefficients)
+    return regression(day, cptec.cloudiness(day, day.rules.rmax), relative_sunshine, coefficients)
 
 
 METHOD = Method(

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import functools
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
 from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.stacks import ELEVATIONS, by_elevation, regression
+from sdu_core.science.methods.shared import ELEVATIONS, by_elevation, regression
 
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-UP = 0.9  # the normalised pixel of the brightest clouds
-BRIGHTEST_SNOW = 0.7  # as a normalised pixel; a day that is never darker than this is cloudy
-_LEAST_RANGE = 0.1
+# The paper leaves these three open. They are normalised pixels, chosen here and not fitted.
+UP = 0.9  # the brightest clouds
+BRIGHTEST_SNOW = 0.7  # a day that is never darker than this is cloudy
+_LEAST_RANGE = 0.1  # kept between the ground and `UP`
 
 # Table 2: Brue, England, January to December.
 _BRUE = {
@@ -30,55 +29,47 @@ _BRUE = {
 _LIMITS = {"a": (-20, 20), "b": (-20, 20), "c": (0.05, 20), "d": (-20, 20)}
 
 
+def air_mass(elevation: np.ndarray) -> np.ndarray:
+    """Relative optical air mass at a solar elevation in degrees (Kasten and Young 1989)."""
+    return 1 / (np.sin(np.radians(elevation)) + 0.50572 * (elevation + 6.07995) ** -1.6364)
+
+
+def elevation_factor(elevation: np.ndarray) -> np.ndarray:
+    """What remains of a pixel's dependence on solar elevation, in degrees (Shamim et al. 2012, eq. 2)."""
+    height = np.clip(elevation, 1.5, 65)
+    return 2.283 * height**-0.26 * np.exp(0.004 * height)
+
+
 @functools.cache
 def _normalisation() -> np.ndarray:
     """npix over reflectance, by elevation (equations 1 and 2).
 
     Reflectance × cos(zenith) is the pixel with the Sun's distance taken out already.
     """
-    mu = np.sin(np.radians(ELEVATIONS))
-    air_mass = 1 / (mu + 0.50572 * (ELEVATIONS + 6.07995) ** -1.6364)  # Kasten and Young 1989
-    height = np.clip(ELEVATIONS, 1.5, 65)
-    return mu * air_mass / (2.283 * height**-0.26 * np.exp(0.004 * height))
+    return np.sin(np.radians(ELEVATIONS)) * air_mass(ELEVATIONS) / elevation_factor(ELEVATIONS)
 
 
-def cloud_index(day: Day, snow: np.ndarray) -> np.ndarray:
-    """Equation 3, held within 0 to 1. Under `snow`, the range starts at the day's own darkest pixel."""
+def cloud_index(day: Day) -> np.ndarray:
+    """Equation 3, held within 0 to 1. Under snow, the range starts at the day's own darkest pixel."""
     factor = by_elevation(_normalisation(), day.mu)
     npix, low = day.values * factor, day.r_min * factor
-    if snow.any():
+    if day.snow.any():
         darkest = np.fmin.reduce(npix, axis=0, initial=BRIGHTEST_SNOW)
-        np.maximum(low, darkest, out=low, where=snow)
+        np.maximum(low, darkest, out=low, where=day.snow)
     npix -= low
     npix /= np.maximum(np.float32(UP) - low, np.float32(_LEAST_RANGE))
     return np.clip(npix, 0, 1, out=npix)
 
 
 def relative_sunshine(cloud: np.ndarray, coefficients: Coefficients) -> np.ndarray:
+    """n/N from the mean cloud index, by way of the daily transmission T = a·CI + b = c·n/N + d."""
     transmission = coefficients["a"] * cloud + coefficients["b"]
     return (transmission - coefficients["d"]) / coefficients["c"]
 
 
-def check_snow_mask(path: Path, method: str) -> None:
-    from sdu_core.io.snow_mask import check_mask
-
-    if method != METHOD.name:
-        raise InputError(f"--snow-mask is for --method shamim; {method} would not use it. Leave one out.")
-    check_mask(path)
-
-
-def _snow(day: Day) -> np.ndarray:
-    if day.settings.snow_mask is None:
-        return np.zeros(day.rise.shape, bool)
-    from sdu_core.io.snow_mask import snow_cover  # brings the NetCDF readers with it
-
-    return snow_cover(day.settings.snow_mask, day.date, day.lat, day.lon)
-
-
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
-    snow = _snow(day)
-    estimate = regression(day, cloud_index(day, snow), relative_sunshine, coefficients)
-    return estimate._replace(status=snow * np.int16(Status.SNOW_COVER))
+    estimate = regression(day, cloud_index(day), relative_sunshine, coefficients)
+    return estimate._replace(status=day.snow * np.int16(Status.SNOW_COVER))
 
 
 METHOD = Method(

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdu_core.science.methods import cptec
 from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.stacks import regression
+from sdu_core.science.methods.shared import regression
 
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
@@ -22,12 +22,13 @@ _PUBLISHED = {
 
 
 def relative_sunshine(cloud: np.ndarray, coefficients: Coefficients) -> np.ndarray:
+    """n/N = a·f² + b·f + c, for a mean cloud amount f from 0 to 1 (Zhu et al. 2020, eq. 13 and 14)."""
     return (coefficients["a"] * cloud + coefficients["b"]) * cloud + coefficients["c"]
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
     given = day.images.quantity == "cloud_amount"
-    cloud = np.clip(day.values, 0, 1) if given else cptec.cloudiness(day, day.settings.rmax)
+    cloud = np.clip(day.values, 0, 1) if given else cptec.cloudiness(day, day.rules.rmax)
     return regression(day, cloud, relative_sunshine, coefficients)
 
 

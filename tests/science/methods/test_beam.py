@@ -4,14 +4,16 @@ from datetime import date
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks import accuracy
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
+from sdu_core.io.chosen_method import check_settings
 from sdu_core.products.day_from_arrays import daily_from_arrays
-from sdu_core.products.day_variables import daily_fields
 from sdu_core.science import solar
-from sdu_core.science.methods import check_settings
+from sdu_core.science.methods import beam, beam_kernel
 from sdu_core.science.satellite_geometry import cos_view_zenith
 from tests.skies import site
 
@@ -33,6 +35,15 @@ def sunny_share(cloud, ground, satellite_lon):
 )
 def test_a_cloud_dims_the_sun_alike_over_forest_and_desert(cloud, ground, share):
     assert sunny_share(cloud, ground, satellite_lon=-47.48) == pytest.approx(share, abs=1e-3)
+
+
+@given(st.floats(0.001, 1.5), st.floats(0.01, 1.2), st.floats(0.5, 1), st.floats(0, 0.15), st.floats(0.16, 1))
+def test_the_compiled_kernel_is_the_two_equations(reflectance, ground, view, thin, opaque):
+    stacks = [np.full((1, 1, 1), value, np.float32) for value in (reflectance, ground, view)]
+    limits = [np.full((1, 1), value, np.float32) for value in (thin, opaque)]
+    compiled = beam_kernel.sunny_shares(*stacks, np.zeros(1, int), *limits, np.float32(beam.LEAST_CONTRAST))
+    plain = beam.sunny_share(beam.cloud_albedo(reflectance, ground), view, thin, opaque)
+    assert compiled.item() == pytest.approx(plain, abs=1e-4)
 
 
 def test_a_slanted_view_makes_the_same_cloud_brighter_up_to_a_limit():
@@ -75,7 +86,7 @@ def test_cloudless_days_on_both_sides_of_an_uncorrected_gain_step_stay_sunny(des
     record = accuracy.record_of(desert_rock[0])
     for month, number in ((4, 17), (4, 23), (4, 26), (5, 2)):
         day = record.day(date(2019, month, number))
-        assert daily_fields(day)["sdu"] == pytest.approx(day.length(above=2.5), abs=0.25)
+        assert record.recipe.fields(day)["sdu"] == pytest.approx(day.length(above=2.5), abs=0.25)
 
 
 def test_the_stated_uncertainty_matches_thinned_days(desert_rock):

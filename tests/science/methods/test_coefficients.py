@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
-from sdu_core.science.methods import METHODS, check_settings
+from sdu_core.io.chosen_method import check_settings, coefficient_sets
+from sdu_core.science.methods import METHODS
 from sdu_core.science.methods.coefficients import coefficients_for, describe_coefficients
 from tests.sites import one_day, reflectance
 
@@ -43,18 +44,20 @@ def settings_of(text, method="kandirmaz"):
 )
 def test_a_cell_takes_the_last_set_for_its_month_and_the_region_of_the_nearest_place(month, e, f):
     lat, lon = np.array([-15.5, -14.5]), np.array([-50.0])
-    values = coefficients_for(METHODS["kandirmaz"], settings_of(FILE), date(2024, month, 1), lat, lon)
+    values = coefficients_for(
+        METHODS["kandirmaz"], coefficient_sets(settings_of(FILE)), date(2024, month, 1), lat, lon
+    )
     assert np.broadcast_to(values["e"], (2, 1)).ravel() == pytest.approx(e)
     assert np.broadcast_to(values["f"], (2, 1)).ravel() == pytest.approx(f)
 
 
 def test_the_attributes_tell_the_values_and_their_origin():
-    attrs = describe_coefficients(METHODS["kandirmaz"], settings_of(FILE))
+    attrs = describe_coefficients(METHODS["kandirmaz"], coefficient_sets(settings_of(FILE)))
     told = json.loads(attrs["coefficients"])
     assert (told["e"], told["f"], told["regions"]["North"]) == (0.9, 1, [[0, -50]])
     assert told["groups"][2] == {"months": [7], "region": "South", "values": {"f": 2}}
     assert attrs["coefficients_origin"] == "a test"
-    shipped = describe_coefficients(METHODS["shamim"], Settings())
+    shipped = describe_coefficients(METHODS["shamim"], coefficient_sets(Settings(method="shamim")))
     assert json.loads(shipped["coefficients"])["a"][:2] == [-1.34, -1.86]
     assert "Brue" in shipped["coefficients_origin"]
 
@@ -108,7 +111,9 @@ def test_any_content_gives_numbers_or_a_clear_error(content):
     settings = Settings(method="kandirmaz", coefficients={"coefficients": {}, **content})
     try:
         check_settings(settings)
-        values = coefficients_for(METHODS["kandirmaz"], settings, date(2024, 1, 1), np.zeros(1), np.zeros(1))
+        values = coefficients_for(
+            METHODS["kandirmaz"], coefficient_sets(settings), date(2024, 1, 1), np.zeros(1), np.zeros(1)
+        )
     except InputError as error:
         assert "--coefficients" in str(error)
     else:
@@ -129,6 +134,6 @@ def test_pasted_spaces_and_either_spelling_of_an_accent(tmp_path):
     text = FILE.replace('"South"', '"Sa\u0303o"').replace("South", '"S\u00e3o"').replace(" = ", "\xa0=\xa0")
     (tmp_path / "mine.toml").write_text(text, "utf-8")
     settings, place = Settings(method="kandirmaz", coefficients=tmp_path / "mine.toml"), np.array([-30.0])
-    assert coefficients_for(METHODS["kandirmaz"], settings, date(2024, 1, 1), place, place)[
+    assert coefficients_for(METHODS["kandirmaz"], coefficient_sets(settings), date(2024, 1, 1), place, place)[
         "e"
     ] == pytest.approx(0.7)

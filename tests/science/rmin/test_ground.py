@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
 from sdu_core.base.settings import Settings
-from sdu_core.products.day_from_arrays import Record, daily_from_arrays
+from sdu_core.products.day_from_arrays import daily_from_arrays
+from sdu_core.products.image_record import Record
 from sdu_core.science.rmin.samples import Summary, summarise
 from tests.skies import simulated_month, site
 

@@ -1,4 +1,4 @@
-"""Sums over a day's images that several published methods share."""
+"""Constants, and sums over a day's images, that several methods share."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from sdu_core.science.methods.interface import Coefficients, Estimate, Relation
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-_STEPS = 8192
+SUNSHINE_THRESHOLD = 120.0  # W/m² of direct normal irradiance: WMO's definition of sunshine
+LOWEST_SUN = 2.5  # degrees; about where a clear sky's beam falls under that threshold (Kothe et al. 2017)
+
+_STEPS = 8192  # of a look-up table in the cosine of the zenith angle; one step is 0.007° at the horizon
 ELEVATIONS = np.degrees(np.arcsin((np.arange(_STEPS) + 0.5) / _STEPS))  # of the Sun, for `by_elevation`
 
 

@@ -1,15 +1,11 @@
 """A method's estimate with the validity rules, classes and uncertainty: the daily file's variables."""
 
-from typing import Any
-
 import numpy as np
 
 from sdu_core.base.flags import CLASS_FLOORS, INVALIDATING, Status
-from sdu_core.base.settings import Settings
 from sdu_core.science.daily.day import Day
-from sdu_core.science.methods import method_of
-from sdu_core.science.methods.coefficients import coefficients_for, corrected, describe_coefficients
-from sdu_core.science.methods.interface import Coefficients
+from sdu_core.science.methods.coefficients import corrected
+from sdu_core.science.methods.interface import Coefficients, Method
 
 LONGEST_GAP = 3.0  # hours (Gava 2021, section 4.1)
 _SECOND = 1 / 3600  # a gap of exactly three hours is allowed, whatever the rounding
@@ -20,11 +16,8 @@ STEP_ERROR = 0.096
 END_ERROR = 0.13
 
 
-def daily_fields(day: Day, coefficients: Coefficients | None = None) -> dict[str, np.ndarray]:
-    """Each variable of `product.variables.DAILY` on (lat, lon); `coefficients` replaces the settings'."""
-    method = method_of(day.settings)
-    if coefficients is None:
-        coefficients = coefficients_for(method, day.settings, day.date, day.lat, day.lon)
+def daily_fields(day: Day, method: Method, coefficients: Coefficients) -> dict[str, np.ndarray]:
+    """Each variable of the daily file, on (lat, lon)."""
     estimate = method.estimate(day, coefficients)
     status = (_sampling_status(day) | day.r_min_status | estimate.status).astype(np.int16)
     valid = status & int(INVALIDATING) == 0
@@ -34,7 +27,7 @@ def daily_fields(day: Day, coefficients: Coefficients | None = None) -> dict[str
         return np.where(valid, values, np.float32(np.nan)).astype(np.float32, copy=False)
 
     hours = corrected(estimate.sdu, day.length(), coefficients)
-    sdu = where_valid(np.clip(hours, 0, None if day.settings.edges == "legacy" else length))
+    sdu = where_valid(np.clip(hours, 0, None if day.rules.edges == "legacy" else length))
     return {
         "sdu": sdu,
         "sdu_uncertainty": where_valid(sampling_error(day)),
@@ -53,12 +46,6 @@ def sampling_error(day: Day) -> np.ndarray:
     morning, evening = np.maximum(day.sampling.first - start, 0), np.maximum(end - day.sampling.last, 0)
     ends = morning**2 * np.sqrt(morning) + evening**2 * np.sqrt(evening)
     return np.sqrt(STEP_ERROR**2 * day.sampling.step_powers + END_ERROR**2 * ends)
-
-
-def method_attrs(settings: Settings) -> dict[str, Any]:
-    """Global attributes that describe the method."""
-    method = method_of(settings)
-    return {"method_description": method.description, **describe_coefficients(method, settings)}
 
 
 def _sampling_status(day: Day) -> np.ndarray:

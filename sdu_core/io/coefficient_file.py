@@ -4,16 +4,13 @@ import difflib
 import math
 import re
 import unicodedata
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from sdu_core.base.errors import InputError
+from sdu_core.science.methods.coefficients import ANY_CLASS, CORRECTION, CoefficientSets, Group
 from sdu_core.science.methods.interface import Coefficient, Method
 
 FORMAT_VERSION = 1
-# For any method: sunshine becomes scale × sunshine + offset × day length.
-CORRECTION = {"scale": Coefficient(1.0, 0, 5), "offset": Coefficient(0.0, -1, 1)}
-ANY_CLASS = Coefficient(0.5, 0, 1)  # the factor of a class that the method does not know
 
 _KEYS = ("format_version", "method", "rmin", "origin", "coefficients", "group", "regions", "skill")
 
@@ -22,27 +19,10 @@ class UnusableFile(InputError):
     """Its text goes after the file's name."""
 
 
-class Group(NamedTuple):
-    """Values for some months, a region, or both."""
-
-    months: tuple[int, ...]  # none: all
-    region: str  # empty: everywhere
-    values: dict[str, float]
-
-
-@dataclass(frozen=True)
-class CoefficientFile:
-    values: dict[str, float] = field(default_factory=dict)
-    groups: list[Group] = field(default_factory=list)  # where several apply, the last holds
-    regions: dict[str, list[list[float]]] = field(default_factory=dict)  # each one's stations as [lat, lon]
-    origin: str = ""
-    rmin: str = ""  # the mode that it was fitted with, if known
-
-
-def parse(content: dict[str, Any], method: Method) -> CoefficientFile:
+def parse(content: dict[str, Any], method: Method) -> CoefficientSets:
     """The content of the TOML file, refused if it is for another method or the method cannot use it."""
     if not content:
-        return CoefficientFile()
+        return CoefficientSets()
     content = _folded(content)
     version = content.get("format_version", FORMAT_VERSION)
     if type(version) is not int:
@@ -62,7 +42,7 @@ def parse(content: dict[str, Any], method: Method) -> CoefficientFile:
     values, known = _folded(content["coefficients"]), {**method.coefficients, **CORRECTION}
     if method.terms:
         known = dict.fromkeys(values, ANY_CLASS) | known
-    return CoefficientFile(
+    return CoefficientSets(
         _values(values, known),
         [_group(_folded(group), known, regions) for group in groups],
         regions,

@@ -1,0 +1,122 @@
+"""The store's int16 variables as arrays that dask can slice, in any process, with no file held open."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import deflate
+import numpy as np
+
+from sdu_core.base.errors import StoreError
+from sdu_core.io.ncfile import DamagedFile, Piece, Reader, _pieces
+from sdu_core.store.unpack import place_pieces
+
+Version = tuple[int, int, int]
+
+
+class FileReplaced(StoreError):
+    """Another run rewrote a file while this one was reading it."""
+
+
+@dataclass(frozen=True)
+class StoredVariable:
+    """Where the compressed chunks of one variable lie in one version of a file."""
+
+    path: Path
+    version: Version
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    fill: int
+    spans: dict[tuple[int, ...], tuple[int, int]]  # a chunk's corner -> its offset and size in bytes
+
+    def read_into(self, out: np.ndarray, *index: slice) -> None:
+        with _open(self.path) as file:
+            if _version(os.fstat(file.fileno())) != self.version:
+                raise _replaced(self.path)
+            place_pieces(out, self._pieces(file.fileno(), index))
+
+    def _pieces(self, descriptor: int, index: tuple[slice, ...]) -> Iterator[Piece]:
+        spans = [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
+        for pieces in itertools.product(*map(_pieces, spans, self.chunks)):
+            corner, source, target = zip(*pieces, strict=True)
+            yield self._planes(descriptor, corner) if corner in self.spans else self.fill, source, target
+
+    def _planes(self, descriptor: int, corner: tuple[int, ...]) -> np.ndarray:
+        offset, size = self.spans[corner]
+        try:
+            inflated = deflate.zlib_decompress(os.pread(descriptor, size, offset), 2 * math.prod(self.chunks))
+            return np.frombuffer(inflated, np.uint8).reshape(2, *self.chunks)
+        except (deflate.DeflateError, ValueError) as error:
+            raise DamagedFile(self.path, str(error)) from error
+
+
+def stored_variables(path: Path, *names: str) -> tuple[StoredVariable, ...]:
+    """Some variables of a file as it is now. Their chunk tables are remembered while it stays the same."""
+    return _tables(path, _version(path.stat()), names)
+
+
+@functools.lru_cache(maxsize=256)
+def _tables(path: Path, version: Version, names: tuple[str, ...]) -> tuple[StoredVariable, ...]:
+    with Reader(path) as file:
+        return tuple(StoredVariable(path, version, *_table(file, name)) for name in names)
+
+
+def _table(file, name):
+    with file._explained():
+        stored = file._stored(name)
+        if not stored.direct:
+            raise ValueError("it is not compressed as sdu does it")
+        spans = {}
+        stored.dataset.id.chunk_iter(lambda c: spans.update({c.chunk_offset: (c.byte_offset, c.size)}))
+        return stored.shape, stored.chunks, stored.fill, spans
+
+
+def _version(stat: os.stat_result) -> Version:
+    """Not the inode, which differs between the machines that share a folder."""
+    return stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size
+
+
+def _open(path: Path):
+    try:
+        return path.open("rb", buffering=0)
+    except FileNotFoundError:
+        raise _replaced(path) from None
+
+
+def _replaced(path: Path) -> FileReplaced:
+    return FileReplaced(f"{path} kept changing while it was read. Run again once the other run is done.")
+
+
+class StoredArray:
+    """Variables of one shape, joined along their first axis. A single one may also be two-dimensional."""
+
+    dtype = np.dtype(np.int16)
+
+    def __init__(self, variables: Sequence[StoredVariable], shape: tuple[int, ...] | None = None) -> None:
+        self.variables = variables
+        self.shape = shape or variables[0].shape
+        self.ndim = len(self.shape)
+
+    def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
+        picked = [np.atleast_1d(np.arange(size)[at]) for at, size in zip(index, self.shape, strict=True)]
+        shape = np.broadcast_to(0, self.shape)[index].shape
+        if not all(at.size for at in picked):
+            return np.empty(shape, self.dtype)
+        box = [slice(int(at.min()), int(at.max()) + 1) for at in picked]
+        out = np.empty([span.stop - span.start for span in box], self.dtype)
+        if len(self.variables) == 1:
+            self.variables[0].read_into(out, *box)
+        else:
+            for layer, variable in zip(out, self.variables[box[0]], strict=True):
+                variable.read_into(layer, slice(0, 1), *box[1:])
+        steps = tuple(slice(None, None, at.step if isinstance(at, slice) else None) for at in index)
+        return out[steps].reshape(shape)
+
+    def __dask_tokenize__(self) -> object:
+        return [(str(one.path), one.version, min(one.spans.values(), default=0)) for one in self.variables]
