@@ -9,7 +9,8 @@ from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.products.colours import NO_DATA, chosen_range, colormap, colourise, hex_stops, ramp
-from sdu_core.products.quicklook import write_map, write_quicklook
+from sdu_core.products.map_picture import write_map
+from sdu_core.products.quicklook import write_quicklook
 from tests.stores import make_store, put_day
 
 DAY = date(2024, 7, 15)
