@@ -22,7 +22,7 @@ from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
 from sdu_core.io.slot_times import solar_date
 from sdu_core.science.rmin.build import build_fields, strips
-from sdu_core.science.rmin.samples import Summary, summarise
+from sdu_core.science.rmin.samples import HalfHourSummary, summarise
 from sdu_core.science.rmin.window import in_monthly_window
 from sdu_core.store.rmin_file import write_fields
 from sdu_core.store.rmin_info import rmin_path
@@ -30,7 +30,7 @@ from sdu_core.store.slots import SlotInfo, stored_slots
 from sdu_core.store.unpack import read_into
 
 _THREADS = 4  # at most: each holds about 250 MB on the default grid
-_EMPTY = Summary(FILL, 0, FILL, 0, FILL, 0)  # type: ignore[arg-type]
+_EMPTY = HalfHourSummary(FILL, 0, FILL, 0, FILL, 0)  # type: ignore[arg-type]
 
 
 def rebuild(
@@ -86,7 +86,7 @@ def _write_part(
     }
     variables = {
         name: ncfile.Variable(("lat", "lon"), values, {"_FillValue": empty}, (TILE, TILE))
-        for name, values, empty in zip(Summary._fields, summary, _EMPTY, strict=True)
+        for name, values, empty in zip(HalfHourSummary._fields, summary, _EMPTY, strict=True)
     }
     attrs = {"format_version": FORMAT_VERSION, "signature": signature, "note": json.dumps(note)}
     ncfile.write(path, variables, attrs)
@@ -98,7 +98,7 @@ def _summarise_slots(
 ) -> tuple[np.ndarray, list[SlotInfo]]:
     """The summary's arrays, and the slots that had any value: an empty one counts as absent."""
     grid, times = settings.grid, [slot.time for slot in slots]
-    summary = np.empty((len(Summary._fields), *grid.shape), np.int16)
+    summary = np.empty((len(HalfHourSummary._fields), *grid.shape), np.int16)
     brightest = np.zeros(len(slots), np.int16)
     with contextlib.ExitStack() as opened:
         readers = [opened.enter_context(ncfile.Reader(slot.path)) for slot in slots]
@@ -108,12 +108,12 @@ def _summarise_slots(
                 read_into(layer, reader, "reflectance", 0, rows)
             brightest = np.maximum(brightest, stack.max(axis=(1, 2)))
             window = in_monthly_window(times, month, grid.lat[rows], grid.lon, settings.rmin_window)
-            summarise(stack, window, Summary(*summary[:, rows]))
+            summarise(stack, window, HalfHourSummary(*summary[:, rows]))
     return summary, list(itertools.compress(slots, brightest > 0))
 
 
-def _read_part(file: ncfile.Reader, rows: slice, out: Summary) -> None:
-    for name, array in zip(Summary._fields, out, strict=True):
+def _read_part(file: ncfile.Reader, rows: slice, out: HalfHourSummary) -> None:
+    for name, array in zip(HalfHourSummary._fields, out, strict=True):
         read_into(array, file, name, rows)
 
 

@@ -9,8 +9,14 @@ from sdu_core.base.packing import FILL, TILE
 from sdu_core.science import solar
 from sdu_core.science.rmin.curve import HALF_HOURS, follow_ground
 from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
-from sdu_core.science.rmin.samples import UNIT, Summary
+from sdu_core.science.rmin.samples import DESERT, UNIT, HalfHourSummary
 from sdu_core.science.rmin.window import slots_per_half_hour
+
+# The constants of `ground_limit`. All were tuned on simulated scenes.
+FIRST_LIMIT = 0.2  # reflectance
+LIMIT_GROWTH = 0.005  # reflectance per day squared
+SAMPLES_PER_RECURRENCE = 3  # a ground recurs if one sample in this many shows it
+BRIGHTEST_GROUND = 1.5  # reflectance; snow can pass 1 towards a low Sun
 
 
 def strips(rows: int) -> list[slice]:
@@ -19,7 +25,7 @@ def strips(rows: int) -> list[slice]:
 
 
 def build_fields(
-    summaries: Mapping[int, Callable[[slice, Summary], None]],
+    summaries: Mapping[int, Callable[[slice, HalfHourSummary], None]],
     month: date,
     lat: np.ndarray,
     lon: np.ndarray,
@@ -36,30 +42,41 @@ def build_fields(
     layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
 
     def build(rows: slice) -> None:
-        stacked = np.empty((len(Summary._fields), *diurnal[:, rows].shape), np.int16)
+        stacked = np.empty((len(HalfHourSummary._fields), *diurnal[:, rows].shape), np.int16)
         for layer, half_hour in enumerate(half_hours):
-            summaries[half_hour](rows, Summary(*stacked[:, layer]))
-        part = Summary(*stacked)
+            summaries[half_hour](rows, HalfHourSummary(*stacked[:, layer]))
+        part = HalfHourSummary(*stacked)
         samples[:, rows] = part.samples
         days[rows] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))
         lowest[rows] = part.window_min.view(np.uint16).min(axis=0).view(np.int16)  # unsigned, fill is largest
         window_samples[rows] = part.window_samples.sum(axis=0, dtype=np.int16)
-        limit[rows] = _ground_limit(part, days[rows]) * UNIT
+        totals = (counts.sum(axis=0, dtype=np.int32) for counts in (part.support, part.samples))
+        limit[rows] = ground_limit(days[rows], *totals) * UNIT
         ceiling = limit[rows] * (days[rows] >= DIURNAL_DAYS)
-        diurnal[:, rows] = follow_ground(*part[:4], layers, (level[rows], swing[rows], hour), ceiling)
+        diurnal[:, rows] = follow_ground(
+            part.best,
+            part.support,
+            part.second,
+            part.samples,
+            layers,
+            (level[rows], swing[rows], hour),
+            ceiling,
+        )
 
     list(each(build, strips(lat.size)))
     return Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples
 
 
-def _ground_limit(part: Summary, days: np.ndarray) -> np.ndarray:
-    """The highest reflectance that is believed to be ground.
+def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """The highest reflectance that is believed to be ground, after so many days of images.
 
-    One overcast day looks just like a salt flat. Belief grows with the days, as cloud seldom lasts; but
-    beyond the brightness of a desert only if a third of the samples agree, which those of cloud do not.
+    One overcast day looks just like a salt flat. Belief grows with the days, because cloud seldom lasts.
+    It goes beyond the brightness of a desert only if enough of the `samples` lie in their half hour's best
+    cluster (`support`), which those of cloud do not.
     """
-    recurs = 3 * part.support.sum(axis=0, dtype=np.int32) >= part.samples.sum(axis=0, dtype=np.int32)
-    return np.minimum(0.2 + 0.005 * np.square(days, dtype=np.float32), np.where(recurs, 1.5, 0.35))
+    recurs = SAMPLES_PER_RECURRENCE * support >= samples
+    by_days = FIRST_LIMIT + LIMIT_GROWTH * np.square(days, dtype=np.float32)
+    return np.minimum(by_days, np.where(recurs, BRIGHTEST_GROUND, DESERT / UNIT))
 
 
 def _solar_days(

@@ -15,7 +15,9 @@ FALLBACKS = (
     | Status.RMIN_FELL_BACK_TO_EARLIER_FIELD
     | Status.RMIN_FELL_BACK_TO_CONSTANT
 )
-LOW_CONTRAST_GROUND = 0.35  # ground that is this bright all day passes for cloud, and thin cloud for ground
+# Over ground of this reflectance, thin cloud hardly shows. It is the brightness of a desert, and was set
+# on simulated scenes.
+LOW_CONTRAST_GROUND = 0.35
 _REACH = 2  # half hours: how far an image may be from a layer of the diurnal field
 
 
