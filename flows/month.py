@@ -9,16 +9,19 @@ from prefect.futures import PrefectFuture
 from flows.runner import Runner
 from sdu_core.base.dates import month_of
 from sdu_core.base.errors import InputError, SduError, SourceError, StoreError
+from sdu_core.base.faults import Fault, explain, whose
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.pipeline import months
 from sdu_core.pipeline.days import DayJob, DayReport, is_due, unchanged_day
 from sdu_core.pipeline.plan import SlotJob, plan_slots
 from sdu_core.pipeline.run import Run
+from sdu_core.pipeline.second_look import take_second_look
 from sdu_core.store import open_months
 from sdu_core.store.inventory import is_pruned
 from sdu_core.store.locks import lock
 from sdu_core.store.rmin_update import rmin_info
+from sdu_core.store.set_aside import set_aside
 from tasks import steps as tasks
 
 _FETCH_SHARE = 0.8  # of a day's progress
@@ -31,11 +34,12 @@ def process_month(run: Run, runner: Runner, days: list[date]) -> None:
     start = run.done
     if start:
         runner.forget()
+    take_second_look(run.settings, days, retry_scans=run.force and run.source is not None)
     for _ in range(_MOST_REPAIRS):
         try:
             return _Month(run, runner, days).process()
         except DamagedFile as error:
-            if not months.set_aside(run.store, error):
+            if not set_aside(run.store, error):
                 raise
             run.summary.warnings.append(f"{error.path} was damaged ({error.cause}), and is set aside.")
             run.done = start
@@ -66,7 +70,7 @@ class _Month:
                 _raise_if_fatal(result, (in_a_row := in_a_row + 1) >= _MOST_FAILURES)
                 for day in self.days:
                     if job.time in slots_of_day(day, self.settings):
-                        self.failures.setdefault(day, _explain(result))
+                        self.failures.setdefault(day, explain(result))
             else:
                 in_a_row, self.ingested[job.time] = 0, future
                 self.run.summary.slots_read += result.written
@@ -123,7 +127,7 @@ class _Month:
         ):
             if isinstance(result, Exception):
                 _raise_if_fatal(result, isinstance(result, InputError))
-                result = DayReport(job.day, "failed", message=_explain(result))
+                result = DayReport(job.day, "failed", message=explain(result))
             self._report(result)
 
     def _day_jobs(self) -> Iterator[DayJob]:
@@ -165,10 +169,6 @@ class _Month:
 
 
 def _raise_if_fatal(error: Exception, hopeless: bool) -> None:
-    """A store that cannot be written would fail every other day as well."""
-    if hopeless or isinstance(error, StoreError | MemoryError):
+    """A fault of the store or of this machine would fail every other day as well."""
+    if hopeless or isinstance(error, StoreError) or whose(error) is Fault.MACHINE:
         raise error
-
-
-def _explain(error: Exception) -> str:
-    return str(error) if isinstance(error, SduError) else f"unexpected {type(error).__name__}: {error}"

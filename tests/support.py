@@ -1,5 +1,6 @@
 """Helpers shared by tests and benchmarks."""
 
+import contextlib
 import os
 import socket
 import subprocess
@@ -29,6 +30,19 @@ def need(present, what):
     """Skip on a user's machine when something is absent; in CI, fail."""
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@contextlib.contextmanager
+def no_more_open_files():
+    """Inside, the system itself refuses to open any further file."""
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (0, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
 
 
 _GIVEN_PORTS = set()

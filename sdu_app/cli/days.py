@@ -11,6 +11,7 @@ from sdu_core.base.dates import days_between, utc_now
 from sdu_core.base.settings import PRODUCT_KEYS, Settings
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
+from sdu_core.pipeline.second_look import take_second_look
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.saved_settings import forget_if_empty, remembered
 
@@ -24,6 +25,7 @@ def process_days(
     check_days(settings, start, end or start, now)
     days, is_new = days_between(start, end or start), not store.marker.exists()
     source = open_source(settings) if fetch else None
+    take_second_look(settings, days)
     check_images(settings, source, days, now)
     kept = remembered(store.product_marker(settings.product))
     with _saying_how_to_resume(), progress_bar("backfill" if end else str(start)), prefect_engine():

@@ -1,6 +1,5 @@
 """The entry point: finds the command, and turns errors into one line and an exit code."""
 
-import errno
 import importlib
 import os
 import pkgutil
@@ -12,6 +11,7 @@ import typer
 from sdu_app.cli import commands
 from sdu_app.cli.arguments import tidy
 from sdu_core.base.errors import SduError
+from sdu_core.base.faults import explain
 from sdu_core.base.version import __version__
 
 _ORDER = ("demo", "run", "backfill", "tick", "serve", "status", "dashboard", "point", "export", "aggregate")
@@ -55,14 +55,5 @@ def main(argv: list[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("SDU_DEBUG"):
             raise
-        print(f"error: {_explain(error)}", file=sys.stderr)
+        print(f"error: {explain(error)}", file=sys.stderr)
         sys.exit(error.exit_code if isinstance(error, SduError) else 1)
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, SduError):
-        return str(error)
-    if isinstance(error, OSError) and (error.filename or error.errno == errno.ENOSPC):
-        where = error.filename or "the output"
-        return f"{where}: {error.strerror}. Check the path, its permissions and the free space."
-    return f"unexpected {type(error).__name__}: {error}. Run again with SDU_DEBUG=1 to see where."

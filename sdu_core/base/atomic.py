@@ -13,7 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sdu_core.base.errors import StoreError
+from sdu_core.base.errors import MachineError, StoreError
+from sdu_core.base.faults import explain, is_shortage, raise_if_machine
 
 TEMPORARY_SUFFIX = ".part"
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
@@ -58,6 +59,8 @@ def _has_ended(process: int) -> bool:
 
 
 def write_error(path: Path, error: OSError) -> StoreError:
+    if is_shortage(error):
+        return MachineError(f"cannot write {path}: {explain(error)}")
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         return StoreError(
             f"cannot write {path}: the disk is full. Earlier files are whole; free some space and run again."
@@ -86,9 +89,10 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """A note or cache that can be made again: None if it is absent or unreadable."""
+    """A note or cache that can be made again: None if it is absent or damaged."""
     try:
         content = json.loads(path.read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError) as error:
+        raise_if_machine(error, path)
         return None
     return content if isinstance(content, dict) else None

@@ -1,6 +1,7 @@
 """Where each file lives. A month is the date of its first day."""
 
-import glob
+import fnmatch
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,13 +53,13 @@ class Store:
         return sorted(date(int(folder.parent.name), int(folder.name), 1) for folder in folders)
 
     def products(self) -> list[str]:
-        return sorted(path.parent.name for path in self.root.glob("*/product.json"))
+        return sorted(path.parent.name for path in find(self.root, "*/product.json"))
 
     def days(
         self, product: str, start: date = date.min, end: date = date.max, *, newest_first: bool = False
     ) -> Iterator[date]:
         """Dates that have a daily file, ends included. Only the years that are reached get listed."""
-        for year in sorted((self.root / product).glob("[0-9]" * 4), reverse=newest_first):
+        for year in sorted(find(self.root / product, "[0-9]" * 4), reverse=newest_first):
             if start.year <= int(year.name) <= end.year and year.is_dir():
                 for name in sorted((path.name for path in year.iterdir()), reverse=newest_first):
                     match = _DAILY_NAME.fullmatch(name)
@@ -67,8 +68,23 @@ class Store:
 
 
 def find(root: Path, pattern: str) -> Iterator[Path]:
-    """As `root.glob`, which in Python 3.11 fails when another run removes a folder meanwhile."""
-    return (root / name for name in glob.iglob(pattern, root_dir=root))  # noqa: PTH207
+    """Like `root.glob`, without hidden files. It passes over a folder that is absent or closed to us.
+
+    Python's own globs either fail when another run removes a folder meanwhile, or call a folder empty
+    when the machine has run out of open files.
+    """
+    first, _, rest = pattern.partition("/")
+    try:
+        if re.search(r"[*?[]", first):
+            with os.scandir(root) as entries:
+                names = fnmatch.filter([entry.name for entry in entries], first)
+        else:
+            names = [first] if (root / first).exists() else []
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return
+    for name in names:
+        if not name.startswith("."):
+            yield from find(root / name, rest) if rest else [root / name]
 
 
 def newest_first(root: Path, pattern: str, until: date = date.max) -> Iterator[Path]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sdu_core.base.errors import InputError
+from sdu_core.base.faults import reading
 from sdu_core.io.imagery.cf_field import CfField, fields_of
 from sdu_core.io.imagery.file import LocalFile
 from sdu_core.science import solar
@@ -42,11 +43,8 @@ def snow_cover(path: Path, day: date, lat: np.ndarray, lon: np.ndarray) -> np.nd
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[CfField]:
-    with contextlib.closing(LocalFile(str(path))) as file:
-        try:
-            yield _snow_field(path, fields_of(file))
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
-            raise file.damaged(str(error)) from error
+    with contextlib.closing(LocalFile(str(path))) as file, reading(path, file.damaged):
+        yield _snow_field(path, fields_of(file))
 
 
 def _snow_field(path: Path, fields: dict[str, CfField]) -> CfField:

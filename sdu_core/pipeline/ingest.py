@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from sdu_core.base.dates import iso
-from sdu_core.base.errors import ScanError
+from sdu_core.base.errors import ScanError, ScanGone
+from sdu_core.base.faults import Fault, whose
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.imagery.image import Image
@@ -58,24 +59,31 @@ def _read_best(
     read: dict[Scan, Image] = {}
     covered = np.zeros(settings.grid.shape, bool)
     while not covered.all():
-        ranked = line_up(job.time, offered, stored_scans(info), note.rejected, settings)
+        ranked = line_up(job.time, offered, stored_scans(info), note.standing, settings)
         scan = next((scan for scan in ranked if scan not in read), None)
         if scan is None:
             break
-        outcome = slot_image(info) if scan.gone and info else try_scan(settings, scan, settings.paths)
+        try:
+            outcome = slot_image(info) if scan.gone and info else try_scan(settings, scan, settings.paths)
+        except ScanGone:  # since it was listed; should it come back, the next run will read it
+            offered.remove(scan)
+            continue
         if isinstance(outcome, Rejection):
             note.rejected[scan.key] = outcome
         else:
+            note.rejected.pop(scan.key, None)
             read[scan] = outcome
             covered |= outcome.covered
     return read
 
 
 def try_scan(settings: Settings, scan: Scan, store: Store | None) -> Image | Rejection:
-    """A scan on the grid, or why it cannot serve. A source that does not answer raises SourceError."""
+    """A scan on the grid, or why it cannot serve. Any fault but the file's own is raised."""
     try:
         image = read_scan(scan.url, settings, size=scan.size, cache=store.cache if store else None)
     except ScanError as error:
+        if whose(error) is not Fault.FILE:
+            raise
         return Rejection(scan.url, True, str(error))
     if abs(image.start - scan.header.start) > _NAME_TOLERANCE:
         cause = f"{scan.url} holds the scan of {iso(image.start)}, not the one in its name. Rename it."

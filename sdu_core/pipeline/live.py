@@ -8,7 +8,7 @@ from sdu_core.base.atomic import read_json, write_json
 from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
 from sdu_core.base.errors import InputError, SourceError
 from sdu_core.base.settings import Settings
-from sdu_core.base.version import FORMAT_VERSION
+from sdu_core.base.version import FORMAT_VERSION, __version__
 from sdu_core.io.slot_times import slot_of
 from sdu_core.io.sources import open_source
 from sdu_core.io.sources.base import Source
@@ -17,6 +17,7 @@ from sdu_core.pipeline.months import is_archived, months_to_prune
 from sdu_core.pipeline.plan import plan_slots, slots_until
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.publish import unpublished
+from sdu_core.pipeline.second_look import reopen_months
 from sdu_core.store.open_months import open_months
 
 _MOST_DAYS_CHECKED = 31  # of the backlog, in one cycle
@@ -35,6 +36,8 @@ class Cycle:
         self.recent = [day for day in near if any(slot >= since for slot in slots_until(day, settings, now))]
         first = self.recent[0] if self.recent else now.date()
         self._saved = read_json(self._path)
+        if (self._saved or {}).get("software_version") != __version__:
+            reopen_months(settings)
         watched_from, self.backlog = self._recall(first)
         self.backlog[:0] = days_between(watched_from, first - timedelta(1))[::-1]
         self._watched_from = max(first, watched_from)
@@ -60,6 +63,7 @@ class Cycle:
         backlog = [str(day) for day in dict.fromkeys((*self.backlog, *sorted(failed, reverse=True)))]
         state = {
             "format_version": FORMAT_VERSION,
+            "software_version": __version__,
             "watched_from": str(self._watched_from),
             "backlog": backlog,
         }

@@ -7,10 +7,8 @@ from pathlib import Path
 from sdu_core.base.atomic import write_json
 from sdu_core.base.dates import add_months, days_of, month_of
 from sdu_core.base.errors import SourceError
-from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.slot_times import slots_of_day, slots_of_month
 from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.days import DayJob, is_due, needs_work
@@ -76,17 +74,6 @@ def settle(settings: Settings, month: date, now: datetime) -> None:
     days = store.days(settings.product, month, days_of(month)[-1])
     pending = any(needs_work(settings, DayJob(day, now)) for day in days)
     open_months.mark(store, settings.product, month, is_open=pending)
-
-
-def set_aside(store: Store, error: BaseException) -> bool:
-    """Move a slot or R_min file that proved damaged out of the way, so that it is made again."""
-    if not isinstance(error, DamagedFile):
-        return False
-    if not any(error.path.is_relative_to(store.root / folder) for folder in ("slots", "rmin")):
-        return False
-    if error.path.exists():
-        error.path.replace(error.path.with_suffix(".damaged"))
-    return True
 
 
 def is_archived(settings: Settings, day: date) -> bool:

@@ -39,7 +39,7 @@ def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime
     info, note = slot_info(store, slot), read_note(store, slot)
     offered = source.scans(slot, now)
     has_own = info and any(scan.tier == 0 for scan in stored_scans(info))
-    if not has_own and all(scan.key in note.rejected for scan in offered) and is_lit(slot, settings):
+    if not has_own and all(scan.key in note.standing for scan in offered) and is_lit(slot, settings):
         offered += source.stand_ins(slot, now)
     if info and offered and all(scan.header.quantity != info.quantity for scan in offered):
         raise InputError(
@@ -48,7 +48,7 @@ def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime
         )
     if is_current(settings, slot, offered, info, note):
         return None
-    wanted = line_up(slot, offered, stored_scans(info), note.rejected, settings)
+    wanted = line_up(slot, offered, stored_scans(info), note.standing, settings)
     return SlotJob(slot, tuple(offered), now, wanted[0] if wanted else None)
 
 
@@ -60,7 +60,7 @@ def is_current(
     settings: Settings, slot: datetime, offered: Iterable[Scan], info: SlotInfo | None, note: SlotNote
 ) -> bool:
     used = stored_scans(info)
-    wanted = line_up(slot, list(offered), used, note.rejected, settings)
+    wanted = line_up(slot, list(offered), used, note.standing, settings)
     if info and info.complete:
         wanted = wanted[: len(used)]
     return len(wanted) == len(used) and all(map(Scan.same_as, wanted, used))

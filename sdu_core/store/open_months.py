@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sdu_core.base.atomic import write_bytes, write_error
 from sdu_core.base.dates import month_of
-from sdu_core.base.layout import Store
+from sdu_core.base.layout import Store, find
 from sdu_core.store.daily_file import day_info
 
 
@@ -18,7 +18,7 @@ def open_months(store: Store, product: str) -> list[date]:
     if not (folder / "complete").exists():
         infos = (day_info(store, product, day) for day in store.days(product))
         return sorted({month_of(info.day) for info in infos if info and not info.final})
-    return sorted(date.fromisoformat(f"{path.name}-01") for path in folder.glob("[0-9]" * 4 + "-[01][0-9]"))
+    return sorted(date.fromisoformat(f"{path.name}-01") for path in find(folder, "[0-9]" * 4 + "-[01][0-9]"))
 
 
 def mark(store: Store, product: str, month: date, *, is_open: bool) -> None:

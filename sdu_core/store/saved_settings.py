@@ -6,7 +6,8 @@ from typing import Any
 
 from sdu_core.base.atomic import read_json, write_json
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
+from sdu_core.base.faults import raise_if_machine
+from sdu_core.base.layout import Store, find
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.store.locks import lock
@@ -22,7 +23,8 @@ def remembered(marker: Path) -> dict[str, Any]:
         version, settings = int(content["format_version"]), dict(content["settings"])
     except (FileNotFoundError, NotADirectoryError):
         return {}
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise_if_machine(error, marker)
         raise InputError(f"cannot read {marker} ({error}). Restore it, or use a new --store.") from error
     if version > FORMAT_VERSION:
         raise InputError(
@@ -87,8 +89,8 @@ def remember(settings: Settings, *, force: bool = False) -> Store:
 def forget_if_empty(store: Store) -> None:
     """Let a store that never got an image take other settings, such as a corrected --bbox."""
     with lock(store, "settings"):
-        if not any(store.root.glob("slots/*/*/*/*.nc")) and not any(store.root.glob("*/*/sdu_*.nc")):
-            for path in (*store.root.glob("slots/*/*/*/*.json"), *store.root.glob("*/product.json")):
+        if not any(find(store.root, "slots/*/*/*/*.nc")) and not any(find(store.root, "*/*/sdu_*.nc")):
+            for path in (*find(store.root, "slots/*/*/*/*.json"), *find(store.root, "*/product.json")):
                 path.unlink(missing_ok=True)
             store.marker.unlink(missing_ok=True)
 

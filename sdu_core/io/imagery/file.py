@@ -11,7 +11,8 @@ from concurrent.futures import Future
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
-from sdu_core.base.errors import ScanError, SduError, SourceError
+from sdu_core.base.errors import ScanError, ScanGone, SduError, SourceError
+from sdu_core.base.faults import raise_if_shortage
 
 if TYPE_CHECKING:
     from sdu_core.io.imagery.netcdf.dataset import Dataset
@@ -130,6 +131,7 @@ class LocalFile(ScanFile):
 
 
 def _unreadable(url: str, error: OSError) -> SduError:
+    raise_if_shortage(error, f"read {url}")
     if isinstance(error, FileNotFoundError | NotADirectoryError):
-        return ScanError(f"{url} does not exist. Check the path.")
+        return ScanGone(f"{url} does not exist. Check the path.")
     return SourceError(f"cannot read {url}: {error.strerror}. Check its permissions and its disk.")

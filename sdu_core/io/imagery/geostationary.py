@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sdu_core.base.errors import Malformed
+
 Floats = NDArray[np.float64]
 _QUANTUM = 7e-6  # every pixel centre of ABI, at any resolution, is a multiple of this
 _FLOAT32_ERROR = 2e-7
@@ -56,12 +58,12 @@ class Axis:
     def through(cls, angles: Floats) -> Axis:
         """From a file's coordinates. Their float32 rounding, worth pixels over the disk, is undone."""
         if len(angles) < 2 or not np.isfinite(angles).all():
-            raise ValueError("its x or y coordinates are missing")
+            raise Malformed("its x or y coordinates are missing")
         exact = np.rint(angles / _QUANTUM) * _QUANTUM
         first, last = (exact if np.abs(exact - angles).max() < _FLOAT32_ERROR else angles)[[0, -1]]
         axis = cls(round(float(first), 13), round(float(last - first) / (len(angles) - 1), 13), len(angles))
         if not np.abs(axis.centres(np.arange(axis.size)) - angles).max() < 0.1 * abs(axis.step):
-            raise ValueError("its x or y coordinates are not evenly spaced")
+            raise Malformed("its x or y coordinates are not evenly spaced")
         return axis
 
     def centres(self, pixels: ArrayLike) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sdu_core.base.errors import Malformed
 from sdu_core.base.grid import STEP, Grid
 from sdu_core.io.imagery.regrid import footprint
 
@@ -60,7 +61,7 @@ class _Overlaps:
 def _edges(centres: np.ndarray) -> np.ndarray:
     steps = np.diff(centres) if centres.size > 1 else np.array([STEP])
     if not (steps > 0).all():
-        raise ValueError("its latitudes or longitudes are not in order")
+        raise Malformed("its latitudes or longitudes are not in order")
     return np.concatenate(
         [centres[:1] - steps[0] / 2, centres[:-1] + steps / 2, centres[-1:] + steps[-1] / 2]
     )

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import struct
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sdu_core.base.errors import ScanError
+from sdu_core.base.errors import InternalError, ScanError
+from sdu_core.base.faults import reading
 from sdu_core.io.imagery.file import LocalFile, ScanFile
 from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.names import identify
@@ -18,22 +17,22 @@ from sdu_core.io.imagery.readers import ImageReader, readers
 if TYPE_CHECKING:
     from sdu_core.base.settings import Settings
 
-# What parsers raise on bytes that are not what they should be.
-_SIGNS_OF_DAMAGE = (OSError, ValueError, LookupError, EOFError, OverflowError, zlib.error, struct.error)
-
 
 def probe(url: str, settings: Settings) -> Header | None:
-    """What a file holds, by its content; None if it is not imagery. ScanError if it is damaged."""
-    with _opened(url, settings, None) as file:
-        found = _recognise(file, settings)
-        return found[1] if found else None
+    """What a file holds, by its content; None if it is not imagery. ScanError if it cannot be told."""
+    try:
+        with _opened(url, settings, None) as file:
+            found = _recognise(file, settings)
+    except InternalError as error:  # any stray file is probed, and one that baffles sdu must not stop a run
+        raise ScanError(str(error)) from error
+    return found[1] if found else None
 
 
 def read_scan(url: str, settings: Settings, *, size: int | None = None, cache: Path | None = None) -> Image:
     """A local or s3:// file on the grid of `settings`. Thread-safe.
 
     Knowing `size` saves a request. `cache` is a folder for pixel-to-cell maps. Raises ScanError for a
-    file that is damaged or of the wrong kind, and SourceError when a later try may succeed.
+    file that is damaged or of the wrong kind, and other errors when a later try may succeed.
     """
     with _opened(url, settings, size) as file:
         found = _recognise(file, settings)
@@ -75,8 +74,5 @@ def _opened(url: str, settings: Settings, size: int | None) -> Iterator[ScanFile
         file = S3File(url, settings, size)
     else:
         file = LocalFile(url)
-    with contextlib.closing(file):
-        try:
-            yield file
-        except _SIGNS_OF_DAMAGE as error:
-            raise file.damaged(str(error).strip("'") or type(error).__name__) from error
+    with contextlib.closing(file), reading(url, file.damaged):
+        yield file

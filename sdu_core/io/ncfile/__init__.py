@@ -6,7 +6,8 @@ are packed and unpacked outside every lock. `benchmarks/daily_file.py` measures 
 
 import threading
 
-from sdu_core.io.ncfile.reader import DamagedFile, Piece, Reader
+from sdu_core.base.errors import DamagedFile
+from sdu_core.io.ncfile.reader import Piece, Reader
 from sdu_core.io.ncfile.writer import Variable, write
 
 __all__ = ["NETCDF_LOCK", "DamagedFile", "Piece", "Reader", "Variable", "write"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -13,8 +14,10 @@ import deflate
 import h5py
 import numpy as np
 
-from sdu_core.base.errors import StoreError
+from sdu_core.base.errors import DamagedFile
+from sdu_core.base.faults import reading
 
+_SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, RuntimeError, deflate.DeflateError)  # as h5py gives them
 _BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
 _SHUFFLE_THEN_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 
@@ -49,7 +52,8 @@ def _plain(value: Any) -> Any:
 class Reader:
     """One open file. It is thread-safe, and keeps seeing the same content if the file is replaced.
 
-    Raises FileNotFoundError for an absent file and StoreError for a damaged one.
+    Raises FileNotFoundError for an absent file and DamagedFile for a damaged one. A fault of
+    this machine is neither.
     """
 
     def __init__(self, path: Path) -> None:
@@ -69,6 +73,11 @@ class Reader:
 
     def __contains__(self, name: str) -> bool:
         return name in self._file
+
+    def names(self) -> list[str]:
+        """Of the variables, and of the dimensions that have none."""
+        with self._explained():
+            return list(self._file)
 
     def attr(self, key: str, variable: str | None = None, default: Any = None) -> Any:
         """One attribute of the file or of a variable."""
@@ -110,25 +119,8 @@ class Reader:
             self._variables[name] = _Stored(self._file[name])
         return self._variables[name]
 
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except FileNotFoundError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError, deflate.DeflateError) as error:
-            raise DamagedFile(self.path, str(error)) from error
-
-
-class DamagedFile(StoreError):
-    """A file of the store that cannot be read."""
-
-    def __init__(self, path: Path, cause: str) -> None:
-        super().__init__(path, cause)
-        self.path, self.cause = path, cause
-
-    def __str__(self) -> str:
-        return f"cannot read {self.path}: {self.cause}. If it is damaged, delete it and run that day again."
+    def _explained(self) -> contextlib.AbstractContextManager[None]:
+        return reading(self.path, functools.partial(DamagedFile, self.path), _SIGNS_OF_DAMAGE)
 
 
 class _Stored:

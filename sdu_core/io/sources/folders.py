@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sdu_core.base.errors import InputError
+from sdu_core.base.faults import raise_if_shortage
 from sdu_core.base.settings import RESERVED_FOLDERS, Settings
 from sdu_core.io import s3
 
@@ -56,5 +57,6 @@ def _on_disk(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
     except OSError as error:
         if isinstance(error, FileNotFoundError) and Path(settings.source).is_dir():
             return [], []
+        raise_if_shortage(error, f"list {folder}")
         raise InputError(f"cannot list {folder}: {error.strerror}. Check --source.") from error
     return folders, files

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sdu_core.base.faults import reading
+
 if TYPE_CHECKING:
     from sdu_core.io.imagery.file import ScanFile
     from sdu_core.io.imagery.netcdf.dataset import Dataset
@@ -16,7 +18,8 @@ def open_dataset(file: ScanFile) -> Dataset | None:
     if file.head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
         from sdu_core.io.imagery.netcdf.classic import ClassicDataset
 
-        return ClassicDataset(file)
+        with reading(file.url, file.damaged, (ValueError, LookupError, OverflowError)):
+            return ClassicDataset(file)
     if any(file.head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048, 4096)):
         from sdu_core.io.imagery.netcdf.hdf5 import Hdf5Dataset
 

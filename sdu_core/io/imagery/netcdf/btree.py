@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sdu_core.base.errors import Malformed
 from sdu_core.io.imagery.file import ScanFile
 from sdu_core.io.imagery.ranges import read_spans
 
@@ -96,13 +97,13 @@ def _parse(node: memoryview, expected_level: int | None) -> tuple[int, np.ndarra
     """A node's level, its entries and their keys."""
     signature, level, count = struct.unpack_from("<5sBH", node)
     if signature != b"TREE\x01" or expected_level not in (None, level):
-        raise ValueError("its table of chunks is corrupt")
+        raise Malformed("its table of chunks is corrupt")
     if not 0 < count <= _MOST_ENTRIES:
         raise UnusualTree
     entries = np.frombuffer(node, _ENTRY, count, _NODE_HEADER)
     starts = chunk_key(entries["row"], entries["col"])
     if (starts[1:] <= starts[:-1]).any() or not (level or entries["size"].all()):
-        raise ValueError("its table of chunks is corrupt")
+        raise Malformed("its table of chunks is corrupt")
     if not level and entries["skipped"].any():  # a chunk that was stored without one of the filters
         raise UnusualTree
     return level, entries, starts

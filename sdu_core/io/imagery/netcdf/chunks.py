@@ -8,6 +8,8 @@ from typing import Any
 import deflate
 import numpy as np
 
+from sdu_core.base.errors import Malformed
+
 _REPEATED = 100  # a chunk compressed this many times over is uniform or nearly so, and will come again
 _MOST_KEPT = 32
 
@@ -41,7 +43,7 @@ class Chunks:
         except deflate.DeflateError:
             content = bytearray()
         if len(content) != length:
-            raise ValueError(f"a chunk of {self.name} is corrupt")
+            raise Malformed(f"a chunk of {self.name} is corrupt")
         if self.shuffled and self.dtype.itemsize > 1:
             return _unshuffle(np.frombuffer(content, np.uint8), self.dtype).reshape(self.shape)
         return np.ndarray(self.shape, self.dtype, content)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sdu_core.base.errors import Malformed
 from sdu_core.io.imagery.file import ScanFile
 from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable, Index, plain, read_unchunked
 
@@ -37,6 +38,8 @@ class ClassicDataset(Dataset):
         return list(self._variables)
 
     def __getitem__(self, name: str) -> FileVariable:
+        if name not in self._variables:
+            raise Malformed(f"it lacks the variable {name}")
         return self._variables[name]
 
     def attr(self, key: str, default: Any = None) -> Any:
@@ -100,12 +103,12 @@ class _Header:
 
     def name(self) -> str:
         if not 0 < (length := self.count()) <= 1024:
-            raise ValueError("its NetCDF header is corrupt")
+            raise Malformed("its NetCDF header is corrupt")
         return self.take(length).decode(errors="replace")
 
     def dtype(self) -> np.dtype:
         if (code := self.number(4)) not in _TYPES:
-            raise ValueError("its NetCDF header is corrupt")
+            raise Malformed("its NetCDF header is corrupt")
         return np.dtype(_TYPES[code])
 
     def items(self) -> range:

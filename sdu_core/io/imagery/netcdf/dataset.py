@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sdu_core.base.errors import Malformed
+
 if TYPE_CHECKING:
     from sdu_core.io.imagery.file import ScanFile
     from sdu_core.io.imagery.netcdf.chunks import Chunks
@@ -99,7 +101,11 @@ class FileVariable(ABC):
 
     @property
     def packing(self) -> tuple[float, float]:
-        return float(self.attr("scale_factor", 1)), float(self.attr("add_offset", 0))
+        scale, offset = self.attr("scale_factor", 1), self.attr("add_offset", 0)
+        try:
+            return float(scale), float(offset)
+        except (TypeError, ValueError):
+            raise Malformed(f"the scale_factor or add_offset of {self.name} is not a number") from None
 
     @property
     def fills(self) -> list[Any]:
@@ -134,11 +140,15 @@ class FileVariable(ABC):
 def to_seconds(values: np.ndarray, units: str) -> np.ndarray:
     """Times in CF units such as "hours since 2000-1-1", as seconds since 1970."""
     if not (match := _SINCE.fullmatch(units)):
-        raise ValueError(f"its time has the unknown units {units!r}")
+        raise Malformed(f"its time has the unknown units {units!r}")
     unit, year, month, day, hour, minute, second, sign, zone_hour, zone_minute = match.groups("0")
     zone = (int(zone_hour) * 3600 + int(zone_minute) * 60) * (-1 if sign == "-" else 1)
-    epoch = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC).timestamp()
-    return epoch + float(second) - zone + np.asarray(values, np.float64) * _SECONDS[unit.lower()]
+    try:
+        epoch = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC).timestamp()
+        epoch += float(second)
+    except (ValueError, OverflowError):
+        raise Malformed(f"its time has the impossible units {units!r}") from None
+    return epoch - zone + np.asarray(values, np.float64) * _SECONDS[unit.lower()]
 
 
 def plain(value: Any) -> Any:

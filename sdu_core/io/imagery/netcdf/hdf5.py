@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 import h5py
 import numpy as np
 
-from sdu_core.base.errors import ScanError, SduError
+from sdu_core.base.errors import Malformed, ScanError, SduError
+from sdu_core.base.faults import raise_if_machine
 from sdu_core.io.imagery.file import ScanFile, Span
 from sdu_core.io.imagery.netcdf import btree
 from sdu_core.io.imagery.netcdf.chunks import Chunks
@@ -83,6 +84,7 @@ class Hdf5Dataset(Dataset):
                         return answer
                 except _LIBRARY_ERRORS as error:
                     if not cursor.missed:
+                        raise_if_machine(error, self.file.url)
                         raise self._explained(error) from error
                 self.close()
                 if cursor.failure:
@@ -122,7 +124,7 @@ class Hdf5Dataset(Dataset):
     def __getitem__(self, name: str) -> FileVariable:
         if name not in self._variables:
             if name not in self:
-                raise KeyError(f"it lacks the variable {name}")
+                raise Malformed(f"it lacks the variable {name}")
             self._variables[name] = self.ask(lambda: _Variable(self, name))
         return self._variables[name]
 

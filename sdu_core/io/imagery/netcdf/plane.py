@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sdu_core.base.errors import Malformed
 from sdu_core.io.imagery.netcdf.dataset import FileVariable, Index
 
 
@@ -13,7 +14,7 @@ def plane(variable: FileVariable, rows: str, cols: str) -> FileVariable:
     if not any(dims):  # plain HDF5 names none
         return variable if len(dims) == 2 else _Plane(variable, len(dims) - 2, len(dims) - 1)
     if rows not in dims or cols not in dims:
-        raise ValueError(f"{variable.name} does not lie on {rows} and {cols}")
+        raise Malformed(f"{variable.name} does not lie on {rows} and {cols}")
     return variable if dims == (rows, cols) else _Plane(variable, dims.index(rows), dims.index(cols))
 
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sdu_core.base.errors import ScanError
+from sdu_core.base.errors import Malformed, ScanError
 from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.netcdf.dataset import to_seconds
 from sdu_core.io.imagery.netcdf.plane import plane
@@ -200,7 +200,7 @@ def _stamp(digits: str) -> datetime:
     hour, minute, second = (int(digits[at : at + 2]) for at in (7, 9, 11))
     moment = datetime(year, 1, 1, hour, minute, second, 100_000 * tenths, UTC) + timedelta(day - 1)
     if moment.year != year:
-        raise ValueError(f"{digits} is not a time")
+        raise Malformed(f"{digits} is not a time")
     return moment
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdu_core.base.errors import ScanError
+from sdu_core.base.errors import Malformed, ScanError
 from sdu_core.io.imagery.cf_field import time_in_name
 from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.raster import Raster
@@ -108,7 +108,10 @@ def _headers(file: ScanFile) -> np.void:
 
 def _moment(parts: np.ndarray) -> datetime:
     year, month, day, hour, minute = map(int, parts)
-    return datetime(year, month, day, hour, minute, tzinfo=UTC)
+    try:
+        return datetime(year, month, day, hour, minute, tzinfo=UTC)
+    except ValueError as error:
+        raise Malformed(f"its header holds no time ({error})") from None
 
 
 def _amounts(file: ScanFile, head: np.void) -> np.ndarray:
