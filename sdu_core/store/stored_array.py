@@ -14,7 +14,8 @@ import deflate
 import numpy as np
 
 from sdu_core.base.errors import StoreError
-from sdu_core.io.ncfile import DamagedFile, Piece, Reader, _pieces
+from sdu_core.io.ncfile import DamagedFile, Piece, Reader
+from sdu_core.io.ncfile.reader import _pieces
 from sdu_core.store.unpack import place_pieces
 
 Version = tuple[int, int, int]
