@@ -1,11 +1,14 @@
 # Each target creates the environment first, if need be.
+# It needs Python 3.11 to 3.14, on Linux (x86-64 or ARM64) or on macOS 15 or later with Apple silicon.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 BENCHMARKS ?= scan scan_s3 day rmin flows idle point dashboard validation merge accuracy methods
+# An environment is made again if it is absent, was left half made, or has lost its Python.
+UNUSABLE := $(shell $(BIN)/python -c 'import pip' 2>/dev/null || echo environment)
 
-.PHONY: install demo test test-long lint bench constraints
+.PHONY: install demo test test-long lint bench constraints environment
 
 install: $(VENV)/.all
 
@@ -32,11 +35,13 @@ bench: $(VENV)/.dev
 constraints: $(VENV)/.dev
 	$(BIN)/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sdu needs Python 3.11 or later: try make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV)
+# Only the interpreter's links and the marks of finished installs are removed, in case VENV holds more.
+environment:
+	@$(if $(ANY_PLATFORM),true,$(PYTHON) deploy/check_platform.py)
+	@if [ -f $(VENV)/pyvenv.cfg ]; then rm -f $(BIN)/python $(BIN)/python3* $(VENV)/.all $(VENV)/.dev; fi
+	$(PYTHON) -m venv $(VENV) || { echo "On Debian or Ubuntu, install python3-venv, then run make again." >&2; exit 1; }
 
-$(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt $(UNUSABLE)
 	@echo "Installing sdu[$*] into $(VENV). This takes a few minutes, once."
 	$(INSTALL) '.[$*]'
 	@touch $@
