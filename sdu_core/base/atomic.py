@@ -16,6 +16,7 @@ from typing import Any
 from sdu_core.base.errors import MachineError, StoreError
 from sdu_core.base.faults import explain, is_shortage, raise_if_machine
 
+MAX_JSON_BYTES = 16_000_000
 TEMPORARY_SUFFIX = ".part"
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
 _TEMPORARY = re.compile(r"\.([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}\.part")
@@ -88,11 +89,24 @@ def write_json(path: Path, content: Any) -> None:
     write_bytes(path, (json.dumps(content, indent=1, sort_keys=True) + "\n").encode())
 
 
+def load_json(path: Path) -> Any:
+    """One of the store's JSON files. Raises ValueError if it is damaged or past a limit."""
+    with path.open("rb") as file:
+        too_large = os.fstat(file.fileno()).st_size > MAX_JSON_BYTES
+        content = b"" if too_large else file.read()
+    if too_large:
+        raise ValueError(f"it is over {MAX_JSON_BYTES // 10**6} MB, the limit")
+    try:
+        return json.loads(content)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
 def read_json(path: Path) -> dict[str, Any] | None:
     """A note or cache that can be made again: None if it is absent or damaged."""
     try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
+        content = load_json(path)
+    except (OSError, ValueError) as error:
         raise_if_machine(error, path)
         return None
     return content if isinstance(content, dict) else None

@@ -59,6 +59,7 @@ def _from_file(name: str | None) -> _Layer:
         return {}
     layer: _Layer = {}
     for written, value in read_toml(path).items():
+        written = _shortened(written)
         key = written.strip().lower().replace("-", "_")
         if key in ("host", "port", "prefect_port", "prefect_url", "cron", "now", "force", "fetch", "out"):
             raise InputError(f"{path} has {written!r}, which is no setting. Give --{key.replace('_', '-')}.")
@@ -92,4 +93,8 @@ def _validate(layer: _Layer) -> Settings:
         if not problem["loc"]:
             raise InputError(f"{cause}.") from error
         value, origin = layer[str(problem["loc"][0])]
-        raise InputError(f"{origin} cannot be {value!r}: {cause}.") from error
+        raise InputError(f"{origin} cannot be {_shortened(repr(value))}: {cause}.") from error
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 300 else f"{text[:60]}..."

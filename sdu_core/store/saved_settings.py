@@ -1,10 +1,9 @@
 """What a store and its products remember of their settings, and the refusal of different ones."""
 
-import json
 from pathlib import Path
 from typing import Any
 
-from sdu_core.base.atomic import read_json, write_json
+from sdu_core.base.atomic import load_json, read_json, write_json
 from sdu_core.base.errors import InputError
 from sdu_core.base.faults import raise_if_machine
 from sdu_core.base.layout import Store, find
@@ -19,11 +18,11 @@ _FIRST_RUN_KEYS = ("source", "endpoint_url")
 def remembered(marker: Path) -> dict[str, Any]:
     """The settings in a store's or a product's marker file; none if it does not exist yet."""
     try:
-        content = json.loads(marker.read_bytes())
+        content = load_json(marker)
         version, settings = int(content["format_version"]), dict(content["settings"])
     except (FileNotFoundError, NotADirectoryError):
         return {}
-    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+    except (OSError, ValueError, KeyError, TypeError, OverflowError) as error:
         raise_if_machine(error, marker)
         raise InputError(f"cannot read {marker} ({error}). Restore it, or use a new --store.") from error
     if version > FORMAT_VERSION:
