@@ -20,6 +20,7 @@ class Status(IntFlag):
     UNDER_90_PERCENT_OF_SLOTS = 512
     SNOW_COVER = 1024
     ECLIPSE = 2048
+    NEIGHBOURS_LACKING = 4096
 
     @property
     def phrase(self) -> str:

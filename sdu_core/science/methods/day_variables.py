@@ -28,9 +28,12 @@ def daily_fields(day: Day, method: Method, coefficients: Coefficients) -> dict[s
 
     hours = corrected(estimate.sdu, day.length(), coefficients)
     sdu = where_valid(np.clip(hours, 0, None if day.rules.edges == "legacy" else length))
+    error = sampling_error(day)
+    if method.error:
+        error = np.sqrt(np.square(error) + np.square(method.error(day, sdu)))
     return {
         "sdu": sdu,
-        "sdu_uncertainty": where_valid(sampling_error(day)),
+        "sdu_uncertainty": where_valid(error),
         "day_length": length,
         "relative_sdu": sdu / where_valid(length),
         "cloudiness": where_valid(np.clip(estimate.cloudiness, 0, 1)),

@@ -43,6 +43,10 @@ class Method:
     coefficients: Mapping[str, Coefficient] = field(default_factory=dict)
     origin: str = ""  # where the shipped coefficients come from
     halo: int = 0  # cells that it looks at on each side of a cell; a block gets that many extra
+    # Its own standard error from a day and its sunshine, in hours. Without it only sampling is accounted for.
+    error: Callable[[Day, np.ndarray], np.ndarray] | None = None
+    # One cell's sunny shares on (image, set) for many sets of coefficients at once, which speeds a fit.
+    cell_shares: Callable[[Day, tuple[int, int], Coefficients], np.ndarray] | None = None
     # A fit runs `estimate` on a lattice between the coefficients' limits, unless it has one of these:
     relation: Relation | None = None  # n/N from the day's cloudiness, not yet held within 0 to 1
     terms: Callable[[Day], dict[str, np.ndarray]] | None = None  # the hours that each coefficient multiplies

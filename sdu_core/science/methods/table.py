@@ -1,10 +1,11 @@
 """The one table of methods."""
 
-from sdu_core.science.methods import beam, cloud_type, cptec, heliosat, kandirmaz, shamim, zhu
+from sdu_core.science.methods import beam, cloud_type, cptec, heliosat, kandirmaz, ray, shamim, zhu
 
 METHODS = {
     method.name: method
     for method in (
+        ray.METHOD,
         beam.METHOD,
         cptec.METHOD,
         heliosat.METHOD,

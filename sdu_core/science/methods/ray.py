@@ -1,0 +1,137 @@
+"""The `ray` method: read the cloud on each cell's ray to the Sun, and the shadow on the cell itself.
+
+1. Each cell of an image gets the share of it that lets the Sun through, from the albedo of its cloud.
+2. A cell is shaded by the cloud on its ray to the Sun, and not by the one that the image draws over it. So it
+   takes the mean of those shares along the ray, at a few heights. A single site takes its own share.
+3. A cell that is briefly darker than its clear ground lies in a shadow, whatever the ray met.
+
+`ray_response` has the equations of steps 1 and 3, and `ray_path` those of step 2.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdu_core.base.flags import Status
+from sdu_core.science.methods import ray_path, ray_response
+from sdu_core.science.methods.beam import LEAST_CONTRAST, cloud_albedo
+from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.methods.ray_path import REACH
+from sdu_core.science.methods.shared import LOWEST_SUN
+from sdu_core.science.satellite_geometry import cos_view_zenith
+
+if TYPE_CHECKING:
+    from sdu_core.science.daily.day import Day
+
+# The method's own standard error in hours, on a day of `_ERROR_DAY` hours. `benchmarks.accuracy` fits them.
+STEADY_ERROR = 0.25  # on a cloudless or a wholly overcast day
+BROKEN_ERROR = 1.1  # added on a day that is half sunny
+GROUND_ERROR = 1.5  # added on a sunny day where the clear ground is in doubt
+_ERROR_DAY = 12.0
+
+_GROUND_IN_DOUBT = (
+    Status.RMIN_FELL_BACK_TO_MONTHLY
+    | Status.RMIN_FELL_BACK_TO_EARLIER_FIELD
+    | Status.RMIN_FELL_BACK_TO_CONSTANT
+    | Status.LOW_CONTRAST
+)
+
+
+def method_error(relative: np.ndarray, length: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
+    """The standard error in hours that remains however often the sky is seen.
+
+    `relative` is the day's sunshine over its `length` in hours. Errors of single hours partly cancel, so the
+    variance grows with the length.
+    """
+    variance = STEADY_ERROR**2 + BROKEN_ERROR**2 * 4 * relative * (1 - relative) + GROUND_ERROR**2 * doubtful
+    return np.sqrt(variance * length / _ERROR_DAY)
+
+
+def _ground_is_known(day: Day) -> np.ndarray:
+    """Only the month's own diurnal R_min is close enough to the ground to show a shadow."""
+    in_doubt = np.asarray(day.r_min_status) & int(_GROUND_IN_DOUBT)
+    return (in_doubt == 0) & (day.rules.rmin == "diurnal")
+
+
+def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.ndarray]:
+    """The sunny share on (image, lat, lon), and the cells whose ray met a cell without a value."""
+    from sdu_core.science.methods import ray_kernel  # brings numba with it
+
+    shape, lines = day.rise.shape, ray_path.sightlines(day.images)
+    thin, opaque, shadow = (np.full(shape, coefficients[name], np.float32) for name in METHOD.coefficients)
+    views = {
+        lon: ray_response.view_factor(cos_view_zenith(day.lat[:, None], day.lon, lon)).astype(np.float32)
+        for lon in set(lines.satellite_lon)
+    }
+    sunny, lacking = np.empty_like(day.values), np.zeros(shape, bool)
+    shares = np.full(np.add(shape, 2 * REACH), np.nan, np.float32)
+    for image, satellite_lon in enumerate(lines.satellite_lon):
+        seen = day.values[image], day.r_min[image], day.mu[image]
+        ray_kernel.open_shares(shares, *seen, views[satellite_lon], thin, opaque, np.float32(LEAST_CONTRAST))
+        if shape == (1, 1):
+            sunny[image] = shares[REACH, REACH]
+        else:
+            ray_kernel.along_rays(sunny[image], lacking, shares, day.images.offset_s[image], lines, image)
+    nearby = ray_response.images_nearby(day.images.seconds)
+    limits = np.float32(ray_response.DARKEST_GROUND), np.float32(ray_response.GROUND_NOISE)
+    ray_kernel.shade(sunny, day.values, day.r_min, nearby, shadow, _ground_is_known(day), *limits)
+    return sunny, lacking
+
+
+def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> np.ndarray:
+    """The same for one cell, from the equations themselves: (image, set) for coefficients on (set,)."""
+    (row, col), lines, images = cell, ray_path.sightlines(day.images), np.arange(len(day.values))
+
+    def open_at(rows: np.ndarray | int, cols: np.ndarray | int) -> np.ndarray:
+        held_rows, held_cols = np.clip(rows, 0, day.lat.size - 1), np.clip(cols, 0, day.lon.size - 1)
+        at = images, held_rows, held_cols
+        mu_view = cos_view_zenith(day.lat[held_rows], day.lon[held_cols], lines.satellite_lon)
+        albedo = ray_response.overhead_albedo(
+            cloud_albedo(day.values[at], day.r_min[at]), ray_response.slant_factor(mu_view, day.mu[at])
+        )
+        albedo = np.where((held_rows == rows) & (held_cols == cols), albedo, np.nan)
+        return ray_response.open_share(albedo[:, None], coefficients["thin"], coefficients["opaque"])
+
+    sunny = own = open_at(row, col)
+    if day.rise.size > 1:
+        sunny = np.zeros_like(own)
+        path = ray_path.cells_per_km(lines, row, col, day.images.offset_s[:, row, col])
+        for rows, cols, weight in ray_path.cells_on_ray(*path, lines.heights):
+            share = open_at(row + rows, col + cols)
+            sunny += weight[:, None] * np.where(np.isnan(share), own, share)
+    darker = ray_response.darkening(day.values[:, row, col], day.r_min[:, row, col], day.images.seconds)
+    darker = darker * _ground_is_known(day)[cell]
+    return sunny * ray_response.unshaded_share(darker[:, None], coefficients["shadow"])
+
+
+def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
+    sunny, lacking = sunny_shares(day, coefficients)
+    status = lacking * np.int16(Status.NEIGHBOURS_LACKING)
+    return Estimate(day.integrate(sunny, above=LOWEST_SUN), 1 - day.mean(sunny), status)
+
+
+def _error(day: Day, hours: np.ndarray) -> np.ndarray:
+    length = day.length(LOWEST_SUN)
+    relative = np.clip(hours / np.where(length > 0, length, np.float32(1)), 0, 1)
+    return method_error(relative, length, (~_ground_is_known(day)).astype(np.float32))
+
+
+METHOD = Method(
+    "ray",
+    "The chance that the direct beam reaches 120 W m-2, from the cloud on each cell's ray to the Sun at "
+    "heights of 1 to 10 km and the shadow on the cell, integrated while the Sun is above 2.5 degrees "
+    "(sdu's own).",
+    _estimate,
+    coefficients={
+        "thin": Coefficient(0.02, 0.0, 0.12),
+        "opaque": Coefficient(0.34, 0.15, 0.8),
+        "shadow": Coefficient(0.52, 0.2, 2.0),
+    },
+    origin="fitted to measured sunshine at Golden, Colorado, and to sunshine proxies at Yuto and La Quiaca, "
+    "Argentina, and at Desert Rock, Nevada",
+    halo=REACH,
+    error=_error,
+    cell_shares=cell_shares,
+)
