@@ -21,7 +21,7 @@ def make_store(folder, bbox="-48,-16,-47.6,-15.6", **others) -> Settings:
 
 def put_slot(settings, time, values, offset_s=0, *, quantity="reflectance", satellite="GOES-16"):
     """Store `values` (a number or an array on the grid) as the slot at `time`."""
-    shape = settings.grid.shape
+    shape = settings.coverage.shape
     image = Image(
         values=np.broadcast_to(np.float32(values), shape).copy(),
         start=time,
@@ -32,7 +32,7 @@ def put_slot(settings, time, values, offset_s=0, *, quantity="reflectance", sate
         satellite_lon=-75.2,
         simulated=True,
     )
-    return write_slot(settings.paths, settings.grid, time, [image])
+    return write_slot(settings.paths, settings.coverage, time, [image])
 
 
 def put_day(settings, day: date, sdu, *, image_count=22, status=0, final=True, slots=()):

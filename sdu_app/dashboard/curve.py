@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdu_app.dashboard.view import View
-from sdu_core.base.dates import month_of, start_of
+from sdu_core.base.dates import month_of
 from sdu_core.base.errors import InputError
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.places import Place
@@ -15,14 +15,14 @@ from sdu_core.io.slot_times import slots_of_day
 from sdu_core.products.point_table import off_grid
 from sdu_core.science import solar
 from sdu_core.store.rmin_file import read_curve
-from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
+from sdu_core.store.slots import SlotInfo, cell_of_slot, stored_slots
 
 Points = list[tuple[float, float]]  # hours since the date's 00:00 UTC, and a value
 
 
 def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
     grid = view.settings.grid
-    if (cell := grid.cell(lat, lon)) is None:
+    if (cell := view.settings.coverage.cell(lat, lon)) is None:
         raise InputError(off_grid(grid, Place("", lat, lon)))
     centre = float(grid.lat[cell[0]]), float(grid.lon[cell[1]])
     rise, fall = map(float, solar.daylight(day, *centre))
@@ -33,17 +33,17 @@ def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
         "lon": centre[1],
         "daylight": [rise, fall],
         "quantity": quantity.replace("_", " "),
-        "images": [point for point in _images(slots, day, *cell) if rise <= point[0] <= fall],
+        "images": [point for point in _images(view, slots, day, cell) if rise <= point[0] <= fall],
         "r_min": _clear_sky(view, day, cell, rise, fall) if quantity == "reflectance" else [],
     }
 
 
-def _images(slots: list[SlotInfo], day: date, row: int, col: int) -> Points:
-    points, cell = [], (slice(row, row + 1), slice(col, col + 1))
+def _images(view: View, slots: list[SlotInfo], day: date, cell: tuple[int, int]) -> Points:
+    points = []
     for info in slots:
-        with contextlib.suppress(FileNotFoundError, DamagedFile), SlotReader(info) as reader:
-            seconds = (info.time - start_of(day)).total_seconds() + reader.offset_s(*cell).item()
-            points.append((seconds / 3600, reader.values(*cell).item()))
+        with contextlib.suppress(FileNotFoundError, DamagedFile):
+            seconds, value = cell_of_slot(info, view.settings.coverage, cell)
+            points.append(((seconds - solar.midnight(day)) / 3600, value))
     return _valid(points)
 
 
@@ -51,7 +51,11 @@ def _clear_sky(view: View, day: date, cell: tuple[int, int], rise: float, fall: 
     """In the product's own mode."""
     if view.settings.rmin == "constant":
         return [(hour, view.settings.rmin_constant) for hour in (rise, fall)]
-    if (curve := read_curve(view.store, month_of(day), *cell)) is None:
+    if (
+        curve := read_curve(
+            view.store, month_of(day), *(at.start for at in view.settings.coverage.in_file(cell))
+        )
+    ) is None:
         return []
     diurnal = _valid(list(zip(curve.hours.tolist(), curve.r_min.tolist(), strict=True)))
     if view.settings.rmin == "diurnal" and diurnal:

@@ -141,7 +141,7 @@ def _rmin(view: View, layer: Layer, day: date, wanted: datetime | None) -> Field
         field = read_rmin(view.store, month, time.hour * 2 + time.minute // 30 if time else None)
         if field is None:
             raise SduError(f"There is no R_min for {month:%B %Y}.")
-        return field
+        return view.settings.coverage.on_grid(field)
 
     when = f"{month:%B %Y}" + (f", {time:%H:%M} UTC" if time else "")
     notes = [f"clear-sky reflectance from {info.days} day{'s' * (info.days != 1)}"] if info else []
@@ -159,7 +159,7 @@ def _image(view: View, layer: Layer, day: date, wanted: datetime | None) -> Fiel
         if info is None:
             raise SduError("There is no image for this slot.")
         with SlotReader(info) as reader:
-            return reader.values()
+            return view.settings.coverage.on_grid(reader.values())
 
     when = f"{_long(time.date())}, {time:%H:%M} UTC" if time else _long(day)
     notes = (

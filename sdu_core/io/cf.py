@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sdu_core.base.coverage import Coverage
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.grid import STEP, Grid
 from sdu_core.base.version import FORMAT_VERSION, __version__
@@ -21,6 +22,7 @@ _WGS84 = {
         'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
     ),
 }
+_CRS = Variable((), np.array(0, "i4"), _WGS84)
 
 
 def grid_variables(grid: Grid) -> dict[str, Variable]:
@@ -34,7 +36,21 @@ def grid_variables(grid: Grid) -> dict[str, Variable]:
         variables[name] = Variable((name,), centres, {**attrs, "bounds": f"{name}_bnds"})
         edges = np.round(centres[:, None] + [-STEP / 2, STEP / 2], 6)
         variables[f"{name}_bnds"] = Variable((name, "bnds"), edges)
-    return variables | {"crs": Variable((), np.array(0, "i4"), _WGS84)}
+    return variables | {"crs": _CRS}
+
+
+def slot_layout(coverage: Coverage) -> dict[str, Variable]:
+    """The coordinates of a slot or an R_min file. Patches have none: `store.json` says where each lies."""
+    return grid_variables(coverage.frame) if coverage.is_map else {"crs": _CRS}
+
+
+def cell_variables(coverage: Coverage) -> dict[str, Variable]:
+    """`lat` and `lon` along the dimension `cell`, for a daily file of places."""
+    axes = (("lat", "latitude", "degrees_north"), ("lon", "longitude", "degrees_east"))
+    return {
+        name: Variable(("cell",), centres, {"standard_name": standard, "long_name": standard, "units": units})
+        for (name, standard, units), centres in zip(axes, coverage.centres(), strict=True)
+    } | {"crs": _CRS}
 
 
 def time_variables(start: datetime, end: datetime | None = None) -> dict[str, Variable]:

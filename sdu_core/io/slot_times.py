@@ -14,8 +14,11 @@ SCAN_DURATION = timedelta(minutes=11)  # an ABI full disk at its slowest
 
 
 def slots_of_day(day: date, settings: StoreSettings) -> list[datetime]:
-    """Slots whose scan could show some cell in daylight during its solar day. They may cross 00 UTC."""
-    span = _span(day, settings.grid, 90 - settings.max_zenith)
+    """Slots whose scan could show some cell in daylight during its solar day. They may cross 00 UTC.
+
+    The margin counts, so that its R_min is the same as in a store that has those cells for its own.
+    """
+    span = _span(day, settings.coverage.frame, 90 - settings.max_zenith)
     if span is None:
         return []
     first, last = slot_of(span[0] - SCAN_DURATION, settings.cadence), slot_of(span[1], settings.cadence)

@@ -1,10 +1,11 @@
 """Reads a slot's scans and stores them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from sdu_core.base.coverage import Coverage
 from sdu_core.base.dates import iso
 from sdu_core.base.errors import ScanError, ScanGone
 from sdu_core.base.faults import Fault, whose
@@ -14,7 +15,7 @@ from sdu_core.io.imagery.image import Image
 from sdu_core.io.imagery.read import read_scan
 from sdu_core.io.sources import open_source
 from sdu_core.io.sources.choice import Scan, line_up
-from sdu_core.pipeline.plan import SlotJob, is_current, stored_scans
+from sdu_core.pipeline.plan import SlotJob, has_best_scans, is_current, stored_scans
 from sdu_core.science import solar
 from sdu_core.store.locks import lock
 from sdu_core.store.rejected_scans import Rejection, SlotNote, read_note, write_note
@@ -37,6 +38,8 @@ def ingest_slot(settings: Settings, job: SlotJob) -> SlotResult:
         offered = list(job.scans)
         if is_current(settings, job.time, offered, info, note):
             return SlotResult(job.time, written=False)
+        if info and has_best_scans(settings, job.time, offered, info, note):
+            return _add_places(settings, job, info, note)
         read = _read_best(settings, job, offered, info, note)
         if not read and settings.source == "noaa":
             offered += open_source(settings).stand_ins(job.time, job.now)
@@ -46,10 +49,31 @@ def ingest_slot(settings: Settings, job: SlotJob) -> SlotResult:
         note.night = not read and (note.night or info is not None)
         write_note(store, job.time, note)
         if fresh:
-            write_slot(store, settings.grid, job.time, list(read.values()), [scan.record() for scan in read])
+            write_slot(
+                store, settings.coverage, job.time, list(read.values()), [scan.record() for scan in read]
+            )
         elif info and not read:
             info.path.unlink()
         return SlotResult(job.time, written=fresh)
+
+
+def _add_places(settings: Settings, job: SlotJob, info: SlotInfo, note: SlotNote) -> SlotResult:
+    """Read only the patches that are newer than the slot. Those that it has keep their values."""
+    images, used = [slot_image(info, settings.coverage)], stored_scans(info)
+    for scan in line_up(job.time, list(job.scans), used, note.standing, settings):
+        if np.logical_or.reduce([image.covered for image in images]).all():
+            break
+        if not scan.gone:
+            image = _on_frame(settings, scan, settings.paths, since=info.patches)
+            if isinstance(image, Rejection):  # in a part of the file that the earlier places did not need
+                note.rejected[scan.key] = image
+                write_note(settings.paths, job.time, note)
+                continue
+            images.append(_laid_out(image, settings.coverage, since=info.patches))
+        if not any(map(scan.same_as, used)):
+            used.append(scan)
+    write_slot(settings.paths, settings.coverage, job.time, images, [scan.record() for scan in used])
+    return SlotResult(job.time, written=True)
 
 
 def _read_best(
@@ -57,14 +81,18 @@ def _read_best(
 ) -> dict[Scan, Image]:
     """Read scans, best first, until they cover the grid. Those that fail are added to `note`."""
     read: dict[Scan, Image] = {}
-    covered = np.zeros(settings.grid.shape, bool)
+    covered = np.zeros(settings.coverage.shape, bool)
     while not covered.all():
         ranked = line_up(job.time, offered, stored_scans(info), note.standing, settings)
         scan = next((scan for scan in ranked if scan not in read), None)
         if scan is None:
             break
         try:
-            outcome = slot_image(info) if scan.gone and info else try_scan(settings, scan, settings.paths)
+            outcome: Image | Rejection
+            if scan.gone and info:
+                outcome = slot_image(info, settings.coverage)
+            else:
+                outcome = try_scan(settings, scan, settings.paths)
         except ScanGone:  # since it was listed; should it come back, the next run will read it
             offered.remove(scan)
             continue
@@ -78,9 +106,24 @@ def _read_best(
 
 
 def try_scan(settings: Settings, scan: Scan, store: Store | None) -> Image | Rejection:
-    """A scan on the grid, or why it cannot serve. Any fault but the file's own is raised."""
+    """A scan laid out as a slot, or why it cannot serve. Any fault but the file's own is raised."""
+    image, coverage = _on_frame(settings, scan, store), settings.coverage
+    if isinstance(image, Rejection):
+        return image
+    if not coverage.is_map:
+        image = replace(image, covered=image.covered & coverage.held())
+    if not image.covered.any():
+        return Rejection(scan.url, False, f"{scan.url} does not cover {settings.area}.")
+    if _is_blank(image, settings.for_scans()):
+        return Rejection(scan.url, True, f"{scan.url} has no valid pixel in daylight. Get another copy.")
+    return _laid_out(image, coverage)
+
+
+def _on_frame(settings: Settings, scan: Scan, store: Store | None, since: int = 0) -> Image | Rejection:
     try:
-        image = read_scan(scan.url, settings, size=scan.size, cache=store.cache if store else None)
+        image = read_scan(
+            scan.url, settings.for_scans(since), size=scan.size, cache=store.cache if store else None
+        )
     except ScanError as error:
         if whose(error) is not Fault.FILE:
             raise
@@ -88,11 +131,17 @@ def try_scan(settings: Settings, scan: Scan, store: Store | None) -> Image | Rej
     if abs(image.start - scan.header.start) > _NAME_TOLERANCE:
         cause = f"{scan.url} holds the scan of {iso(image.start)}, not the one in its name. Rename it."
         return Rejection(scan.url, True, cause)
-    if not image.covered.any():
-        return Rejection(scan.url, False, f"{scan.url} does not cover --bbox {settings.grid}.")
-    if _is_blank(image, settings):
-        return Rejection(scan.url, True, f"{scan.url} has no valid pixel in daylight. Get another copy.")
     return image
+
+
+def _laid_out(image: Image, coverage: Coverage, since: int = 0) -> Image:
+    """The padding beside narrow patches counts as covered, since no scan could ever add to it."""
+    if coverage.is_map:
+        return image
+    covered = coverage.cut(image.covered, True, since)
+    covered[: coverage.patches[since].top] = False
+    values, offset_s = coverage.cut(image.values, np.nan, since), coverage.cut(image.offset_s, 0, since)
+    return replace(image, values=values, offset_s=offset_s, covered=covered)
 
 
 def _is_blank(image: Image, settings: Settings) -> bool:

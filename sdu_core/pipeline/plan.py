@@ -1,6 +1,6 @@
 """Which slots need reading: those whose best scans are not the ones that the store holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -19,6 +19,7 @@ class SlotJob:
     scans: tuple[Scan, ...]  # all that the source offers
     now: datetime
     best: Scan | None  # the first to be tried
+    adds_places: bool = False  # the slot is stored and right, and only lacks places that are newer than it
 
     def __str__(self) -> str:
         return f"{self.time:%Y-%m-%d %H:%M}"
@@ -39,7 +40,12 @@ def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime
     info, note = slot_info(store, slot), read_note(store, slot)
     offered = source.scans(slot, now)
     has_own = info and any(scan.tier == 0 for scan in stored_scans(info))
-    if not has_own and all(scan.key in note.standing for scan in offered) and is_lit(slot, settings):
+    lacks_places = info and info.patches < len(settings.coverage.patches)
+    if (
+        (lacks_places or not has_own)
+        and all(scan.key in note.standing for scan in offered)
+        and is_lit(slot, settings)
+    ):
         offered += source.stand_ins(slot, now)
     if info and offered and all(scan.header.quantity != info.quantity for scan in offered):
         raise InputError(
@@ -49,7 +55,8 @@ def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime
     if is_current(settings, slot, offered, info, note):
         return None
     wanted = line_up(slot, offered, stored_scans(info), note.standing, settings)
-    return SlotJob(slot, tuple(offered), now, wanted[0] if wanted else None)
+    adds_places = bool(info) and has_best_scans(settings, slot, offered, info, note)
+    return SlotJob(slot, tuple(offered), now, wanted[0] if wanted else None, adds_places)
 
 
 def stored_scans(info: SlotInfo | None) -> list[Scan]:
@@ -57,6 +64,15 @@ def stored_scans(info: SlotInfo | None) -> list[Scan]:
 
 
 def is_current(
+    settings: Settings, slot: datetime, offered: Sequence[Scan], info: SlotInfo | None, note: SlotNote
+) -> bool:
+    lacks_places = info and info.patches < len(settings.coverage.patches)
+    if lacks_places and any(scan.key not in note.standing for scan in offered):
+        return False
+    return has_best_scans(settings, slot, offered, info, note)
+
+
+def has_best_scans(
     settings: Settings, slot: datetime, offered: Iterable[Scan], info: SlotInfo | None, note: SlotNote
 ) -> bool:
     used = stored_scans(info)

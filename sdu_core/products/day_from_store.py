@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sdu_core.base.coverage import Patch
 from sdu_core.base.dates import days_of
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
@@ -14,6 +15,7 @@ from sdu_core.io.chosen_method import check_settings, needs_rmin
 from sdu_core.products.day_blocks import BLOCK, sunshine
 from sdu_core.products.day_inputs import recipe_of
 from sdu_core.products.stored_inputs import StoredDay
+from sdu_core.science.methods.recipe import Recipe
 from sdu_core.science.rmin.fallback import FALLBACKS
 from sdu_core.store.inventory import is_pruned
 from sdu_core.store.rmin_info import RminInfo
@@ -26,7 +28,7 @@ _MOST_RESTARTS = 10  # when other runs replace a slot or the R_min file under th
 
 @dataclass(frozen=True)
 class ComputedDay:
-    fields: dict[str, np.ndarray]  # each variable of `io.variables.DAILY`, on (lat, lon)
+    fields: dict[str, np.ndarray]  # each variable of `io.variables.DAILY`, as `write_daily` takes it
     attrs: dict[str, Any]  # further global attributes
     advice: str | None  # what the user could do for a better result
 
@@ -46,17 +48,26 @@ def day_from_store(
     for restart in range(_MOST_RESTARTS + 1):
         try:
             stored = StoredDay(settings, day, slots, now.timestamp())
-            # A day is itself a task, perhaps on a cluster's worker, so its blocks stay on this machine.
-            daily = sunshine(stored.chunked(block), recipe).compute(scheduler="threads")
+            parts = [_of_patch(stored, patch, recipe, block) for patch in settings.coverage.patches]
             break
         except FileReplaced:
             if restart == _MOST_RESTARTS:
                 raise
-    fields = {str(name): variable.to_numpy() for name, variable in daily.data_vars.items()}
+    fields = parts[0]
+    if not settings.coverage.is_map:
+        fields = {name: np.concatenate([part[name].ravel() for part in parts]) for name in fields}
     if not stored.has_reflectance:
         return ComputedDay(fields, recipe.attrs, None)
     attrs = recipe.attrs | {"rmin_used": _describe(settings, stored.own, stored.earlier)}
     return ComputedDay(fields, attrs, _advice(settings, day, stored.own, fields))
+
+
+def _of_patch(
+    stored: StoredDay, patch: Patch, recipe: Recipe, block: tuple[int, int]
+) -> dict[str, np.ndarray]:
+    # A day is itself a task, perhaps on a cluster's worker, so its blocks stay on this machine.
+    daily = sunshine(stored.chunked(patch, block), recipe).compute(scheduler="threads")
+    return {str(name): field.values[patch.wide.window(patch.own)] for name, field in daily.data_vars.items()}
 
 
 def _describe(settings: Settings, own: RminInfo | None, earlier: RminInfo | None) -> str:

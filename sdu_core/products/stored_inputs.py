@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sdu_core.base.coverage import Coverage, Patch, Window
 from sdu_core.base.errors import InputError
+from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
 from sdu_core.io.chosen_method import check_quantity
 from sdu_core.products.day_blocks import BLOCK, block_sizes
 from sdu_core.products.day_inputs import day_inputs
 from sdu_core.science.rmin.fallback import RminSource
+from sdu_core.science.rmin.fields import Fields
 from sdu_core.store.rmin_file import stored_fields
 from sdu_core.store.rmin_info import fields_for_day
 from sdu_core.store.slots import SlotInfo
@@ -42,36 +45,59 @@ class StoredDay:
             fields_for_day(settings.paths, settings, day) if self.has_reflectance else (None, None)
         )
         self._r_min = [
-            RminSource(stored_fields(info.path, diurnal=settings.rmin == "diurnal"), earlier)
+            RminSource(
+                _sized(stored_fields(info.path, diurnal=settings.rmin == "diurnal"), settings.coverage),
+                earlier,
+            )
             for info, earlier in ((self.own, False), (self.earlier, True))
             if info
         ]
         variables = [stored_variables(info.path, self.quantity, "time_offset") for info in self.slots]
-        shape = (len(variables), *settings.grid.shape)
+        shape = (len(variables), *settings.coverage.shape)
         self._stacks = [StoredArray([pair[which] for pair in variables], shape) for which in (0, 1)]
+        self._whole: dict[int, np.ndarray] = {}
+
+    def around(self, rows: slice, cols: slice, halo: int) -> tuple[xr.Dataset, Window]:
+        """Some cells of the store's grid with as much of a halo as is held, and where in it they lie.
+
+        In a store of places they must belong to one patch: see `Coverage.patch_of`.
+        """
+        grid = self.settings.grid
+        north, east = range(grid.rows)[rows], range(grid.cols)[cols]
+        part = Grid(grid.row0 + north.start, grid.col0 + east.start, len(north), len(east))
+        if (patch := self.settings.coverage.patch_of(part)) is None:
+            raise LookupError(f"the store does not hold {part} in one piece")
+        wide = part.widened(halo).overlap(patch.wide) or part
+        return self._read(patch, wide), wide.window(part)
 
     def window(self, rows: slice, cols: slice) -> xr.Dataset:
-        """Some cells, read at once."""
-        grid = self.settings.grid
-        return self._inputs(
-            lambda array: array[(slice(None),) * (array.ndim - 2) + (rows, cols)],
-            grid.lat[rows],
-            grid.lon[cols],
-        )
+        """The same without a halo."""
+        return self.around(rows, cols, 0)[0]
 
-    def chunked(self, block: tuple[int, int] = BLOCK) -> xr.Dataset:
-        """All cells, in chunks that hold every slot of a block. A grid of one block is simply read."""
-        grid = self.settings.grid
-        sizes = tuple(map(block_sizes, grid.shape, block))
-        if all(len(axis) == 1 for axis in sizes):
-            return self.window(slice(None), slice(None))
+    def chunked(self, patch: Patch, block: tuple[int, int] = BLOCK) -> xr.Dataset:
+        """A patch with its margin, in chunks that hold every slot of a block. A small one is simply read."""
+        sizes = tuple(map(block_sizes, patch.wide.shape, block))
+        if all(len(axis) == 1 for axis in sizes) or not self.settings.coverage.is_map:
+            return self._read(patch, patch.wide)
         import dask.array
 
         def lazy(array: Any) -> Any:
             chunks, meta = (-1,) * (array.ndim - 2) + sizes, np.empty((0,) * array.ndim, array.dtype)
             return dask.array.from_array(array, chunks, meta=meta, inline_array=True)
 
-        return self._inputs(lazy, grid.lat, grid.lon)
+        return self._inputs(lazy, patch.wide.lat, patch.wide.lon)
+
+    def _read(self, patch: Patch, part: Grid) -> xr.Dataset:
+        window = patch.in_file(part)
+
+        def take(array: Any) -> np.ndarray:
+            if self.settings.coverage.is_map:
+                return array[(slice(None),) * (array.ndim - 2) + window]
+            if id(array) not in self._whole:  # many patches share each chunk of the files
+                self._whole[id(array)] = array[(slice(None),) * array.ndim]
+            return self._whole[id(array)][..., *window].copy()
+
+        return self._inputs(take, part.lat, part.lon)
 
     def _inputs(self, take: Any, lat: np.ndarray, lon: np.ndarray) -> xr.Dataset:
         def taken(source: RminSource) -> RminSource:
@@ -91,3 +117,13 @@ class StoredDay:
             settings=self.settings,
             now=self.now,
         )
+
+
+def _sized(fields: Fields, coverage: Coverage) -> Fields:
+    """With room for the places that were added since the month's file was written. They have no values."""
+    grids: dict[str, Any] = {
+        name: StoredArray(array.variables, (*array.shape[:-2], *coverage.shape))
+        for name, array in vars(fields).items()
+        if isinstance(array, StoredArray)
+    }
+    return dataclasses.replace(fields, **grids)

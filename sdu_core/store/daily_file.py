@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sdu_core.base.coverage import Coverage
 from sdu_core.base.dates import iso, start_of
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.flags import Status
@@ -52,16 +53,14 @@ def write_daily(
     attrs: Mapping[str, Any] | None = None,
     extra: Mapping[str, ncfile.Variable] | None = None,
 ) -> Path:
-    """Write a day. `fields` has an array on (lat, lon) for each variable of `DAILY`.
+    """Write a day. `fields` has each variable of `DAILY`: on (lat, lon), or for places as a list of cells.
 
     `attrs` and `extra` add to, or replace, the file's attributes and variables.
     """
     arrays = {name: np.asarray(fields[name]) for name in DAILY}
     grid, start = settings.grid, start_of(day)
     end = start + timedelta(days=1)
-    variables = {**cf.time_variables(start, end), **cf.grid_variables(grid)}
-    for name, spec in DAILY.items():
-        variables[name] = spec.variable(arrays[name][None], ("time", "lat", "lon"), DAILY_TILE)
+    variables = cf.time_variables(start, end) | _cells(settings.coverage, arrays)
     satellites = ", ".join(sorted({name for slot in slots for name in slot.satellites}))
     described = cf.global_attrs(
         grid,
@@ -92,6 +91,24 @@ def write_daily(
     path = store.daily(settings.product, day)
     ncfile.write(path, {**variables, **(extra or {})}, {**described, **(attrs or {})})
     return path
+
+
+def _cells(coverage: Coverage, arrays: Mapping[str, np.ndarray]) -> dict[str, ncfile.Variable]:
+    """The coordinates and the variables: on (time, lat, lon) for a map, and on (time, cell) for places."""
+    if coverage.is_map:
+        dims = ("time", "lat", "lon")
+        values = {name: spec.variable(arrays[name][None], dims, DAILY_TILE) for name, spec in DAILY.items()}
+        return cf.grid_variables(coverage.grid) | values
+    return cf.cell_variables(coverage) | {
+        name: replace(spec.variable(arrays[name][None], ("time", "cell"), coordinates="lat lon"), chunks=None)
+        for name, spec in DAILY.items()
+    }
+
+
+def read_cells(file: ncfile.Reader, name: str, positions: np.ndarray) -> np.ndarray:
+    """Stored values of a file of places, as doubles; NaN for cells that were added after it was written."""
+    stored = np.append(file.raw(name, 0).astype(np.float64), np.nan)
+    return stored[np.minimum(positions, stored.size - 1)]
 
 
 def _summarise(sdu: np.ndarray, status: np.ndarray) -> dict[str, Any]:

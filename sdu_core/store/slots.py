@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from sdu_core.base.coverage import Cell, Coverage
 from sdu_core.base.fingerprint import fingerprint
-from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, Quantity, unpack
 from sdu_core.io import cf, ncfile
@@ -35,12 +35,22 @@ class SlotInfo:
     classes: dict[int, str]
     complete: bool  # the scans cover every cell, so no other sector can add to it
     scans: list[dict[str, Any]]  # as `sources.choice.Scan.record` gives them, best first
+    patches: int = (
+        1  # how many of the store's patches it has; those that were added since are still to be read
+    )
 
 
 def write_slot(
-    store: Store, grid: Grid, time: datetime, images: Sequence[Image], scans: Sequence[dict[str, Any]] = ()
+    store: Store,
+    coverage: Coverage,
+    time: datetime,
+    images: Sequence[Image],
+    scans: Sequence[dict[str, Any]] = (),
 ) -> SlotInfo:
-    """Store images as one slot. A cell takes its value and time from the first image that has it."""
+    """Store images, laid out as `coverage` has it, as one slot.
+
+    A cell takes its value and time from the first image that has it.
+    """
     first = images[0]
     values, offsets = first.values, _offsets(first, time)
     for image in images[1:]:
@@ -63,16 +73,22 @@ def write_slot(
     }
     record["fingerprint"] = fingerprint(quantity.data, offsets, record)
     record["complete"] = bool(np.logical_or.reduce([image.covered for image in images]).all())
+    record["patches"] = len(coverage.patches)
     record["scans"] = list(scans)
     variables = {
         **cf.time_variables(time),
-        **cf.grid_variables(grid),
+        **cf.slot_layout(coverage),
         first.quantity: quantity,
         "time_offset": IMAGE["time_offset"].variable(offsets[None], ("time", "lat", "lon")),
     }
     start, end = (time + timedelta(seconds=int(edge)) for edge in (offsets.min(), offsets.max()))
     attrs = cf.global_attrs(
-        grid, "Satellite image on the grid", "One slot.", start, end, simulated=bool(record["simulated"])
+        coverage.frame,
+        "Satellite image on the grid",
+        "One slot.",
+        start,
+        end,
+        simulated=bool(record["simulated"]),
     )
     ncfile.write(store.slot(time), variables, {**attrs, "slot_record": json.dumps(record)})
     return _info(time, store.slot(time), record)
@@ -109,15 +125,20 @@ def _info(time: datetime, path: Path, record: dict[str, Any]) -> SlotInfo:
     return SlotInfo(time=time, path=path, **known)
 
 
-def slot_image(info: SlotInfo) -> Image:
-    """A stored slot as an image, to be joined with a sector that arrives after its own scans are gone."""
+def slot_image(info: SlotInfo, coverage: Coverage) -> Image:
+    """A stored slot as an image, to be joined with a further sector or with the patches of new places."""
     with SlotReader(info) as reader:
-        values, offset_s = reader.values(), reader.offset_s()
+        held = reader.values(), reader.offset_s()
+    values, offset_s = np.full(coverage.shape, np.nan, np.float32), np.zeros(coverage.shape, np.int16)
+    window = tuple(slice(min(sizes)) for sizes in zip(held[0].shape, coverage.shape, strict=True))
+    values[window], offset_s[window] = (array[window] for array in held)
+    covered = ~np.isnan(values)
+    covered[window[0]] |= info.complete
     return Image(
         values=values,
         start=info.time,
         offset_s=offset_s,
-        covered=~np.isnan(values) | info.complete,
+        covered=covered,
         quantity=info.quantity,
         satellite=", ".join(info.satellites),
         satellite_lon=np.nan if info.satellite_lon is None else info.satellite_lon,
@@ -125,6 +146,16 @@ def slot_image(info: SlotInfo) -> Image:
         simulated=info.simulated,
         classes=info.classes,
     )
+
+
+def cell_of_slot(info: SlotInfo, coverage: Coverage, cell: Cell) -> tuple[float, float]:
+    """When a cell of the grid was seen, in seconds since 1970, and its value, which is NaN if missing."""
+    window = coverage.in_file(cell)
+    with SlotReader(info) as reader:
+        values, offset_s = reader.values(*window), reader.offset_s(*window)
+    if not values.size:  # the slot is older than the place
+        return info.time.timestamp(), np.nan
+    return info.time.timestamp() + offset_s.item(), values.item()
 
 
 class SlotReader:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import io
 import itertools
 import math
 import os
@@ -14,8 +15,9 @@ import deflate
 import numpy as np
 
 from sdu_core.base.errors import StoreError
+from sdu_core.base.packing import FILL
 from sdu_core.io.ncfile import DamagedFile, Piece, Reader
-from sdu_core.io.ncfile.reader import _pieces
+from sdu_core.io.ncfile.reader import chunk_pieces
 from sdu_core.store.unpack import place_pieces
 
 Version = tuple[int, int, int]
@@ -37,6 +39,9 @@ class StoredVariable:
     spans: dict[tuple[int, ...], tuple[int, int]]  # a chunk's corner -> its offset and size in bytes
 
     def read_into(self, out: np.ndarray, *index: slice) -> None:
+        """What lies beyond the variable is missing: in a store of places, older files are smaller."""
+        if any((at.stop or 0) > size for at, size in zip(index, self.shape, strict=True)):
+            out[...] = FILL
         with _open(self.path) as file:
             if _version(os.fstat(file.fileno())) != self.version:
                 raise _replaced(self.path)
@@ -44,7 +49,9 @@ class StoredVariable:
 
     def _pieces(self, descriptor: int, index: tuple[slice, ...]) -> Iterator[Piece]:
         spans = [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
-        for pieces in itertools.product(*map(_pieces, spans, self.chunks)):
+        if not all(spans):
+            return
+        for pieces in itertools.product(*map(chunk_pieces, spans, self.chunks)):
             corner, source, target = zip(*pieces, strict=True)
             yield self._planes(descriptor, corner) if corner in self.spans else self.fill, source, target
 
@@ -65,17 +72,7 @@ def stored_variables(path: Path, *names: str) -> tuple[StoredVariable, ...]:
 @functools.lru_cache(maxsize=256)
 def _tables(path: Path, version: Version, names: tuple[str, ...]) -> tuple[StoredVariable, ...]:
     with Reader(path) as file:
-        return tuple(StoredVariable(path, version, *_table(file, name)) for name in names)
-
-
-def _table(file, name):
-    with file._explained():
-        stored = file._stored(name)
-        if not stored.direct:
-            raise ValueError("it is not compressed as sdu does it")
-        spans = {}
-        stored.dataset.id.chunk_iter(lambda c: spans.update({c.chunk_offset: (c.byte_offset, c.size)}))
-        return stored.shape, stored.chunks, stored.fill, spans
+        return tuple(StoredVariable(path, version, *file.chunk_table(name)) for name in names)
 
 
 def _version(stat: os.stat_result) -> Version:
@@ -83,7 +80,7 @@ def _version(stat: os.stat_result) -> Version:
     return stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size
 
 
-def _open(path: Path):
+def _open(path: Path) -> io.FileIO:
     try:
         return path.open("rb", buffering=0)
     except FileNotFoundError:

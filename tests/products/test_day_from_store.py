@@ -56,7 +56,9 @@ def test_order_chunks_threads_and_other_days_change_no_bit(cloudy, block, monkey
 def test_the_store_and_a_users_chunked_array_agree(cloudy, rmin, monkeypatch):
     monkeypatch.setattr(image_spool, "_IN_MEMORY_BYTES", 0 if rmin == "diurnal" else 1e9)
     settings, days = cloudy[0].model_copy(update={"rmin": rmin}), cloudy[1]
-    whole = StoredDay(settings, DAY, [slot for day in days for slot in day]).chunked((4, 4))
+    whole = StoredDay(settings, DAY, [slot for day in days for slot in day]).chunked(
+        settings.coverage.patches[0], (4, 4)
+    )
     times = whole["seconds"].to_numpy().astype("datetime64[s]")
     coords = {"time": times, "lat": settings.grid.lat, "lon": settings.grid.lon}
     images = xr.DataArray(whole["values"].data.map_blocks(unpack, dtype="f4").rechunk({0: 17}), coords)
@@ -73,7 +75,9 @@ def test_a_day_is_lazy_until_any_scheduler_computes_it(cloudy):
         return dask.get(cloudpickle.loads(cloudpickle.dumps(dict(graph.__dask_graph__()))), keys)
 
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it was computed too early")):
-        lazy = sunshine(StoredDay(settings, DAY, slots).chunked((4, 6)), recipe_of(settings))
+        lazy = sunshine(
+            StoredDay(settings, DAY, slots).chunked(settings.coverage.patches[0], (4, 6)), recipe_of(settings)
+        )
     assert lazy["sdu"].chunks == ((4, 4, 3), (6, 5))
     with dask.config.set(scheduler=by_value):
         assert_same(lazy.compute(), run_day(settings, DAY, slots).fields)

@@ -20,7 +20,7 @@ __all__ = [
     "satellite_name",
 ]
 
-STORE_KEYS = tuple(StoreSettings.model_fields)
+STORE_KEYS = tuple(key for key in StoreSettings.model_fields if key != "holding")
 PRODUCT_KEYS = tuple(ProductSettings.model_fields)
 
 

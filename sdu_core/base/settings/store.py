@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
     Field,
     field_validator,
 )
 
+from sdu_core.base.coverage import Coverage, coverage_of
 from sdu_core.base.grid import DEFAULT_BBOX, Bbox, Grid
+from sdu_core.base.settings.holding import Holding
 from sdu_core.base.settings.part import Part
 
 
@@ -29,10 +32,30 @@ class StoreSettings(Part):
     rmin_window: tuple[float, float] | None = None  # hours UTC
     variable: str | None = None
     divided_by_cos: bool | None = None
+    holding: Holding = Field(Holding(), exclude=True, repr=False)
 
     @property
     def grid(self) -> Grid:
-        return Grid.from_bbox(self.bbox)
+        """The cells of the box. Of a store of places, only some are held: see `coverage`."""
+        return Grid.from_bbox(self.bbox, math.inf)
+
+    @property
+    def coverage(self) -> Coverage:
+        return coverage_of(self.bbox, self.holding.patches, self.holding.margin)
+
+    @property
+    def area(self) -> str:
+        """What the store covers, in words for a message."""
+        return f"--bbox {self.grid}" if self.coverage.is_map else f"the places within {self.grid} (W,S,E,N)"
+
+    def for_scans(self, since: int = 0) -> Self:
+        """The settings to read a scan with: the margin counts as part of the box, and of each patch.
+
+        Patches before number `since` are left out, because the slot has them already.
+        """
+        coverage = self.coverage
+        patches = () if coverage.is_map else tuple(patch.wide.bbox for patch in coverage.patches[since:])
+        return self.model_copy(update={"bbox": coverage.frame.bbox, "holding": Holding(0, patches)})
 
     @field_validator("bbox", mode="before")
     @classmethod

@@ -45,17 +45,19 @@ def _pick(holder: Any, rows: slice, cols: slice | np.ndarray) -> Any:
 def store_days(
     settings: Settings, day: date, slots: list[SlotInfo], cells: Mapping[str, Cell]
 ) -> Iterator[StationDay]:
-    """One day of the stations in `cells`. Those that share a tile of the files are read together."""
-    tiles: dict[Cell, dict[str, Cell]] = defaultdict(dict)
+    """One day of the stations in `cells`. Those that share a tile of a map's files are read together."""
+    groups: dict[Cell, dict[str, Cell]] = defaultdict(dict)
+    tile = TILE if settings.coverage.is_map else 1
     for name, (row, col) in cells.items():
-        tiles[row // TILE, col // TILE][name] = row, col
+        groups[row // tile, col // tile][name] = row, col
     stored, recipe = StoredDay(settings, day, slots, utc_now().timestamp()), recipe_of(settings)
     halo = recipe.method.halo
-    for members in tiles.values():
-        window = _around(list(members.values()), halo)
-        block = as_day(stored.window(*window), recipe.rules)
+    for members in groups.values():
+        window = _around(list(members.values()), 0)
+        inputs, inner = stored.around(*window, halo)
+        block = as_day(inputs, recipe.rules)
         for name, (row, col) in members.items():
-            row, col = row - window[0].start, col - window[1].start
+            row, col = row - window[0].start + inner[0].start, col - window[1].start + inner[1].start
             rows, cols = _around([(row, col)], halo)
             yield StationDay(name, picked(block, rows, cols), (row - rows.start, col - cols.start), recipe)
 

@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
 from sdu_core.evaluation.validation.pairing import Pairs
 from sdu_core.io import ncfile
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.io.stations import Station
 from sdu_core.science import solar
-from sdu_core.store.slots import SlotReader, stored_slots
+from sdu_core.store.slots import cell_of_slot, stored_slots
 
 CLEAR = 0.95  # of the day length
 # A sample, so that a long record costs no more than a short one.
@@ -48,7 +47,7 @@ def _curves(settings: Settings, station: Station, dates: pd.Series) -> list[Clea
     if (
         station.lat is None
         or station.lon is None
-        or not (cell := settings.grid.cell(station.lat, station.lon))
+        or not (cell := settings.coverage.cell(station.lat, station.lon))
     ):
         return curves
     for stamp in dates:
@@ -58,14 +57,11 @@ def _curves(settings: Settings, station: Station, dates: pd.Series) -> list[Clea
 
 
 def _curve(settings: Settings, cell: tuple[int, int], day: date) -> ClearDayCurve:
-    row, col = cell
-    alone = Grid(settings.grid.row0 + row, settings.grid.col0 + col, 1, 1)
-    times = slots_of_day(day, settings.model_copy(update={"bbox": alone.bbox}))
-    window, seen = (slice(row, row + 1), slice(col, col + 1)), []
-    for slot in stored_slots(settings.paths, times):
+    seen = []
+    for slot in stored_slots(settings.paths, slots_of_day(day, settings)):
         if slot.quantity == "reflectance":
-            with contextlib.suppress(FileNotFoundError, ncfile.DamagedFile), SlotReader(slot) as file:
-                seconds = slot.time.timestamp() + file.offset_s(*window).item() - solar.midnight(day)
-                seen.append((seconds / 3600, file.values(*window).item()))
+            with contextlib.suppress(FileNotFoundError, ncfile.DamagedFile):
+                seconds, value = cell_of_slot(slot, settings.coverage, cell)
+                seen.append(((seconds - solar.midnight(day)) / 3600, value))
     hours, reflectance = np.array([point for point in seen if np.isfinite(point[1])]).reshape(-1, 2).T
     return ClearDayCurve(day, hours, reflectance)

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import deflate
 import h5py
@@ -24,6 +24,13 @@ _SHUFFLE_THEN_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 # A chunk as planes of bytes, lowest first (or the fill value, if it is not stored), the part of it that a
 # window takes, and that part's place in the window.
 Piece = tuple[Any, tuple[slice, ...], tuple[slice, ...]]
+
+
+class ChunkTable(NamedTuple):
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    fill: int
+    spans: dict[tuple[int, ...], tuple[int, int]]  # a chunk's corner -> its offset and size in bytes
 
 
 def _get_attrs(source: h5py.HLObject) -> dict[str, Any]:
@@ -102,6 +109,14 @@ class Reader:
         with self._explained():
             yield from self._stored(name).pieces(index)
 
+    def chunk_table(self, name: str) -> ChunkTable:
+        """Where a variable's compressed chunks lie, so that they can be read without HDF5."""
+        with self._explained():
+            stored = self._stored(name)
+            if not stored.direct:
+                raise ValueError("it is not compressed as sdu does it")
+            return ChunkTable(stored.shape, stored.chunks, stored.fill, stored.present)
+
     def values(self, name: str, *index: int | slice) -> np.ndarray:
         """A window as float32, unpacked, with NaN for fill."""
         stored = self.raw(name, *index)
@@ -130,9 +145,11 @@ class _Stored:
         pipeline = dataset.id.get_create_plist()
         filters = [pipeline.get_filter(index)[0] for index in range(pipeline.get_nfilters())]
         self.direct = filters == _SHUFFLE_THEN_DEFLATE and self.dtype.isnative
-        self.present: set[tuple[int, ...]] = set()
+        self.present: dict[tuple[int, ...], tuple[int, int]] = {}
         if self.direct:
-            dataset.id.chunk_iter(lambda chunk: self.present.add(chunk.chunk_offset))
+            dataset.id.chunk_iter(
+                lambda at: self.present.update({at.chunk_offset: (at.byte_offset, at.size)})
+            )
 
     def read(self, index: tuple[int | slice, ...]) -> np.ndarray:
         picked = self._picked(index)
@@ -148,7 +165,7 @@ class _Stored:
         if not self.direct:
             raise ValueError("it is not compressed as sdu does it")
         spans = [at if isinstance(at, range) else range(at, at + 1) for at in self._picked(index)]
-        for pieces in itertools.product(*map(_pieces, spans, self.chunks)):
+        for pieces in itertools.product(*map(chunk_pieces, spans, self.chunks)):
             corner, source, target = zip(*pieces, strict=True)
             yield self._planes(corner) if corner in self.present else self.fill, source, target
 
@@ -169,7 +186,7 @@ class _Stored:
         return words.view(self.dtype)
 
 
-def _pieces(span: range, chunk: int) -> Iterator[tuple[int, slice, slice]]:
+def chunk_pieces(span: range, chunk: int) -> Iterator[tuple[int, slice, slice]]:
     """For each chunk along an axis: where it starts, the part wanted, and that part's place in `span`."""
     for corner in range(span.start - span.start % chunk, span.stop, chunk):
         start, stop = max(span.start, corner), min(span.stop, corner + chunk)

@@ -1,0 +1,140 @@
+"""Which cells a store holds, and where they lie in its files.
+
+A store of a box is one patch. A store of places has a small patch round each place. In slots and R_min files
+the patches lie one below another, each with its margin; a daily file lists their own cells one after another.
+Patches are only ever appended, so a file from before a place was added is merely shorter.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdu_core.base.grid import CELLS_PER_DEGREE, Bbox, Grid
+
+Cell = tuple[int, int]
+Window = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Patch:
+    own: Grid  # the cells that get daily values
+    wide: Grid  # with the margin, which methods look into
+    top: int  # the first row of `wide` in slots and R_min files
+    first: int  # the position of the first own cell in a daily file of places
+
+    def in_file(self, part: Grid) -> Window:
+        """Where some cells of `wide` lie in slots and R_min files."""
+        rows, cols = self.wide.window(part)
+        return slice(rows.start + self.top, rows.stop + self.top), cols
+
+
+@dataclass(frozen=True)
+class Coverage:
+    grid: Grid  # the box, or the smallest one round all places
+    frame: Grid  # `grid` with the margin: what a scan is read on
+    patches: tuple[Patch, ...]
+    is_map: bool
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, int]:
+        """Of slots and R_min fields."""
+        return sum(patch.wide.rows for patch in self.patches), max(patch.wide.cols for patch in self.patches)
+
+    @property
+    def size(self) -> int:
+        """The cells of a slot."""
+        return sum(patch.wide.size for patch in self.patches)
+
+    @property
+    def own_size(self) -> int:
+        """The cells of a daily file."""
+        return self.patches[-1].first + self.patches[-1].own.size
+
+    def cell(self, lat: float, lon: float) -> Cell | None:
+        """As `Grid.cell`, but None for a cell between the places."""
+        cell = self.grid.cell(lat, lon)
+        return cell if cell and self.patch_of(self.grid.at(*cell)) else None
+
+    def patch_of(self, part: Grid) -> Patch | None:
+        """The first patch that has all these cells among its own."""
+        south, west, north, east = self._edges
+        holds = (south <= part.row0) & (part.row0 + part.rows <= north)
+        holds &= (west <= part.col0) & (part.col0 + part.cols <= east)
+        return self.patches[int(holds.argmax())] if holds.any() else None
+
+    def in_file(self, cell: Cell) -> Window:
+        """Where a cell of `grid`, which the store must hold, lies in slots and R_min files."""
+        return self._patch_at(cell).in_file(self.grid.at(*cell))
+
+    def position(self, cell: Cell) -> int:
+        """Where such a cell comes in a daily file of places."""
+        patch = self._patch_at(cell)
+        rows, cols = patch.own.window(self.grid.at(*cell))
+        return patch.first + rows.start * patch.own.cols + cols.start
+
+    def centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """Latitude and longitude of each cell of a daily file of places."""
+        lat = [np.repeat(patch.own.lat, patch.own.cols) for patch in self.patches]
+        lon = [np.tile(patch.own.lon, patch.own.rows) for patch in self.patches]
+        return np.concatenate(lat), np.concatenate(lon)
+
+    def cut(self, on_frame: np.ndarray, fill: float, since: int = 0) -> np.ndarray:
+        """An array on `frame`, laid out as a slot. Patches before number `since` get `fill`."""
+        if self.is_map:
+            return on_frame
+        out = np.full(self.shape, fill, on_frame.dtype)
+        for patch in self.patches[since:]:
+            out[patch.in_file(patch.wide)] = on_frame[self.frame.window(patch.wide)]
+        return out
+
+    def held(self) -> np.ndarray:
+        """On `frame`, the cells that lie in some patch or its margin."""
+        mask = np.zeros(self.frame.shape, bool)
+        for patch in self.patches:
+            mask[self.frame.window(patch.wide)] = True
+        return mask
+
+    def on_grid(self, in_file: np.ndarray) -> np.ndarray:
+        """The floats of a slot or an R_min field on `grid`, with NaN between the patches."""
+        if self.is_map:
+            return in_file[self.frame.window(self.grid)]
+        out = np.full(self.frame.shape, np.nan, in_file.dtype)
+        for patch in self.patches:
+            if patch.top < len(in_file):
+                out[self.frame.window(patch.wide)] = in_file[patch.in_file(patch.wide)]
+        return out[self.frame.window(self.grid)]
+
+    def _patch_at(self, cell: Cell) -> Patch:
+        if (patch := self.patch_of(self.grid.at(*cell))) is None:
+            raise LookupError(f"the store holds no cell {cell}")
+        return patch
+
+    @functools.cached_property
+    def _edges(self) -> np.ndarray:
+        grids = (patch.own for patch in self.patches)
+        return np.array([(own.row0, own.col0, own.row0 + own.rows, own.col0 + own.cols) for own in grids]).T
+
+
+@functools.lru_cache(maxsize=16)
+def coverage_of(bbox: Bbox, boxes: tuple[Bbox, ...], margin: int) -> Coverage:
+    """`boxes` are the patches of a store of places. Without any, `bbox` is the one patch."""
+    patches, top, first = [], 0, 0
+    for own in (Grid.from_bbox(box, math.inf) for box in boxes or (bbox,)):
+        patches.append(Patch(own, own.widened(margin), top, first))
+        top, first = top + patches[-1].wide.rows, first + own.size
+    grid = Grid.from_bbox(bbox, math.inf)
+    return Coverage(grid, grid.widened(margin), tuple(patches), is_map=not boxes)
+
+
+def further_patches(held: Sequence[Grid], needed: Iterable[Grid]) -> list[Grid]:
+    """Patches for the cells that `held` lacks. Neighbours within one square degree share a patch."""
+    groups: dict[Cell, list[Grid]] = {}
+    for part in dict.fromkeys(needed):
+        if not any(patch.holds(part) for patch in held):
+            groups.setdefault((part.row0 // CELLS_PER_DEGREE, part.col0 // CELLS_PER_DEGREE), []).append(part)
+    return [Grid.round(parts) for parts in groups.values()]
