@@ -22,6 +22,7 @@ from flows import alerts
 from flows.pipeline import backfill_flow, close_flow, tick_flow
 from flows.validation import validation_flow
 from flows.watch import watch_flow
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
@@ -58,7 +59,7 @@ def bootstrap(
         if take_over:
             _end_unfinished_runs(client)
         else:
-            _refuse_other_store(client, planned[0], flags["store"])
+            _refuse_other_store(client, planned[0], flags["store"], settings)
         _create_pool(client)
         ids = {each.name: _deploy(client, each, flags) for each in planned if each.wanted}
         for each in planned:
@@ -130,12 +131,12 @@ def _existing(client: SyncPrefectClient, deployment: Deployment) -> DeploymentRe
         return None
 
 
-def _refuse_other_store(client: SyncPrefectClient, live: Deployment, store: str) -> None:
+def _refuse_other_store(client: SyncPrefectClient, live: Deployment, store: str, settings: Settings) -> None:
     existing = _existing(client, live)
     if existing and (other := existing.parameters.get("flags", {}).get("store", store)) != store:
         raise InputError(
             f"the Prefect server at {client.api_url} already runs the store {other}. Use another server, "
-            f"or stop its workers and run `sdu bootstrap --take-over --store {store}`."
+            f"or stop its workers and run `{suggest(settings, 'bootstrap', '--take-over')}`."
         )
 
 

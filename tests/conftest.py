@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith(("SDU_", "PREFECT_", "AWS_"))]:
     del os.environ[name]
 os.environ.update(LOOPBACK_ONLY)
+# As in an activated environment, where suggested commands begin with a plain "sdu".
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
 @pytest.fixture(scope="session", autouse=True)

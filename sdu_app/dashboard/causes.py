@@ -50,7 +50,7 @@ def _why_missing(view: View, day: date, slot: SlotState) -> tuple[str, str]:
     if info and slot.time in info.slots:
         return "The day was made with this image, whose file has since been deleted.", "To fetch it, run:"
     if info and (info.day_over or max(info.slots, default=slot.time) > slot.time):
-        text = f"The source, {view.settings.source}, gave no scan for this slot when the day was made."
+        text = f"The source, {view.source}, gave no scan for this slot when the day was made."
         return text, "If the scan has turned up since, run:"
     return "No run has fetched this slot yet.", "To fetch it, run:"
 

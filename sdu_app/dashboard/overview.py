@@ -1,11 +1,13 @@
 """The top of the page: health, what to do about it, and all that the other parts start from."""
 
+import re
 from datetime import datetime, timedelta
 from typing import Any
 
 from sdu_app.dashboard.days import horizon
 from sdu_app.dashboard.layers import LAYERS
 from sdu_app.dashboard.view import WEB_ADDRESS, View
+from sdu_core.base.commands import suggest
 from sdu_core.base.grid import STEP
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.base.version import __version__
@@ -26,6 +28,7 @@ def overview(view: View) -> dict[str, Any]:
         "version": __version__,
         "status": report,
         "advice": _advice(view, report, recent),
+        "archive": _is_archive(report),
         "recent_days": RECENT_DAYS,
         "newest_gap": _newest_gap(view, report["gaps"], days),
         "replay": view.site.now is not None,
@@ -43,11 +46,18 @@ def overview(view: View) -> dict[str, Any]:
         "prefect_url": view.site.prefect_url or next(linked, None),
         "validation": read_latest(view.store),
         "commands": {
+            "demo": suggest(None, "demo"),
             "run": view.command("run", "yesterday"),
             "serve": view.command("serve"),
-            "validate": view.command("serve", "--stations-folder", "DIR"),
+            "validate": view.command("serve", "--stations-folder", "stations"),
         },
     }
+
+
+def _is_archive(report: dict[str, Any]) -> bool:
+    """A record that is merely old, since nobody asked for it to be kept current, is no cause for alarm."""
+    failed = (report["last_run"] or {}).get("status") == "failed"
+    return report["verdict"] == "stale" and not report["scheduled"] and not failed
 
 
 def _days(view: View, report: dict[str, Any]) -> dict[str, Any] | None:
@@ -91,21 +101,36 @@ def _linked(view: View, run: Run) -> Run:
 
 def _advice(view: View, report: dict[str, Any], recent: list[Run]) -> dict[str, str] | None:
     """Why a store is stale, as far as its runs tell."""
-    if report["verdict"] != "stale":
-        return None
     run = report["last_run"] or {}
+    if report["verdict"] != "stale" and not (report["stale"] and run.get("status") == "failed"):
+        return None
     if run.get("status") == "running":
         return {"text": f"A {run.get('kind')} is running now."}
     if run.get("status") == "failed":
-        return {"text": f"The last run failed: {run.get('error')}", "command": view.command("tick")}
+        # Until the store exists, only the schedule knows the box and the source that were asked for.
+        return (
+            {"text": "Once that is mended, run:", "command": _again(view, run)}
+            if view.store.marker.exists()
+            else None
+        )
+    if not report["scheduled"]:
+        return {"text": "To carry it on with new images every day, run:", "command": view.command("serve")}
     cycles = (run for run in recent if run.get("kind") == "tick")
     if (cycle := next(cycles, None)) is None:
-        text = "No schedule feeds this store. For an archive that is fine; to keep it current, start one:"
+        text = "No cycle has run lately. Start the schedule again:"
     elif (silence := view.now - datetime.fromisoformat(cycle["now"])) > timedelta(hours=1):
         text = (
             f"The last cycle ran {duration_in_words(silence.total_seconds())} ago. Start the schedule again:"
         )
     else:
-        text = f"Cycles are running, but they get nothing newer from {view.settings.source}. Try one by hand:"
+        text = f"Cycles are running, but they get nothing newer from {view.source}. Try one by hand:"
         return {"text": text, "command": view.command("tick")}
     return {"text": text, "command": view.command("serve")}
+
+
+def _again(view: View, run: Run) -> str:
+    """A failed run of an archive is mended by its own days, not by a cycle that fetches today's."""
+    days = re.findall(r"\d{4}-\d\d-\d\d", str(run.get("subject")))
+    if run.get("kind") in ("run", "backfill") and days:
+        return view.command("backfill", days[0], days[-1])
+    return view.command("tick")

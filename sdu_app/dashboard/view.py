@@ -1,8 +1,8 @@
 """What one request sees. Settings are read afresh: the store may appear, or be replaced, at any time."""
 
+import functools
 import itertools
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -10,15 +10,16 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_between, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.slot_times import solar_date
-from sdu_core.pipeline.health import newest_slot
+from sdu_core.pipeline.health import newest_slot, source_in_use
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.records import recent_records
-from sdu_core.store.saved_settings import made_with, merged_from
+from sdu_core.store.saved_settings import made_with
 
 _RECENT_RUNS = 150  # a day of cycles, ten minutes apart
 WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
@@ -63,11 +64,13 @@ class View:
         """Newest first."""
         return list(itertools.islice(recent_records(self.store), _RECENT_RUNS))
 
+    @functools.cached_property
+    def source(self) -> str:
+        return source_in_use(self.settings)
+
     def command(self, *words: object) -> str:
-        """A line to paste into a shell. A merged product is mended through the one that it came from."""
-        product = merged_from(self.store, self.settings.product) or self.settings.product
-        chosen = ["--product", product] if product != Settings.model_fields["product"].default else []
-        return shlex.join(["sdu", *map(str, words), "--store", str(self.store.root), *chosen])
+        """A line to paste into a shell."""
+        return suggest(self.settings.model_copy(update={"source": self.source}), *words)
 
 
 def prefect_pages(url: str | None) -> str | None:

@@ -11,8 +11,10 @@ from sdu_app.dashboard.server import check_host
 from sdu_app.serve import environment
 from sdu_app.serve.addresses import LOOPBACK, choose_port, web_address
 from sdu_app.serve.child import Child
+from sdu_app.serve.cycles import CycleNews
 from sdu_app.serve.handover import checked_settings, portable_flags
 from sdu_app.serve.probe import answers
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import InputError, SduError
 from sdu_core.base.layout import Store
@@ -35,11 +37,12 @@ class Request:
 
 def serve(request: Request) -> None:
     """Ends in an error, or in KeyboardInterrupt when it is told to stop. Either way no process is left."""
-    if os.name != "posix":
-        raise InputError(
-            "`sdu serve` needs Linux or macOS. Use WSL or Docker Compose, or schedule `sdu tick`."
-        )
     settings = checked_settings(request.flags, request.cron)
+    if os.name != "posix":
+        cycle = suggest(settings, "tick")
+        raise InputError(
+            f"this command needs Linux or macOS. Use WSL or Docker Compose, or schedule `{cycle}`."
+        )
     check_host(request.host, settings.token)
     if os.environ.get("PREFECT_API_URL") and request.prefect_port is not None:
         raise InputError(
@@ -76,6 +79,7 @@ class _Service:
             "/api"
         )
         self.children: list[Child] = []
+        self.cycles = CycleNews(settings.paths)
         self.stopping = False
 
     def run(self) -> None:
@@ -89,6 +93,8 @@ class _Service:
                 self._pause()
                 for news in filter(None, (child.revive() for child in self.children)):
                     say(f"{iso(utc_now())} {news}")
+                for line in self.cycles.lines():
+                    say(line)
         finally:
             for child in reversed(self.children):  # the worker first, while the server can hear of it
                 child.stop()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
 
 _DEFAULT_PRODUCT = "daily"
+_MAY_DIFFER = ("source", "endpoint_url")  # a store refuses any other setting that differs from its own
 _MAKING_DAYS = ("run", "backfill", "tick", "serve", "bootstrap")
 
 
@@ -84,15 +85,17 @@ def _marker(path: Path) -> dict[str, Any]:
 def _not_remembered(settings: BaseModel, store: Store, *, own_product: bool) -> dict[str, str]:
     from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS  # the settings' own errors give advice
 
-    keys, kept = ("source", "endpoint_url", *STORE_KEYS), _marker(store.marker).get("settings", {})
+    keys, kept = (*_MAY_DIFFER, *STORE_KEYS), _marker(store.marker).get("settings", {})
     if own_product:
         keys += PRODUCT_KEYS
         kept |= _marker(store.product_marker(dict(settings)["product"])).get("settings", {})
     defaults = type(settings)().model_dump(mode="json", include=set(keys))
+    usual = defaults | kept
+    usual["endpoint_url"] = os.environ.get("AWS_ENDPOINT_URL") or usual["endpoint_url"]
     flags = {
         key: as_typed(value)
         for key, value in settings.model_dump(mode="json", include=set(keys)).items()
-        if value != kept.get(key, defaults[key]) and (value is not None or key == "snow_mask")
+        if value not in (None, usual[key]) and (key in _MAY_DIFFER or key not in kept)
     }
     if "coefficients" in flags:  # they are held as the file's content, and given as its path
         file = Path(getattr(settings, "coefficients_file", "")).expanduser()

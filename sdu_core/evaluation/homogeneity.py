@@ -13,6 +13,7 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_of, start_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
@@ -72,9 +73,11 @@ def monthly_levels(settings: Settings, start: date = date.min, end: date = date.
         levels = [level for level in pool.map(lambda group: _level(settings, *group), groups) if level]
     if not levels:
         held = f"{months[0]:%Y-%m} to {months[-1]:%Y-%m}" if months else "none"
+        fill = suggest(settings, "backfill", f"{months[-1]:%Y-%m}", f"{months[-1]:%Y-%m}") if months else ""
         raise InputError(
             f"no month asked for has {MIN_DAYS} days of reflectance near noon in {store.root} "
-            f"(months with slots: {held}). Check the dates, or add days with `sdu backfill`."
+            f"(months with slots: {held}). Check the dates"
+            + (f", or add days with `{fill}`." if fill else ".")
         )
     return sorted(levels, key=lambda level: level.first_slot)
 

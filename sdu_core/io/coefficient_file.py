@@ -32,7 +32,7 @@ def parse(content: dict[str, Any], method: Method) -> CoefficientSets:
     if (named := str(content.get("method", method.name)).strip().lower()) != method.name:
         raise _error(f"holds a fit for {named}, not {method.name}. Give --method {named}, or another file")
     if not isinstance(content.get("coefficients"), dict):
-        raise _error("has no [coefficients] table. Put that line above the values, or use `sdu calibrate`")
+        raise _error("has no [coefficients] table. Put that line above the values")
     for key in content.keys() - _KEYS:
         nearest = difflib.get_close_matches(key, _KEYS, n=1, cutoff=0)[0]
         raise _error(f"has the unknown key {key!r}. Did you mean {nearest!r}?")

@@ -5,6 +5,7 @@ import shutil
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import add_months, days_between, days_of, iso, month_of
 from sdu_core.base.in_words import duration_in_words, size_in_words
 from sdu_core.base.layout import Store, newest_first
@@ -20,6 +21,7 @@ from sdu_core.store.saved_settings import remembered
 
 RECENT_DAYS = 7  # looked through for gaps and damaged files
 _ON_ITS_WAY = timedelta(hours=1)  # a slot this young is no gap yet
+_RECENT_RUNS = 20
 _LOW_DISK_DAYS = 7
 _DAY_BYTES_PER_CELL = 50
 
@@ -35,6 +37,8 @@ def status(settings: Settings, now: datetime) -> dict[str, Any]:
         "store": str(store.root),
         "product": settings.product,
         "method": remembered(store.product_marker(settings.product)).get("method", settings.method),
+        "source": source_in_use(settings),
+        "scheduled": _was_ever_scheduled(store),
         "bbox": list(settings.bbox),
         "newest_slot": slot and _describe_slot(store, slot, now),
         "newest_day": day and _describe_day(day, settings, now),
@@ -56,6 +60,8 @@ def status(settings: Settings, now: datetime) -> dict[str, Any]:
         "backfill": last_backfill(store),
     }
     verdict, reason = _judge(report, settings, slot, day, now)
+    if verdict in ("stale", "empty") and (run := report["last_run"]) and run["status"] == "failed":
+        reason += f" The last run failed: {run.get('error')}"
     return {"verdict": verdict, "reason": reason, "stale": verdict in ("stale", "empty"), **report}
 
 
@@ -63,7 +69,10 @@ def _judge(
     report: dict[str, Any], settings: Settings, slot: datetime | None, day: DayInfo | None, now: datetime
 ) -> tuple[str, str]:
     if slot is None and day is None:
-        return "empty", f"nothing is stored in {settings.store} yet. Start with `sdu tick` or `sdu run DATE`."
+        start = f"nothing is stored in {settings.store} yet."
+        if report["last_run"] and report["last_run"]["status"] != "completed":
+            return "empty", start
+        return "empty", f"{start} To make a first day, run `{suggest(settings, 'run', 'yesterday')}`."
     overdue = now - timedelta(hours=settings.stale_hours)
     near = days_between(
         solar_date(overdue, settings) - timedelta(2), solar_date(overdue, settings) + timedelta(1)
@@ -78,7 +87,7 @@ def _judge(
     if begun <= due_day and (day is None or day.day < due_day):
         if is_damaged(settings.paths, settings.product, due_day):
             path = settings.paths.daily(settings.product, due_day)
-            return "stale", f"{path} is damaged. `sdu run {due_day}` makes it again."
+            return "stale", f"{path} is damaged. `{suggest(settings, 'run', due_day)}` makes it again."
         return "stale", f"the day {due_day} is overdue; the newest is {day.day if day else 'none'}."
     if warning := _first_warning(report, day, now):
         return "warning", warning
@@ -96,6 +105,23 @@ def _first_warning(report: dict[str, Any], day: DayInfo | None, now: datetime) -
     if gaps := [gap for gap in report["gaps"] if gap >= iso(now - timedelta(1))]:
         return f"no image for {len(gaps)} of the last 24 hours' daylight slots."
     return None
+
+
+def source_in_use(settings: Settings) -> str:
+    """That of the newest run, which may have been given another than the store remembers."""
+    records = itertools.islice(recent_records(settings.paths), _RECENT_RUNS)
+    run = next((run for run in records if run.get("source")), None)
+    marker = settings.paths.marker
+    if run is None or settings.source != remembered(marker).get("source"):
+        return settings.source  # it was given to this very command
+    changed_since = marker.stat().st_mtime > datetime.fromisoformat(run["updated"]).timestamp()
+    return settings.source if changed_since else run["source"]
+
+
+def _was_ever_scheduled(store: Store) -> bool:
+    """Whether any cycle has run, by what cycles leave behind. If none has, the store is an archive."""
+    records = itertools.islice(recent_records(store), _RECENT_RUNS)
+    return store.state("live/any").parent.exists() or any(run.get("kind") == "tick" for run in records)
 
 
 def newest_slot(store: Store, now: datetime) -> datetime | None:

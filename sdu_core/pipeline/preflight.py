@@ -1,10 +1,10 @@
 """Checks that come before any work, so that a mistake costs seconds and leaves nothing behind."""
 
 import os
-import shlex
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import FIRST_DAY, check_order, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.settings import Settings
@@ -85,9 +85,10 @@ def no_images(
         return InputError(source.explain_empty(what) + _if_dark(settings, source, days[0]))
     if damaged := [rejection for rejection in rejections if rejection.damaged]:
         return InputError(f"no images for {what}: {len(damaged)} files are unusable. {damaged[0].cause}")
+    look = suggest(None, "grid", rejections[0].url, "--out", "scan.nc")
     return InputError(
         f"no images for {what} cover --bbox {settings.grid}: all {len(rejections)} under {settings.source} "
-        f"lie outside it. `sdu grid {shlex.quote(rejections[0].url)} --out scan.nc` tells what they cover."
+        f"lie outside it. `{look}` tells what they cover."
     )
 
 

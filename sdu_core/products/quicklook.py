@@ -22,7 +22,7 @@ def write_quicklook(daily_path: Path, png_path: Path) -> None:
     facts.append(_coverage(sdu, reasons))
     images = len(attrs.get("slots", "").split())
     notice = [
-        "No cell has a value" + " yet" * bool(unfinished),
+        "No cell has a value" + " yet" * bool(unfinished) + ".",
         *(f"{r[0].upper()}{r[1:]}." for r in reasons),
     ]
     notice += [f"The day has {images} image{'s' * (images != 1)}."] * bool(images)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sdu_core.base.atomic import load_json, read_json, write_json
+from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.faults import raise_if_machine
 from sdu_core.base.layout import Store, find
@@ -11,8 +12,8 @@ from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.store.locks import lock
 
-# Run settings that a store keeps from its first run, as defaults for later ones.
-_FIRST_RUN_KEYS = ("source", "endpoint_url")
+# Run settings that a store keeps as defaults for later runs: those of its first run, until they are changed.
+SOURCE_KEYS = ("source", "endpoint_url")
 
 
 def remembered(marker: Path) -> dict[str, Any]:
@@ -36,7 +37,8 @@ def existing_store(settings: Settings) -> Store:
     """The store, for commands that only read it."""
     store = settings.paths
     if not store.marker.exists():
-        raise InputError(f"no store at {store.root}. Check --store, or make one with `sdu run DATE`.")
+        trial = suggest(settings, "backfill", "yesterday", "yesterday", "--dry-run")
+        raise InputError(f"no store at {store.root}. Check --store. To begin one there, see `{trial}`.")
     return store
 
 
@@ -78,11 +80,34 @@ def remember(settings: Settings, *, force: bool = False) -> Store:
     with lock(store, "settings"):
         check(settings, force=force)
         if not store.marker.exists():
-            _write(store.marker, settings.pick(STORE_KEYS + _FIRST_RUN_KEYS), first_product=settings.product)
+            _write(store.marker, settings.pick(STORE_KEYS + SOURCE_KEYS), first_product=settings.product)
+        elif source_has_moved(settings):
+            _update(store, settings.pick(("source",)))
         marker = store.product_marker(settings.product)
         if remembered(marker) != settings.pick(PRODUCT_KEYS):
             _write(marker, settings.pick(PRODUCT_KEYS))
     return store
+
+
+def source_has_moved(settings: Settings) -> bool:
+    """Whether the folder of scans that the store remembers is gone, and this run names another place."""
+    old = remembered(settings.paths.marker).get("source", "noaa")
+    return (
+        Path(old).is_absolute()
+        and not Path(old).exists()
+        and settings.source != old
+        and not settings.source.startswith("noaa")
+    )
+
+
+def change_source(settings: Settings, keys: tuple[str, ...]) -> None:
+    """Have the store remember these of `SOURCE_KEYS` as they are in `settings`."""
+    with lock(settings.paths, "settings"):
+        _update(settings.paths, settings.pick(keys))
+
+
+def _update(store: Store, changes: dict[str, Any]) -> None:
+    write_json(store.marker, {**load_json(store.marker), "settings": remembered(store.marker) | changes})
 
 
 def forget_if_empty(store: Store) -> None:

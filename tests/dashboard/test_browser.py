@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 from datetime import date, timedelta
 
 import numpy as np
@@ -38,6 +39,16 @@ def test_a_healthy_store(visit, serve, built):
             page.locator("#layer").select_option(label=label)
             expect(page.locator("#map-title")).to_contain_text(f"{label}, ")
             assert page.locator("#map-empty").is_hidden()
+
+
+def test_an_archive_opens_on_its_record_without_alarm(visit, serve, client, store):
+    shutil.rmtree(store / "runs")
+    years_later = NOW + timedelta(days=4466)
+    page = visit(serve(store, years_later))
+    expect(page.locator("#verdict")).to_contain_text("runs from 1 Jul 2024 to 15 Jul 2024")
+    expect(page.locator("#map-title")).to_contain_text("15 July 2024")
+    assert page.locator("#verdict .bad, #tiles .bad, #tiles .warn").count() == 0
+    assert client(store, years_later).get("/healthz").status_code == 503
 
 
 def test_a_stale_store_says_what_to_do_and_opens_on_its_newest_day(visit, serve, built):

@@ -75,7 +75,9 @@ def test_staleness_is_traced_to_its_cause(client, store):
     put_run(store, later - timedelta(minutes=20))
     assert "nothing newer from noaa" in advice()
     put_run(store, later - timedelta(minutes=10), status="failed", error="no route")
-    assert advice() == "The last run failed: no route"
+    assert told(client(store, later), "overview")["status"]["reason"].endswith(
+        "The last run failed: no route"
+    )
 
 
 def test_runs_link_to_prefect_as_the_browser_sees_it(client, store):

@@ -21,14 +21,15 @@ def command(
     from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import say
     from sdu_app.serve.handover import checked_settings, portable_flags
+    from sdu_core.base.commands import suggest
     from sdu_core.base.errors import InputError
 
+    settings = checked_settings(flags, cron)
     if not os.environ.get("PREFECT_API_URL"):
         raise InputError(
             "PREFECT_API_URL is not set. Set it to your Prefect server, such as http://localhost:4200/api, "
-            "or use `sdu serve`, which starts one."
+            f"or use `{suggest(settings, 'serve')}`, which starts one."
         )
-    settings = checked_settings(flags, cron)
     with prefect_engine():
         from flows.deployments import POOL, bootstrap
 

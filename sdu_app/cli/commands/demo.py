@@ -1,6 +1,4 @@
 import os
-import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +14,7 @@ def command(
     from sdu_app import demo
     from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import progress_bar, say
+    from sdu_core.base.commands import suggest
     from sdu_core.base.dates import iso
     from sdu_core.base.layout import Store
     from sdu_core.pipeline.preflight import check_run
@@ -47,10 +46,10 @@ def command(
     for result in summary.stored:
         say(describe_day(result))
     bias, rmse = demo.error_of(settings, demo.SHOWN_DAY)
-    files, program = Store(store), sys.argv[0] if Path(sys.argv[0]).stem == "sdu" else "sdu"
+    files = Store(store)
     print(
         f"\nSIMULATED {demo.SHOWN_DAY}, error against the known answer: bias {bias:+.2f} h, RMSE {rmse:.2f} h"
     )
     print(f"grid:      {files.daily(settings.product, demo.SHOWN_DAY)}")
     print(f"picture:   {files.quicklook(settings.product, demo.SHOWN_DAY)}")
-    print(f"dashboard: {shlex.join([program, 'dashboard', '--store', str(store), '--now', iso(demo.NOW)])}")
+    print(f"dashboard: {suggest(files, 'dashboard', '--now', iso(demo.NOW))}")

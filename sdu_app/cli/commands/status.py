@@ -35,6 +35,7 @@ def _in_words(report: dict[str, Any], recent_days: int) -> str:
     )
     rows = {
         "store": f"{report['store']} (product {report['product']}, method {report['method']})",
+        "source": report["source"],
         "newest slot": slot and f"{slot['time']}, {_old(slot)}",
         "newest day": day
         and f"{day['date']}, {_old(day)}, {day['product_status']}, {day['valid_share']:.0%} of cells valid",
@@ -46,6 +47,10 @@ def _in_words(report: dict[str, Any], recent_days: int) -> str:
         "disk": f"{size_in_words(disk['free_bytes'])} free, enough for about {disk['days_left']:,} days",
         "last run": run and f"{run['kind']} at {run['started']}: {run['status']}",
     }
+    if run and run.get("error") and run["error"] not in report["reason"]:
+        rows["run error"] = run["error"]
+    if report["verdict"] == "stale" and not report["scheduled"]:
+        rows["schedule"] = "none has ever run on this store; for an archive, stale is no fault"
     if run and (warnings := run.get("warnings")):
         rows["run warning"] = warnings[0] + " (`--json` has more)" * (len(warnings) > 1)
     if (backfill := report["backfill"]) and backfill["status"] != "completed":

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings.part import LocalPath, Part, lower, off_at
 from sdu_core.base.tomlfile import read_toml
@@ -38,7 +39,8 @@ class ProductSettings(Part):
             if str(value).lower() == "none":
                 return {}
             if not (content := read_toml(Path(value))):
-                raise InputError(f"{value} holds no coefficients. Make it with `sdu calibrate --out FILE`.")
+                how = suggest(None, "calibrate", "--help")
+                raise InputError(f"{value} holds no coefficients. `{how}` tells how to fit some.")
             return content
         return value
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.evaluation.calibration.choice import model_for
@@ -80,7 +81,10 @@ def _pairs(
         raise InputError(f"the day length at {name} is unknown. Give --lat and --lon, or --catalogue FILE.")
     table = table[~table["false_zero"] & (table["day_length"] > 0)].reset_index(drop=True)
     if table.empty:
-        raise InputError("no station-day is left to fit. Check the stations' values with `sdu stations`.")
+        raise InputError(
+            "no station-day is left to fit. "
+            f"To check the stations' values, begin with `{suggest(None, 'stations', '--help')}`."
+        )
     return table, pairs.stations
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import find
 from sdu_core.base.settings import Settings
@@ -21,6 +22,7 @@ from sdu_core.evaluation.calibration.cells import Cell, StationDay, store_days
 from sdu_core.evaluation.validation.estimate_readers.matching import station_of_file
 from sdu_core.evaluation.validation.estimate_readers.table import from_table
 from sdu_core.evaluation.validation.estimates import KEYS, VALUES, Estimates, Notify, some
+from sdu_core.evaluation.validation.observations import observed_span
 from sdu_core.io import site_series
 from sdu_core.io.chosen_method import check_quantity
 from sdu_core.io.slot_times import slots_of_day
@@ -40,7 +42,9 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
     check_store(settings)
     stored = sorted(folder.parts[-3:] for folder in find(store.root, "slots/[12]???/[01][0-9]/[0-3][0-9]"))
     if not stored:
-        raise InputError(f"the store {store.root} holds no slots. Fetch some with `sdu backfill START END`.")
+        observed = observed_span(stations)
+        fetch = suggest(settings, "backfill", *observed, "--fetch", "--dry-run")
+        raise InputError(f"the store {store.root} holds no slots. `{fetch}` tells what fetching them takes.")
     first, last = (pd.Timestamp("-".join(stored[end])) for end in (0, -1))
     wanted: dict[date, dict[str, Cell]] = defaultdict(dict)
     covered, simulated = set(), []
@@ -63,7 +67,8 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
             slots = stored_slots(store, times)
             for time in sorted(set(times) - {slot.time for slot in slots}):
                 if store.slot(time).exists() and not slot_info(store, time):
-                    notify(f"{store.slot(time)} is damaged, and left out. `sdu run {day}` makes it again.")
+                    again = suggest(settings, "run", day)
+                    notify(f"{store.slot(time)} is damaged, and left out. `{again}` makes it again.")
             if slots:
                 simulated.append(any(slot.simulated for slot in slots))
                 yield from store_days(settings, day, slots, cells)

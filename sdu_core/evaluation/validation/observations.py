@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.io.stations import OK, Station, require_coordinates
 
@@ -33,7 +34,10 @@ def observed_span(stations: Sequence[Station]) -> tuple[date, date]:
         if len(published := station.monthly.index[station.monthly["days"].isna()]):
             days.append(published.union(published + pd.offsets.MonthEnd(0)))
     if not days:
-        raise InputError("the station files hold no sunshine value. Check them with `sdu stations`.")
+        raise InputError(
+            "the station files hold no sunshine value. "
+            f"To see what is read from them, begin with `{suggest(None, 'stations', '--help')}`."
+        )
     return min(index.min() for index in days).date(), max(index.max() for index in days).date()
 
 

@@ -73,7 +73,7 @@ def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
     if unknown := sorted(set(hours) - set(coefficients)):
         raise InputError(
             f"cloud-type has no sunshine factor for the class {', '.join(unknown)}. Give --coefficients FILE "
-            f"with the lines [coefficients] and {unknown[0]} = 0.5 (0 to 1), or fit it with `sdu calibrate`."
+            f"with the lines [coefficients] and {unknown[0]} = 0.5 (0 to 1), or fit it to stations."
         )
     length = day.length()
     sdu = sum((coefficients[name] * part for name, part in hours.items()), np.zeros_like(length))

@@ -29,6 +29,6 @@ METHOD = Method(
     _estimate,
     coefficients={"e": Coefficient(1.0, -20, 20), "f": Coefficient(1.0, -20, 20)},
     origin="not fitted: the line from full sun at cloud index 0 to none at 1. "
-    "The method expects a local fit: see sdu calibrate",
+    "The method expects a local fit to stations",
     relation=relative_sunshine,
 )

@@ -57,7 +57,15 @@ function work({ backfill, last_run: run }) {
   return tile("Backfill", `${Math.floor(done)} of ${counted(total, "day")}`, note, { ...options, extra });
 }
 
-function draw({ status, recent_days: days, newest_gap: gap }) {
+/** Ages and recent gaps mean nothing for a record that nobody keeps current. */
+function record({ first, last }, { provisional_days: open }) {
+  const end = (label, day) => tile(label, longDay(day), "of the record", { onclick: () => revealCause({ day, time: null }) });
+  const note = open.length ? "until their months are whole" : "every day is final";
+  return [end("First day", first), end("Last day", last), tile("Provisional", open.length ? counted(open.length, "day") : "None", note)];
+}
+
+function draw({ status, recent_days: days, newest_gap: gap, archive, days: span }) {
+  if (archive && span) return [...record(span, status), disk(status, days), work(status)];
   return [newestImage(status), newestDay(status), latency(status), gaps(status, days, gap), disk(status, days), work(status)];
 }
 

@@ -11,7 +11,7 @@ const signed = (value) => (value > 0 ? "+" : "") + fixed(value, 2);
 const regionRow = ({ region, n, bias_h, rmse_h, r }) => [region, n, signed(bias_h), fixed(rmse_h, 2), fixed(r, 2)];
 
 const invitation = (line) => [
-  h("p", { class: "muted" }, "No scores yet. Give the schedule a folder of station files:"),
+  h("p", { class: "muted" }, "No scores yet. Put station files into a folder named stations, and give it to the schedule:"),
   command(line),
 ];
 

@@ -2,7 +2,7 @@
 
 import { revealCause } from "./cause.js";
 import { $, command, h, svg } from "./dom.js";
-import { sentence } from "./format.js";
+import { longDay, sentence } from "./format.js";
 import { panel } from "./panel.js";
 import { revealRuns } from "./runs.js";
 import { go, state } from "./state.js";
@@ -14,11 +14,16 @@ const LOOKS = {
   warning: ["Needs a look", "warn", "M12 6.5v6.5M12 17.2v.1"],
   stale: ["Stale", "bad", CROSS],
   empty: ["Empty", "calm", "M7.5 12h9"],
+  archive: ["Archive", "calm", "M7 8.5h10M7 12h10M7 15.5h10"],
   unknown: ["Health unknown", "bad", CROSS],
 };
 
-function load({ failure, status, advice, newest_gap }) {
+function load({ failure, status, advice, newest_gap, archive, days }) {
   if (failure) return { verdict: "unknown", reason: failure, advice: { text: "This page keeps trying." } };
+  if (archive && days) {
+    const reason = `This record runs from ${longDay(days.first)} to ${longDay(days.last)}. No schedule has run on it.`;
+    return { verdict: "archive", reason, advice };
+  }
   const { verdict, reason, last_run, newest_day } = status;
   return {
     verdict,

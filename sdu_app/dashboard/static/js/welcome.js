@@ -9,7 +9,7 @@ const way = (heading, text, line) =>
 const draw = (commands) => commands && [
   h("h2", {}, "Three ways to begin"),
   h("div", { class: "ways" },
-    way("Look around first", "Simulates a few days offline, in a store of its own, and prints the command to open it.", "sdu demo"),
+    way("Look around first", "Simulates a few days offline, in a store of its own, and prints the command to open it.", commands.demo),
     way("Make one real day", "Fetches the images from NOAA. Add --bbox W,S,E,N for a smaller area and a shorter wait.", commands.run),
     way("Keep it current", "Runs the schedule, and a dashboard with it, so stop this one first.", commands.serve),
   ),

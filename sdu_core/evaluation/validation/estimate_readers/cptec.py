@@ -20,7 +20,7 @@ def from_binary(path: Path, stations: Sequence[Station], keep_zeros: bool, notif
     if grid.zeros_dropped:
         notify(
             "CPTEC's files hold 0 for both no sun and no data. Zeros are read as missing, "
-            "so its sunless days are not scored; `sdu validate --keep-zeros` reads them as no sun."
+            "so its sunless days are not scored; add --keep-zeros to read them as no sun."
         )
     hours = np.array([[grid.hours[cell] for cell in cells.values()]], np.float64).round(1)
     table = long_table(list(cells), [day], {"estimate": hours})
