@@ -115,7 +115,7 @@ def _sample(settings: Settings, slot: SlotInfo) -> np.ndarray:
     grid = settings.grid
     step = math.ceil(math.sqrt(grid.size / _MAX_CELLS))
     with SlotReader(slot) as reader:
-        values = reader.values()[::step, ::step]
+        values = settings.coverage.on_grid(reader.values())[::step, ::step]
     height = solar.cos_zenith(slot.time.timestamp(), grid.lat[::step, None], grid.lon[::step])
     return np.where(height > math.cos(math.radians(_MAX_ZENITH)), values, np.nan).ravel()
 

@@ -52,7 +52,7 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
         if (
             station.lat is None
             or station.lon is None
-            or not (cell := settings.grid.cell(station.lat, station.lon))
+            or not (cell := settings.coverage.cell(station.lat, station.lon))
         ):
             continue
         covered.add(station.id)
