@@ -17,6 +17,9 @@ from sdu_core.io.imagery.windows import read_windows
 _TOP = 2**16 - 1
 # Other numbers than 16-bit counts are rounded to these steps of reflectance factor, a tenth of ABI's own.
 _STEP, _DARKEST = 3e-5, -0.15
+# A pixel that NOAA flags as out of range is either too dark or saturated. From this reflectance factor up it
+# is the second kind, the brightest cloud. The limit allows for a 2 km pixel that is only partly saturated.
+SATURATED = 0.6
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class _Counts:
     """How stored values become uint16 counts, and counts a reflectance factor."""
 
     convert: Callable[[np.ndarray], np.ndarray]
-    limits: np.ndarray  # the lowest valid count, the highest, and the fill
+    limits: np.ndarray  # as `kernels.add_window` takes them
     scale: float
     offset: float
 
@@ -51,6 +54,7 @@ def mean_reflectance(
             cell_map.add(totals, numbers[number], pixels, good, counts.limits)
 
     read_windows(file, [image, quality] if quality else [image], cell_map.windows[lit], add)
+    cell_map.drop_thin(totals)
     covered = cell_map.covered.reshape(-1)
     kernels.to_reflectance(
         cos_zenith.reshape(-1), totals, covered, counts.scale, counts.offset, lowest_cosine
@@ -63,7 +67,8 @@ def _counts(image: FileVariable, to_factor: float) -> _Counts:
     never_negative = image.number_type == np.uint16 or (image.number_type == np.int16 and low >= 0)
     if never_negative and len(fills) <= 1:
         high = min(high, np.iinfo(image.number_type).max)
-        limits = np.array([max(low, 0), high, int(fills.pop()) & _TOP if fills else _TOP], np.uint16)
+        bright = np.clip((SATURATED / to_factor - offset) / scale, 0, _TOP)
+        limits = np.array([max(low, 0), high, int(fills.pop()) & _TOP if fills else _TOP, bright], np.uint16)
         return _Counts(lambda stored: stored.view(np.uint16), limits, scale * to_factor, offset * to_factor)
 
     def rounded(stored: np.ndarray) -> np.ndarray:
@@ -71,7 +76,8 @@ def _counts(image: FileVariable, to_factor: float) -> _Counts:
             steps = image.unpack(stored) * (to_factor / _STEP) + (0.5 - _DARKEST / _STEP)
         return np.where((steps >= 0) & (steps < _TOP), steps, _TOP).astype(np.uint16)
 
-    return _Counts(rounded, np.array([0, _TOP, _TOP], np.uint16), _STEP, _DARKEST)
+    limits = np.array([0, _TOP, _TOP, (SATURATED - _DARKEST) / _STEP], np.uint16)
+    return _Counts(rounded, limits, _STEP, _DARKEST)
 
 
 def _flags(quality: FileVariable | None) -> Callable[[np.ndarray], np.ndarray]:

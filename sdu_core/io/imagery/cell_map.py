@@ -1,4 +1,8 @@
-"""Which cell each pixel of a geostationary frame falls in, worked out exactly and once."""
+"""Which cell each pixel of a geostationary frame falls in, worked out exactly and once.
+
+A cell is the mean of the pixels whose centres lie in it. Where pixels are larger than cells, and in any cell
+that holds no centre, it borrows from the four pixels round its own centre, with bilinear weights.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from sdu_core.io.imagery.windows import in_parallel
 Y_UNIT = 1e-5  # radians
 FINEST_PIXEL = 1e-5  # radians; with finer ones a cell could hold more than the 255 that a total can count
 _CELL_RADIUS = 9e-5  # radians: from a cell's centre to its corner, at most
+_WHOLE = 250  # the sum of a cell's bilinear weights, which after rounding must still fit in a byte
 _SHORTEST_SIDE = 64  # pixels; chunks that are thinner are taken several to a window
 
 
@@ -28,7 +33,7 @@ class CellMap:
     boxes: np.ndarray  # the cells that each window feeds: first row and column, last row and column
     runs: np.ndarray
     row_starts: np.ndarray  # where the runs of each row of each window begin
-    borrowed: np.ndarray  # cell, row, column: the nearest pixel, for a cell that holds no pixel's centre
+    borrowed: np.ndarray  # cell, row, column and weight of each pixel that an interpolated cell takes
     starts: np.ndarray  # where each window begins in `row_starts` and in `borrowed`
 
     def add(
@@ -38,33 +43,54 @@ class CellMap:
         tables = self.runs, self.row_starts, self.borrowed, self.starts
         kernels.add_window(totals, counts, quality, limits, window, *tables)
 
+    def drop_thin(self, totals: np.ndarray) -> None:
+        """Empty the interpolated cells in which less than half of the weight fell on valid pixels."""
+        cells = self.borrowed[:, 0]
+        totals[cells[totals[cells] < _WHOLE // 2 * kernels.ONE_PIXEL]] = 0
 
-def _centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Row, column and y angle of each cell's centre. The pixel may lie outside the frame."""
-    rows, cols, angles = (np.empty(grid.shape, dtype) for dtype in (np.int32, np.int32, np.int16))
+
+def _centre_pixels(frame: Frame, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Row, column and y angle of each cell's centre, and whether pixels are larger than the cell there.
+
+    The pixel may lie outside the frame.
+    """
+    rows, cols, angles, coarse = (np.empty(grid.shape, dtype) for dtype in ("i4", "i4", "i2", bool))
 
     def fill(band: slice) -> None:
-        x, y = frame.projection.angles(grid.lat[band, None], grid.lon)
+        lat = grid.lat[band, None]
+        x, y = frame.projection.angles(lat, grid.lon)
         rows[band], cols[band] = frame.y.nearest(y), frame.x.nearest(x)
         angles[band] = np.rint(np.nan_to_num(y) / Y_UNIT)
+        coarse[band] = frame.projection.solid_angle(lat, grid.lon, STEP) < abs(frame.x.step * frame.y.step)
 
     in_parallel(functools.partial(fill, slice(top, top + 32)) for top in range(0, grid.rows, 32))
-    return rows, cols, angles
+    return rows, cols, angles, coarse
+
+
+def _borrowed(frame: Frame, grid: Grid, cells: np.ndarray) -> np.ndarray:
+    """Cell, row, column and weight of the pixels round the centres of some cells."""
+    x, y = frame.projection.angles(grid.lat[cells // grid.cols], grid.lon[cells % grid.cols])
+    (rows, row_weights), (cols, col_weights) = frame.y.between(y), frame.x.between(x)
+    weights = np.rint(_WHOLE * row_weights[:, :, None] * col_weights[:, None, :])
+    table = np.broadcast_arrays(cells[:, None, None], rows[:, :, None], cols[:, None, :], weights)
+    return np.column_stack([column[weights > 0].astype(np.int32) for column in table])
 
 
 def build(frame: Frame, grid: Grid, chunk: tuple[int, int]) -> CellMap:
-    rows, cols, y = _centre_pixels(frame, grid)
+    rows, cols, y, coarse = _centre_pixels(frame, grid)
     visible = rows > -(2**29)
     tiling = _Tiling(frame, chunk, rows[visible], cols[visible])
-    reached = np.zeros(grid.size + 1, bool)
-    traced = in_parallel(functools.partial(_trace, frame, grid, window, reached) for window in tiling.windows)
+    reached, passed_over = np.zeros(grid.size + 1, bool), np.append(coarse, False)
+    traced = in_parallel(
+        functools.partial(_trace, frame, grid, window, passed_over, reached) for window in tiling.windows
+    )
     boxes = np.array([box for *_, box in traced], np.int64).reshape(-1, 4)
 
     inside, has_pixel = frame.holds(rows, cols), reached[:-1].reshape(grid.shape)
-    lone = np.flatnonzero(inside & ~has_pixel)
-    lender = tiling.window_of(rows.flat[lone], cols.flat[lone])
-    pixels = np.column_stack([rows.flat[lone], cols.flat[lone]]) - tiling.windows[lender, :2]
-    places = np.column_stack(np.divmod(lone, grid.cols))
+    borrowed = _borrowed(frame, grid, np.flatnonzero(inside & ~has_pixel))
+    lender = tiling.window_of(borrowed[:, 1], borrowed[:, 2])
+    borrowed[:, 1:3] -= tiling.windows[lender, :2]
+    places = np.column_stack(np.divmod(borrowed[:, 0].astype(np.int64), grid.cols))
     np.minimum.at(boxes[:, :2], lender, places)
     np.maximum.at(boxes[:, 2:], lender, places)
 
@@ -79,7 +105,7 @@ def build(frame: Frame, grid: Grid, chunk: tuple[int, int]) -> CellMap:
         boxes=boxes[needed],
         runs=np.concatenate([nothing, *(traced[window][0] for window in needed)]),
         row_starts=np.cumsum(per_row, dtype=np.uint32),
-        borrowed=np.column_stack([lone, pixels])[np.argsort(lender, kind="stable")].astype(np.int32),
+        borrowed=borrowed[np.argsort(lender, kind="stable")],
         starts=np.cumsum(np.vstack([[0, 0], lengths]), axis=0),
     )
     for array in vars(cell_map).values():
@@ -125,7 +151,9 @@ class _Tiling:
         return self._numbers[self._tile(rows, cols)]
 
 
-def _trace(frame: Frame, grid: Grid, window: np.ndarray, reached: np.ndarray) -> tuple:
+def _trace(
+    frame: Frame, grid: Grid, window: np.ndarray, passed_over: np.ndarray, reached: np.ndarray
+) -> tuple:
     """A window's runs, their number in each row, and the box of their cells."""
     top, left, height, width = window.tolist()
     rows, cols = np.arange(top, top + height), np.arange(left, left + width)
@@ -134,7 +162,8 @@ def _trace(frame: Frame, grid: Grid, window: np.ndarray, reached: np.ndarray) ->
     x = np.where(cols < frame.x.size, frame.x.centres(cols), np.nan)
     earth = frame.projection
     shape = (earth.equator / earth.pole) ** 2, 1 + earth.height / earth.equator
-    runs, per_row = kernels.find_runs(kernels.find_cells(x, y, *shape, *_edges(grid, earth.origin)), reached)
+    cells = kernels.find_cells(x, y, *shape, *_edges(grid, earth.origin), passed_over)
+    runs, per_row = kernels.find_runs(cells, reached)
     return runs, per_row, kernels.box_of(runs, *grid.shape)
 
 

@@ -146,7 +146,7 @@ class CfField:
 
         lat, lon = self.lat.values(), self.lon.values()
         if lat.ndim == lon.ndim == 1:
-            raster = Raster(grid, lat, lon)
+            raster = Raster(grid, lat, lon, interpolate=not classes)
             return (raster.commonest if classes else raster.mean)(window), raster.covered
         pixels = window(slice(None), slice(None))
         placed = regrid_points(grid, lat, lon, pixels)

@@ -32,6 +32,14 @@ class Projection:
         depth = np.where(near * orbit > self.equator**2, orbit - near, np.nan)
         return np.arctan(east / np.sqrt(depth**2 + north**2)), np.arctan(north / depth)
 
+    def solid_angle(self, lat: ArrayLike, lon: ArrayLike, side: float) -> Floats:
+        """How large a cell of `side` degrees looks from the satellite, in steradians, on a round Earth."""
+        orbit, cos_lat = 1 + self.height / self.equator, np.cos(np.radians(lat))
+        apart = cos_lat * np.cos(np.radians(np.asarray(lon) - self.origin))
+        return (
+            np.radians(side) ** 2 * cos_lat * (orbit * apart - 1) / (1 + orbit**2 - 2 * orbit * apart) ** 1.5
+        )
+
     def places(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """Latitude and longitude of scan angles, which broadcast; NaN in space."""
         bulge, orbit = (self.equator / self.pole) ** 2, self.equator + self.height
@@ -68,6 +76,12 @@ class Axis:
 
     def centres(self, pixels: ArrayLike) -> Floats:
         return self.first + self.step * np.asarray(pixels)
+
+    def between(self, angles: Floats) -> tuple[NDArray[np.int64], Floats]:
+        """The two pixels on either side of each angle, and their weights in a linear interpolation."""
+        place = ((angles - self.first) / self.step).clip(0, self.size - 1)
+        before = np.minimum(place.astype(np.int64), self.size - 2)
+        return np.column_stack([before, before + 1]), np.column_stack([before + 1 - place, place - before])
 
     def nearest(self, angles: ArrayLike) -> NDArray[np.int32]:
         """The pixel of each angle, which may lie outside the axis; far outside for NaN."""

@@ -1,6 +1,7 @@
 """The loops that touch every pixel. They are compiled once, kept on disk, and run without the GIL.
 
 A cell's total is one uint32: the number of valid pixels in the top byte, the sum of their counts below it.
+An interpolated cell counts each of its pixels as many times as its weight.
 Integer sums do not depend on their order, so neither threads nor chunks can change a result.
 
 A pixel-to-cell map is a list of runs. A run is a stretch of one column of pixels that lies in one cell.
@@ -12,7 +13,7 @@ import numba
 import numpy as np
 
 ONE_PIXEL = 1 << 24
-WORST_QUALITY = 1  # of NOAA's DQF: good or conditionally usable
+WORST_QUALITY, OUT_OF_RANGE = 1, 2  # of NOAA's DQF, in which 0 is good and 1 conditionally usable
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
@@ -27,8 +28,9 @@ def join_bytes(planes: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(inline="always")
-def _tally(count: int, quality: int, low: int, high: int, fill: int) -> np.uint32:
-    valid = (count >= low) & (count <= high) & (count != fill) & (quality <= np.uint8(WORST_QUALITY))
+def _tally(count: int, quality: int, low: int, high: int, fill: int, bright: int) -> np.uint32:
+    usable = (quality <= np.uint8(WORST_QUALITY)) | (quality == np.uint8(OUT_OF_RANGE)) & (count >= bright)
+    valid = (count >= low) & (count <= high) & (count != fill) & usable
     return np.uint32(count | np.uint32(ONE_PIXEL)) if valid else np.uint32(0)
 
 
@@ -44,14 +46,17 @@ def add_window(
     borrowed: np.ndarray,
     starts: np.ndarray,
 ) -> None:
-    """Add a window's valid pixels to their cells. `limits` are the lowest count, the highest and the fill."""
+    """Add a window's valid pixels to their cells.
+
+    `limits` are the lowest count, the highest, the fill, and the count from which "out of range" is cloud.
+    """
     height, width = counts.shape
-    low, high, fill = limits[0], limits[1], limits[2]
+    low, high, fill, bright = limits[0], limits[1], limits[2], limits[3]
     columns, row_starts = np.zeros(width, np.uint32), row_starts[starts[window, 0] :]
     for row in range(height):
         line, flags = counts[row], quality[row]
         for col in range(width):
-            columns[col] += _tally(line[col], flags[col], low, high, fill)
+            columns[col] += _tally(line[col], flags[col], low, high, fill, bright)
         at = np.uint64(0)
         for index in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
             run = runs[index]
@@ -60,7 +65,8 @@ def add_window(
             columns[at] = 0
     for index in range(starts[window, 1], starts[window + 1, 1]):
         cell, row, col = borrowed[index, 0], borrowed[index, 1], borrowed[index, 2]
-        totals[cell] = _tally(counts[row, col], quality[row, col], low, high, fill)
+        tally = _tally(counts[row, col], quality[row, col], low, high, fill, bright)
+        totals[cell] += tally * np.uint32(borrowed[index, 3])
 
 
 @compiled
@@ -96,10 +102,17 @@ def any_above(field: np.ndarray, boxes: np.ndarray, level: float) -> np.ndarray:
 
 @compiled
 def find_cells(
-    x: np.ndarray, y: np.ndarray, bulge: float, orbit: float, lat_edges: np.ndarray, lon_edges: np.ndarray
+    x: np.ndarray,
+    y: np.ndarray,
+    bulge: float,
+    orbit: float,
+    lat_edges: np.ndarray,
+    lon_edges: np.ndarray,
+    passed_over: np.ndarray,
 ) -> np.ndarray:
-    """The cell of each pixel centre, or the number of cells if it has none. `orbit` is in equatorial radii.
+    """The cell of each pixel centre, or the number of cells if it has none or its cell is `passed_over`.
 
+    `orbit` is in equatorial radii.
     No inverse tangent is taken per pixel: the edges come as tan(longitude from the origin) and as
     tan(latitude)·|tan(latitude)|, each between -inf and inf, and the next pixel is sought from the last.
     """
@@ -129,7 +142,8 @@ def find_cells(
             while lon[pixel] >= lon_edges[col + 1]:
                 col += 1
             inside = 0 < row <= rows and 0 < col <= cols and lon[pixel] == lon[pixel]
-            cells[line, pixel] = (row - 1) * cols + col - 1 if inside else rows * cols
+            cell = (row - 1) * cols + col - 1
+            cells[line, pixel] = cell if inside and not passed_over[cell] else rows * cols
             if not pixel:
                 start = row, col
     return cells

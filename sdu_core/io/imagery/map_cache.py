@@ -19,7 +19,7 @@ from sdu_core.base.grid import Grid
 from sdu_core.io.imagery.cell_map import CellMap, build
 from sdu_core.io.imagery.geostationary import Frame
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _MOST_FILES = 12  # mesoscale sectors move, and each position has a map of its own
 _ALIGNMENT = 64
 _lock = threading.Lock()

@@ -1,4 +1,8 @@
-"""Rasters on latitude and longitude axes, put on the grid by the area that each pixel shares with a cell."""
+"""Rasters on latitude and longitude axes, put on the grid one axis at a time.
+
+Along an axis on which pixels are smaller than cells, each counts by the share of the cell that it covers.
+Where they are larger, the two nearest are interpolated. For pixels of a cell's size the two rules agree.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -26,15 +30,24 @@ class _Overlaps:
     shares: Field
 
     @classmethod
-    def of(cls, cells: np.ndarray, centres: np.ndarray) -> "_Overlaps":
+    def of(cls, cells: np.ndarray, centres: np.ndarray, interpolate: bool) -> "_Overlaps":
         descending = centres[0] > centres[-1]
-        edges = _edges(centres[::-1] if descending else centres)
+        centres = centres[::-1] if descending else centres
+        edges = _edges(centres)
         low, high = cells[:, None] - STEP / 2, cells[:, None] + STEP / 2
         first = np.searchsorted(edges[1:], low + _SLIVER * STEP)
-        pixels = first + np.arange(max((np.searchsorted(edges[:-1], high - _SLIVER * STEP) - first).max(), 1))
+        pixels = first + np.arange(max((np.searchsorted(edges[:-1], high - _SLIVER * STEP) - first).max(), 2))
         beyond, pixels = pixels >= centres.size, pixels.clip(max=centres.size - 1)
         shares = (np.minimum(high, edges[pixels + 1]) - np.maximum(low, edges[pixels])) / STEP
         shares[beyond | (shares < _SLIVER)] = 0
+        if interpolate and centres.size > 1:
+            before = (np.searchsorted(centres, cells) - 1).clip(0, centres.size - 2)
+            spacing = centres[before + 1] - centres[before]
+            onward = ((cells - centres[before]) / spacing).clip(0, 1)
+            coarse = spacing > (1 + _SLIVER) * STEP
+            weights = np.column_stack([1 - onward, onward]) * shares.sum(axis=1, keepdims=True)
+            shares[coarse] = 0
+            pixels[coarse, :2], shares[coarse, :2] = (before[:, None] + [0, 1])[coarse], weights[coarse]
         return cls(centres.size - 1 - pixels if descending else pixels, shares.astype(np.float32))
 
     @property
@@ -70,11 +83,11 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 class Raster:
     """Pixels centred on `lat` and `lon`. Each axis may run either way, in any convention of longitude."""
 
-    def __init__(self, grid: Grid, lat: np.ndarray, lon: np.ndarray) -> None:
+    def __init__(self, grid: Grid, lat: np.ndarray, lon: np.ndarray, *, interpolate: bool = True) -> None:
         lat, lon = np.asarray(lat, np.float64), np.unwrap(np.asarray(lon, np.float64), period=360)
         west = (lon.min() + lon.max()) / 2 - 180
-        self._rows = _Overlaps.of(grid.lat, lat)
-        self._cols = _Overlaps.of((grid.lon - west) % 360 + west, lon)
+        self._rows = _Overlaps.of(grid.lat, lat, interpolate)
+        self._cols = _Overlaps.of((grid.lon - west) % 360 + west, lon, interpolate)
         self.covered = self._rows.covered[:, None] & self._cols.covered
         self.footprint = footprint(lat[[0, -1], None], lon)
 

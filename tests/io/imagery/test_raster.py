@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import RegularGridInterpolator
 
 from sdu_core.base.grid import Grid
 from sdu_core.io.imagery import raster
@@ -31,8 +32,8 @@ def test_pixels_centred_on_the_corners_of_cells_count_a_quarter_each():
     np.testing.assert_allclose(mean(lat, lon, pixels), expected, atol=1e-6)
 
 
-@given(st.integers(1, 25), st.integers(0, 24), st.booleans(), st.booleans(), st.sampled_from([-360, 0, 360]))
-def test_any_raster_gives_the_mean_of_the_field_drawn_finely(size, shift, north_first, east_first, turn):
+@given(st.integers(1, 4), st.integers(0, 24), st.booleans(), st.booleans(), st.sampled_from([-360, 0, 360]))
+def test_any_fine_raster_gives_the_mean_of_the_field_drawn_finely(size, shift, north_first, east_first, turn):
     """Pixels of `size` hundredths of a degree, against the same field in squares of one hundredth."""
     pixels = np.random.default_rng(size).random((70, 70))
     shift %= size
@@ -42,6 +43,17 @@ def test_any_raster_gives_the_mean_of_the_field_drawn_finely(size, shift, north_
     np.testing.assert_allclose(
         mean(lat[up], lon[across], pixels[up, across]), squares.reshape(4, 4, 6, 4).mean((1, 3)), atol=1e-5
     )
+
+
+@given(st.floats(0.041, 0.5), st.floats(0, 1), st.booleans())
+def test_a_coarse_raster_is_interpolated(step, shift, north_first):
+    pixels = np.random.default_rng(0).random((12, 12))
+    lat, lon = (edge + step * (np.arange(12) - 1 - shift) for edge in (-16, -48))
+    expected = RegularGridInterpolator((lat, lon), pixels)((GRID.lat[:, None], GRID.lon))
+    up = slice(None, None, -1 if north_first else 1)
+    values = mean(lat[up], lon, pixels[up])
+    np.testing.assert_allclose(values, expected, atol=1e-5)
+    assert mean(lat[up], lon, pixels[up], Grid.from_bbox((-47.92, -15.96, -47.92, -15.96))) == values[1, 2]
 
 
 def test_reading_in_bands_changes_nothing(monkeypatch):

@@ -104,7 +104,7 @@ def _commonest(file: ScanFile, layers: list[FileVariable], cell_map: CellMap) ->
         for number in np.flatnonzero(np.bincount(classes.ravel())[:_NONE]).tolist():
             with lock:  # neighbouring windows share cells
                 cell_map.add(
-                    totals[number], window, classes, good, np.array([number, number, _NONE], np.uint16)
+                    totals[number], window, classes, good, np.array([number, number, _NONE, 0], np.uint16)
                 )
 
     read_windows(file, layers, cell_map.windows, count)

@@ -14,7 +14,7 @@ from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.netcdf.plane import image_count, plane
 from sdu_core.io.imagery.readers.imager_calibration import PRE_LAUNCH, SPACE_COUNT, ageing
 from sdu_core.io.imagery.reflectance import reflectance, user_gain
-from sdu_core.io.imagery.regrid import PointCells, Regridded, bands, footprint
+from sdu_core.io.imagery.regrid import Regridded, footprint, regrid_rows
 from sdu_core.science import solar
 
 if TYPE_CHECKING:
@@ -118,12 +118,13 @@ def _check(file: ScanFile, dataset: Dataset, satellite: str) -> None:
 def _counts_on_grid(dataset: Dataset, grid: Grid) -> Regridded:
     lat, lon = dataset["lat"], dataset["lon"]
     data = plane(dataset["data"], *lat.dims)
-    cells, rows = PointCells(grid), _rows_near(lat, grid)
-    for band in bands(rows, lat.shape[1]):
-        counts = data.values(band) / _STORED_PER_COUNT
+
+    def read_rows(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        counts = data.values(rows) / _STORED_PER_COUNT
         counts[(counts <= 0) | (counts > _TOP_COUNT)] = np.nan  # a lost line is zeros
-        cells.add(_latitudes(lat, band), lon.values(band), counts, band.start, band.stop == rows.stop)
-    return cells.result()
+        return _latitudes(lat, rows), lon.values(rows), counts
+
+    return regrid_rows(grid, read_rows, _rows_near(lat, grid), lat.shape[1])
 
 
 def _latitudes(lat: FileVariable, rows: slice) -> np.ndarray:

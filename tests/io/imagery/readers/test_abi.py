@@ -152,6 +152,13 @@ def test_flagged_pixels_are_left_out_of_the_mean(tmp_path, flag, counts):
     assert factor_of(path).mean() == pytest.approx(0.3 if counts else 0.1, abs=1e-3)
 
 
+@pytest.mark.parametrize("decode", [False, True], ids=["counts", "floats"])
+@pytest.mark.parametrize(("count", "expected"), [(4095, 1.3), (3150, 1.0), (3, np.nan)])
+def test_a_pixel_out_of_range_is_cloud_if_it_is_bright(tmp_path, decode, count, expected):
+    path = overwrite(small_scan(tmp_path, product="MCMIP"), CMI_C02=count, DQF_C02=2)
+    np.testing.assert_allclose(factor_of(resave(path, tmp_path / "a.nc", decode=decode)), expected, rtol=3e-4)
+
+
 def test_each_row_has_its_own_time(tmp_path):
     start, settings = (
         datetime(2024, 6, 21, 20, 0, 20, tzinfo=UTC),
