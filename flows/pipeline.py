@@ -6,12 +6,13 @@ from datetime import date, datetime
 from prefect import flow
 
 from flows.frame import running
-from flows.month import process_month
+from flows.month import process_month, process_months
 from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import is_due
 from sdu_core.pipeline.live import Cycle
 from sdu_core.pipeline.preflight import check_days, check_run
+from sdu_core.pipeline.run import subject_of
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.locks import lock
@@ -39,13 +40,9 @@ def _process(kind: str, start: date, end: date, flags: Flags, force: bool, fetch
     check_run(settings, force=force)
     check_days(settings, start, end, now)
     source = open_source(settings) if fetch else None
-    days, subject = days_between(start, end), str(start) if start == end else f"{start} to {end}"
-    with running(kind, subject, settings, source, now, force=force) as (run, runner):
-        run.total = len(days)
-        for _, of_month in itertools.groupby(days, month_of):
-            process_month(run, runner, list(of_month))
-            if source:
-                source.forget()
+    days = days_between(start, end)
+    with running(kind, subject_of(days), settings, source, now, force=force) as (run, runner):
+        process_months(run, runner, [list(of_month) for _, of_month in itertools.groupby(days, month_of)])
     return run.summary
 
 
@@ -73,7 +70,5 @@ def close_flow(flags: Flags = None) -> RunSummary:
     check_run(settings)
     with running("close", iso(now), settings, open_source(settings), now) as (run, runner):
         due = [month for month in open_months(run.store, settings.product) if is_due(month, settings, now)]
-        run.total = sum(len(days_of(month)) for month in due)
-        for month in due:
-            process_month(run, runner, days_of(month))
+        process_months(run, runner, [days_of(month) for month in due])
     return run.summary

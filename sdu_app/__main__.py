@@ -2,6 +2,9 @@
 
 import atexit
 import gc
+import sys
+
+from sdu_app.cli.first_word import announce_soon, has_spoken
 
 
 def start() -> None:
@@ -9,9 +12,13 @@ def start() -> None:
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
 
-    from sdu_app.cli.main import main
+    announce_soon("".join(sys.argv[1:2]))
+    try:
+        from sdu_app.cli.main import main
 
-    main()
+        main()
+    finally:
+        has_spoken()
 
 
 if __name__ == "__main__":

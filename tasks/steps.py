@@ -11,6 +11,8 @@ from sdu_core.base.errors import SourceError
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline import days, ingest, months, publish
 from sdu_core.pipeline.plan import SlotJob
+from sdu_core.pipeline.processes import in_helper, is_remote
+from sdu_core.pipeline.slot_batch import SlotBatch, ingest_batch
 
 
 def _source_may_recover(_task: Any, _run: Any, state: State) -> bool:
@@ -33,21 +35,26 @@ def ingest_slot(settings: Settings, job: SlotJob) -> ingest.SlotResult:
     return ingest.ingest_slot(settings, job)
 
 
+@task(name="ingest-slots", task_run_name="slots {job}", **_PLAIN)
+def ingest_slots(settings: Settings, job: SlotBatch) -> list[ingest.SlotResult]:
+    return ingest_batch(settings, job) if is_remote(settings) else in_helper(ingest_batch, settings, job)
+
+
 @task(name="update-rmin", task_run_name="R_min {month:%Y-%m}", **_PLAIN)
 def update_rmin(settings: Settings, month: date, closed: bool, seen_closed: bool) -> Path | None:
-    return months.refresh_rmin(settings, month, closed=closed, seen_closed=seen_closed)
+    return in_helper(months.refresh_rmin, settings, month, closed=closed, seen_closed=seen_closed)
 
 
 @task(name="write-day", task_run_name="day {job}", **_PLAIN)
 def write_day(settings: Settings, job: days.DayJob) -> days.DayReport:
-    return days.make_day(settings, job)
+    return in_helper(days.make_day, settings, job)
 
 
-@task(name="update-aggregates", task_run_name="aggregates", **_PLAIN)
+@task(name="update-aggregates", task_run_name="aggregates {finished[0]:%Y-%m}", **_PLAIN)
 def update_aggregates(settings: Settings, finished: list[date]) -> list[Path]:
     from sdu_core.products.aggregates import update
 
-    return update.update_aggregates(settings.paths, settings, finished)
+    return in_helper(update.update_aggregates, settings.paths, settings, finished)
 
 
 @task(name="publish", task_run_name="publish", **_PATIENT)

@@ -4,15 +4,17 @@ import contextlib
 from collections.abc import Iterator
 from datetime import date
 
-from sdu_app.cli.engine import prefect_engine
+from sdu_app.cli.engine import ready_to_run
 from sdu_app.cli.options import Flags
 from sdu_app.cli.progress import progress_bar, say, summary_of
 from sdu_core.base.dates import days_between, utc_now
 from sdu_core.base.settings import PRODUCT_KEYS, Settings
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
+from sdu_core.pipeline.processes import processes_worth_starting
 from sdu_core.pipeline.second_look import take_second_look
 from sdu_core.pipeline.summary import RunSummary
+from sdu_core.pipeline.up_to_date import finish_if_up_to_date
 from sdu_core.store.saved_settings import forget_if_empty, remembered
 
 
@@ -28,13 +30,21 @@ def process_days(
     take_second_look(settings, days)
     check_images(settings, source, days, now)
     kept = remembered(store.product_marker(settings.product))
-    with _saying_how_to_resume(), progress_bar("backfill" if end else str(start)), prefect_engine():
-        from flows.pipeline import backfill_flow, run_flow
+    summary = (
+        None if force else finish_if_up_to_date("backfill" if end else "run", settings, source, days, now)
+    )
+    if summary is None:
+        title, helpers = (
+            "backfill" if end else str(start),
+            processes_worth_starting(settings, len(days), fetch=fetch),
+        )
+        with _saying_how_to_resume(), progress_bar(title), ready_to_run(settings, helpers):
+            from flows.pipeline import backfill_flow, run_flow
 
-        if end:
-            summary = summary_of(lambda: backfill_flow(start, end, flags, force, fetch))
-        else:
-            summary = summary_of(lambda: run_flow(start, flags, force, fetch))
+            if end:
+                summary = summary_of(lambda: backfill_flow(start, end, flags, force, fetch))
+            else:
+                summary = summary_of(lambda: run_flow(start, flags, force, fetch))
     if not summary.stored and not summary.failed:
         error = no_images(settings, source, days)
         if is_new:

@@ -1,18 +1,41 @@
 """Runs flows from the command line: on a server, with a quiet terminal and a progress bar."""
 
 import contextlib
+import functools
 import gc
 import os
 from collections.abc import Callable, Iterator
 
+from sdu_app.cli.progress import say
 from sdu_app.temporary_server import temporary_server
 from sdu_core.base.errors import SduError
+from sdu_core.base.settings import Settings
+from sdu_core.pipeline.processes import helper_processes
+from sdu_core.pipeline.warm_up import warm_up
 
 NO_TELEMETRY = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "DO_NOT_TRACK": "1",
 }
+
+
+@contextlib.contextmanager
+def ready_to_run(settings: Settings, helpers: int = 0) -> Iterator[None]:
+    """As `prefect_engine`. Whichever processes will do the work load their libraries while Prefect starts."""
+    with contextlib.ExitStack() as stack:
+
+        def meanwhile() -> None:
+            if helpers:
+                stack.enter_context(
+                    helper_processes([functools.partial(warm_up, say), *[warm_up] * (helpers - 1)])
+                )
+            elif not settings.scheduler:
+                with _without_collection():
+                    warm_up(say)
+
+        stack.enter_context(prefect_engine(meanwhile))
+        yield
 
 
 @contextlib.contextmanager
@@ -31,9 +54,9 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
         address, wait = os.environ.get("PREFECT_API_URL"), _check_server
         if not address:
             address, wait = stack.enter_context(temporary_server())
-        meanwhile()
         with _without_collection():
             import flows.pipeline  # noqa: F401
+        meanwhile()
         from prefect.settings import temporary_settings
 
         has_pages = wait is _check_server  # a temporary server has none that a run's record could link to
@@ -45,7 +68,7 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
 
 @contextlib.contextmanager
 def _without_collection() -> Iterator[None]:
-    """Prefect's import makes millions of objects and no garbage."""
+    """Importing large libraries makes millions of objects and no garbage."""
     gc.disable()
     try:
         yield

@@ -5,9 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
-
+from sdu_app.cli.first_word import has_spoken
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.pipeline.run import Run, watcher
 from sdu_core.pipeline.summary import RunSummary, Unfinished, describe_day, shortened
@@ -16,13 +14,19 @@ _LOG_EVERY_S = 30
 
 
 def say(text: str) -> None:
+    has_spoken()
     print(text, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def progress_bar(title: str) -> Iterator[None]:
     """A bar on a terminal; in a log, a line now and then."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
+
     console = Console(stderr=True)
+    if console.is_terminal:
+        has_spoken()
     columns = (
         SpinnerColumn(),
         TextColumn(title),

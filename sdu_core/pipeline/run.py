@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from types import TracebackType
+from typing import TypeVar
 
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import SduError
@@ -16,6 +18,7 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.summary import RunSummary
+from sdu_core.store.locks import lock
 from sdu_core.store.records import save_record
 
 _SAVE_EVERY_S = 5
@@ -24,8 +27,21 @@ _SAVE_EVERY_S = 5
 watcher: ContextVar[Callable[[Run], None] | None] = ContextVar("watcher", default=None)
 
 
+Job = TypeVar("Job")
+
+
+class Stopped(Exception):
+    """Ends a month's work because another month of the run has failed, or the run was interrupted."""
+
+
+def subject_of(days: Sequence[date]) -> str:
+    return str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
+
+
 @dataclass
 class Run:
+    """Months that run at once share it, each from a thread of its own."""
+
     kind: str  # run, backfill, tick or close
     subject: str  # the days or the moment asked for
     settings: Settings
@@ -40,6 +56,8 @@ class Run:
     summary: RunSummary = field(default_factory=RunSummary)
     started: datetime = field(default_factory=utc_now)
     _saved_at: float = 0
+    _stopped: bool = False
+    _advancing: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def store(self) -> Store:
@@ -53,13 +71,32 @@ class Run:
         elapsed = (utc_now() - self.started).total_seconds()
         return max(self.total - self.done, 0) * elapsed / worked if worked > 0.05 else None
 
-    def advance(self, days: float = 0, activity: str | None = None) -> None:
-        self.done += days
-        self.activity = activity or self.activity
-        if tell := watcher.get():
-            tell(self)
-        if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
-            self._save("running")
+    def advance(self, days: float = 0, activity: str | None = None, *, slots_read: int = 0) -> None:
+        with self._advancing:
+            self.done += days
+            self.activity = activity or self.activity
+            self.summary.slots_read += slots_read
+            if self._stopped:
+                raise Stopped
+            if tell := watcher.get():
+                tell(self)
+            if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+                self._save("running")
+
+    def stop(self) -> None:
+        """Make every month raise `Stopped` at its next step."""
+        self._stopped = True
+
+    def give_way(self) -> None:
+        """Background work waits while a live cycle runs."""
+        if self.kind in ("backfill", "close"):
+            with lock(self.store, "tick"):
+                pass
+
+    def giving_way(self, jobs: Iterable[Job]) -> Iterator[Job]:
+        for job in jobs:
+            self.give_way()
+            yield job
 
     def __enter__(self) -> Run:
         self._save("running")

@@ -28,17 +28,21 @@ class RunSummary:
 
     @property
     def counts(self) -> dict[str, int]:
-        found = Counter(result.outcome for result in self.days.values())
+        found = Counter(result.outcome for result in list(self.days.values()))  # other threads add
         return {name: found[name] for name in get_args(Outcome)}
 
     @property
     def failed(self) -> list[date]:
-        return sorted(day for day, result in self.days.items() if result.outcome == "failed")
+        return sorted(day for day, result in list(self.days.items()) if result.outcome == "failed")
 
     @property
     def stored(self) -> list[DayReport]:
         """The days that have a file, oldest first."""
         return [self.days[day] for day in sorted(self.days) if self.days[day].info]
+
+    def finished(self, days: list[date]) -> list[date]:
+        """Those of the days that have a file and are over, oldest first."""
+        return [day for day in sorted(days) if (info := self.days[day].info) and info.day_over]
 
     def headline(self) -> str:
         counts = self.counts

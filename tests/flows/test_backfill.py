@@ -81,7 +81,7 @@ def test_prefect_holds_nothing_of_the_months_before(backfill, monkeypatch):
 
     monkeypatch.setattr(Run, "advance", watched)
     assert backfill().returncode == 0
-    assert held["aggregates of 2024-07"] > 22 and held["listing 2024-08-01"] == 0
+    assert held["aggregates of 2024-07"] > 4 and held["listing 2024-08-01"] == 0
 
 
 def test_days_stay_provisional_until_their_month_has_all_its_slots(sdu, backfill, bucket):

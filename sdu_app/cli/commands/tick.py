@@ -4,7 +4,7 @@ from sdu_app.cli.options import LIVE, Flags, Now, with_settings
 @with_settings(*LIVE)
 def command(flags: Flags, now: Now = None) -> None:
     """Run one near-real-time cycle. `sdu serve` schedules one every 30 minutes."""
-    from sdu_app.cli.engine import prefect_engine
+    from sdu_app.cli.engine import ready_to_run
     from sdu_app.cli.progress import print_summary, progress_bar, say, summary_of
     from sdu_core.base.dates import iso, parse_moment, utc_now
     from sdu_core.pipeline.live import is_idle
@@ -15,7 +15,7 @@ def command(flags: Flags, now: Now = None) -> None:
     if is_idle(settings, moment or utc_now()):
         say(f"nothing new at {iso(moment or utc_now())}")
         return
-    with progress_bar("cycle"), prefect_engine():
+    with progress_bar("cycle"), ready_to_run(settings):
         from flows.pipeline import tick_flow
 
         summary = summary_of(lambda: tick_flow(flags, moment))

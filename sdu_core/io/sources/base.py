@@ -1,5 +1,6 @@
 """What every source offers: the scans of a slot."""
 
+import copy
 from abc import ABC, abstractmethod
 from datetime import date, datetime, timedelta
 
@@ -24,9 +25,18 @@ class Source(ABC):
         """Scans of costlier products, for a slot that has no other."""
         return []
 
+    def afresh(self) -> "Source":
+        """The same source with listings of its own, for another thread. Warnings still gather here."""
+        twin = copy.copy(self)
+        twin.forget()
+        return twin
+
     @abstractmethod
     def forget(self) -> None:
-        """Free the listings that can be fetched again, so that a long backfill does not grow."""
+        """Free the listings that can be fetched again, so that a long backfill does not grow.
+
+        Replace them and do not empty them, since `afresh` shares them with the original.
+        """
 
     @abstractmethod
     def explain_empty(self, what: str) -> str:

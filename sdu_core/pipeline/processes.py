@@ -1,0 +1,122 @@
+"""Helper processes for long runs on small grids.
+
+On a large grid the time goes into compiled code, so threads use every core. On a small one it goes into
+Python itself, which runs one thread at a time. There the steps are handed to a process for each core.
+"""
+
+import contextlib
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextvars import ContextVar
+from typing import NamedTuple, ParamSpec, TypeVar
+
+from sdu_core.base.errors import MachineError
+from sdu_core.base.settings import Settings
+
+_SMALL_CELLS = 200_000  # up to here a day is a single block, which threads cannot share
+_MOST_PROCESSES = 8  # each holds about 0.3 GB, and one flow cannot keep more of them busy
+# A process takes some seconds to start. These many days repay that; more of them where it only writes
+# the days, because scans on S3 are fetched by the flow's own threads, which share one limit on connections.
+_DAYS_FOR_EACH, _DAYS_FOR_EACH_FROM_S3 = 10, 40
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class _Helpers(NamedTuple):
+    pool: ProcessPoolExecutor
+    size: int
+
+
+_helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def is_small(settings: Settings) -> bool:
+    return settings.grid.size <= _SMALL_CELLS
+
+
+def is_remote(settings: Settings) -> bool:
+    return "://" in settings.source or settings.source.startswith("noaa")
+
+
+def processes_worth_starting(settings: Settings, days: int, *, fetch: bool) -> int:
+    if settings.scheduler or not is_small(settings):
+        return 0
+    repaid = days // (_DAYS_FOR_EACH_FROM_S3 if fetch and is_remote(settings) else _DAYS_FOR_EACH)
+    count = min(repaid, cores(), settings.workers or _MOST_PROCESSES)
+    return count if count > 1 else 0
+
+
+@contextlib.contextmanager
+def helper_processes(preparations: Sequence[Callable[[], None]]) -> Iterator[None]:
+    """Inside, `in_helper` uses a process for each preparation. They start at once, and run that first.
+
+    A new process imports the program's main module again, so this is for sdu's own commands. A flow that
+    is called from someone's script keeps to threads.
+    """
+    pool = ProcessPoolExecutor(len(preparations), multiprocessing.get_context("spawn"), _start_helper)
+    token = _helpers.set(_Helpers(pool, len(preparations)))
+    try:
+        with _deaf_to_interrupts():  # Ctrl-C is for the parent, which ends its helpers in good order
+            for prepare in preparations:
+                pool.submit(_prepare_helper, prepare)
+        yield
+    finally:
+        _helpers.reset(token)
+        pool.shutdown(cancel_futures=True)
+
+
+def helper_count() -> int:
+    return helpers.size if (helpers := _helpers.get()) else 0
+
+
+def in_helper(step: Callable[P, T], *arguments: P.args, **named: P.kwargs) -> T:
+    """Run a step in a helper process and wait for it. Without helpers, run it here."""
+    if (helpers := _helpers.get()) is None:
+        return step(*arguments, **named)
+    try:
+        return helpers.pool.submit(step, *arguments, **named).result()
+    except BrokenExecutor as error:
+        raise MachineError(
+            "a helper process was killed, perhaps for lack of memory. Nothing is lost: "
+            "run again, with --workers 1 if it happens again."
+        ) from error
+
+
+@contextlib.contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes that are started inside inherit the blocked signal."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_helper() -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)  # as abruptly as the parent went, which the store's files and locks allow
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _prepare_helper(prepare: Callable[[], None]) -> None:
+    gc.disable()  # imports make many objects and no garbage
+    try:
+        prepare()
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,0 +1,34 @@
+"""Loads the heavy libraries that a run will need, while it would otherwise wait for Prefect's server."""
+
+import functools
+import importlib
+from collections.abc import Callable
+
+
+def warm_up(notify: Callable[[str], None] | None = None) -> None:
+    """`notify` is told, once, if this process later has to compile sdu's numerical code."""
+    from numba.core.registry import cpu_target
+
+    if notify:
+        _tell_of_compiling(notify)
+    cpu_target.target_context.refresh()  # most of what the first call of a compiled function costs
+    for module in ("day_from_store", "quicklook", "aggregates.update"):
+        importlib.import_module(f"sdu_core.products.{module}")
+
+
+@functools.cache
+def _tell_of_compiling(notify: Callable[[str], None]) -> None:
+    from numba.core import event
+
+    class FirstCompilation(event.Listener):
+        told = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.told:
+                self.told = True
+                notify("Compiling sdu's numerical code for this machine. Later runs will not need to.")
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", FirstCompilation())
