@@ -8,7 +8,7 @@ from sdu_app.dashboard.days import horizon
 from sdu_app.dashboard.layers import LAYERS
 from sdu_app.dashboard.view import WEB_ADDRESS, View
 from sdu_core.base.commands import suggest
-from sdu_core.base.grid import STEP
+from sdu_core.base.grid import STEP, Grid
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.base.version import __version__
 from sdu_core.evaluation.validation.latest import read_latest
@@ -20,7 +20,7 @@ _NEWEST_RUNS, _OLDER_RUNS = 6, 4
 
 
 def overview(view: View) -> dict[str, Any]:
-    report, grid = status(view.settings, view.now), view.settings.grid
+    report, grid = status(view.settings, view.now), view.settings.coverage.shown
     days, recent = _days(view, report), view.recent_runs()
     runs = [_linked(view, run) for run in _worth_showing(recent)]
     linked = (run["url"].rsplit("/", 3)[0] for run in runs if run["url"])
@@ -41,7 +41,12 @@ def overview(view: View) -> dict[str, Any]:
             "step": STEP,
         },
         "days": days,
-        "layers": [{"name": name, "label": item.label, "group": item.group} for name, item in LAYERS.items()],
+        "layers": [
+            {"name": name, "label": item.label, "group": item.group}
+            for name, item in LAYERS.items()
+            if view.settings.coverage.is_map or item.group in ("Day", "Reflectance")
+        ],
+        "places": _places(view),
         "runs": runs,
         "prefect_url": view.site.prefect_url or next(linked, None),
         "validation": read_latest(view.store),
@@ -52,6 +57,14 @@ def overview(view: View) -> dict[str, Any]:
             "validate": view.command("serve", "--stations-folder", "stations"),
         },
     }
+
+
+def _places(view: View) -> list[dict[str, Any]]:
+    """The places of a store of places, each at the centre of its cell."""
+    cells = ((place, Grid.touching((place.lon, place.lat) * 2)) for place in view.settings.holding.places)
+    return [
+        {"name": place.name or place.id, "lat": cell.bbox[1], "lon": cell.bbox[0]} for place, cell in cells
+    ]
 
 
 def _is_archive(report: dict[str, Any]) -> bool:

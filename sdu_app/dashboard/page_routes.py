@@ -35,7 +35,7 @@ def _source(view: Current, day: Day, layer: Text, time: Text = "") -> fields.Fie
 
 
 def _window(view: Current, window: Annotated[str, Query(pattern=r"^\d{1,5}(,\d{1,5}){3}$")]) -> Window:
-    return Window.within(view.settings.grid, *map(int, window.split(",")))
+    return Window.within(view.settings.coverage.shown, *map(int, window.split(",")))
 
 
 Chosen = Annotated[fields.FieldSource, Depends(_source)]
@@ -64,7 +64,7 @@ def page_layer(source: Chosen) -> Response:
 
 @router.get("/cells")
 def page_cells(source: Chosen, window: Cells) -> Response:
-    content = cell_bytes(fields.packed(source), window)
+    content = cell_bytes(fields.packed(source), window, sparse=not view.settings.coverage.is_map)
     return Response(content, media_type="application/octet-stream", headers={"X-Step": str(window.step)})
 
 

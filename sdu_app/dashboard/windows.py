@@ -33,12 +33,20 @@ class Window:
         return math.ceil(max(len(self.rows), len(self.cols)) / _MOST_ACROSS)
 
 
-def cell_bytes(field: np.ndarray, window: Window) -> bytes:
-    """Every `step`th cell as it is, not a mean, so that each value on the map is one in the file."""
+def cell_bytes(field: np.ndarray, window: Window, *, sparse: bool = False) -> bytes:
+    """Every `step`th cell as it is, not a mean, so that each value on the map is one in the file.
+
+    That would miss most cells of a `sparse` field of places, so there each block gives its highest value.
+    """
     if field.shape != window.grid.shape:
         raise SduError("the file is on another grid than the store's.")
     rows, cols = (slice(span.start, span.stop, window.step) for span in (window.rows, window.cols))
-    return field[rows, cols].tobytes()
+    if not sparse or window.step == 1:
+        return field[rows, cols].tobytes()
+    part = field[rows.start : rows.stop, cols.start : cols.stop]
+    for axis in (0, 1):  # no value is lower than that of an empty cell
+        part = np.maximum.reduceat(part, np.arange(0, part.shape[axis], window.step), axis)
+    return part.tobytes()
 
 
 def window_outlines(window: Window) -> dict[str, list[list[float]]]:

@@ -99,15 +99,31 @@ class Coverage:
             mask[self.frame.window(patch.wide)] = True
         return mask
 
+    @property
+    def shown(self) -> Grid:
+        """What a picture of the store covers. Places are shown with their margins."""
+        return self.grid if self.is_map else self.frame
+
     def on_grid(self, in_file: np.ndarray) -> np.ndarray:
-        """The floats of a slot or an R_min field on `grid`, with NaN between the patches."""
+        """The floats of a slot or an R_min field on `shown`, with NaN between the patches."""
         if self.is_map:
             return in_file[self.frame.window(self.grid)]
         out = np.full(self.frame.shape, np.nan, in_file.dtype)
         for patch in self.patches:
             if patch.top < len(in_file):
                 out[self.frame.window(patch.wide)] = in_file[patch.in_file(patch.wide)]
-        return out[self.frame.window(self.grid)]
+        return out
+
+    def daily_on_grid(self, stored: np.ndarray) -> np.ndarray:
+        """The floats of a daily file on `shown`."""
+        if self.is_map:
+            return stored
+        out = np.full(self.frame.shape, np.nan, stored.dtype)
+        for patch in self.patches:
+            if patch.first < len(stored):
+                own = stored[patch.first : patch.first + patch.own.size]
+                out[self.frame.window(patch.own)] = own.reshape(patch.own.shape)
+        return out
 
     def _patch_at(self, cell: Cell) -> Patch:
         if (patch := self.patch_of(self.grid.at(*cell))) is None:

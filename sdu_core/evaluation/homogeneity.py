@@ -112,7 +112,7 @@ def _level(settings: Settings, month: date, satellite: str, days: dict[date, lis
 
 def _sample(settings: Settings, slot: SlotInfo) -> np.ndarray:
     """Evenly spaced cells, NaN where the Sun is low."""
-    grid = settings.grid
+    grid = settings.coverage.shown
     step = math.ceil(math.sqrt(grid.size / _MAX_CELLS))
     with SlotReader(slot) as reader:
         values = settings.coverage.on_grid(reader.values())[::step, ::step]

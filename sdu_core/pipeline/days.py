@@ -142,7 +142,7 @@ def _write(settings: Settings, job: DayJob, wanted: _Wanted) -> str:
 
 
 def _lacks_picture(settings: Settings, info: DayInfo | None) -> bool:
-    if info is None:
+    if info is None or not settings.coverage.is_map:
         return False
     picture = settings.paths.quicklook(settings.product, info.day)
     return not picture.exists() or picture.stat().st_mtime_ns < info.path.stat().st_mtime_ns

@@ -188,7 +188,7 @@ def _describe_disk(settings: Settings) -> dict[str, Any]:
     usage = shutil.disk_usage(
         next(path for path in (settings.store, *settings.store.parents) if path.exists())
     )
-    per_day = (settings.grid.size * _DAY_BYTES_PER_CELL + 2e6) * 30 / settings.cadence
+    per_day = (settings.coverage.size * _DAY_BYTES_PER_CELL + 2e6) * 30 / settings.cadence
     return {"free_bytes": usage.free, "total_bytes": usage.total, "days_left": int(usage.free / per_day)}
 
 

@@ -76,9 +76,7 @@ def no_images(
     slots = [slot for day in days for slot in slots_of_day(day, settings)]
     rejections = rejections or [item for slot in slots for item in read_note(store, slot).rejected.values()]
     if not slots:
-        return InputError(
-            f"no images for {what}: the Sun stays too low over --bbox {settings.grid}. Check it."
-        )
+        return InputError(f"no images for {what}: the Sun stays too low over {settings.area}. Check it.")
     if source is None:
         return InputError(f"no images for {what} among the slots of {store.root}. Add --fetch to get them.")
     if not rejections:
@@ -87,7 +85,7 @@ def no_images(
         return InputError(f"no images for {what}: {len(damaged)} files are unusable. {damaged[0].cause}")
     look = suggest(None, "grid", rejections[0].url, "--out", "scan.nc")
     return InputError(
-        f"no images for {what} cover --bbox {settings.grid}: all {len(rejections)} under {settings.source} "
+        f"no images for {what} cover {settings.area}: all {len(rejections)} under {settings.source} "
         f"lie outside it. `{look}` tells what they cover."
     )
 
@@ -97,4 +95,4 @@ def _if_dark(settings: Settings, source: Source, day: date) -> str:
     slots = (start_of(day) + timedelta(minutes=minute) for minute in range(0, 1440, settings.cadence))
     if settings.source.startswith("noaa") or not any(source.scans(slot, utc_now()) for slot in slots):
         return ""
-    return f" The scans of {day} were all taken while it was dark over --bbox {settings.grid}."
+    return f" The scans of {day} were all taken while it was dark over {settings.area}."

@@ -63,10 +63,20 @@ def doubt_rejections(store: Store, slot: datetime) -> None:
 
 def slots_to_try_again(store: Store) -> list[datetime]:
     """The slots with a scan that another version called damaged. It lists every folder of slots."""
-    paths = find(store.root, f"slots/*/*/*/slot_{'[0-9]' * 8}T{'[0-9]' * 4}.json")
-    slots = (datetime.fromisoformat(path.stem.removeprefix("slot_")).replace(tzinfo=UTC) for path in paths)
     return [
         slot
-        for slot in slots
+        for slot in _slots_with_notes(store)
         if any(item.judged_by != __version__ for item in read_note(store, slot).damaged)
     ]
+
+
+def doubt_misses(store: Store) -> None:
+    """Have the sound scans that missed the store's cells tried again, as it now has further ones."""
+    for slot in _slots_with_notes(store):
+        if not all(item.damaged for item in read_note(store, slot).rejected.values()):
+            doubt_rejections(store, slot)
+
+
+def _slots_with_notes(store: Store) -> list[datetime]:
+    paths = find(store.root, f"slots/*/*/*/slot_{'[0-9]' * 8}T{'[0-9]' * 4}.json")
+    return [datetime.fromisoformat(path.stem.removeprefix("slot_")).replace(tzinfo=UTC) for path in paths]

@@ -1,19 +1,26 @@
 """What a store and its products remember of their settings, and the refusal of different ones."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from sdu_core.base.atomic import load_json, read_json, write_json
 from sdu_core.base.commands import suggest
-from sdu_core.base.errors import InputError
+from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.faults import raise_if_machine
 from sdu_core.base.layout import Store, find
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.base.settings.holding import Holding
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.store.locks import lock
+from sdu_core.store.rejected_scans import doubt_misses
 
 # Run settings that a store keeps as defaults for later runs: those of its first run, until they are changed.
 SOURCE_KEYS = ("source", "endpoint_url")
+_HOLDING = TypeAdapter(Holding)
+_KINDS = {True: "places, not a map: leave out --bbox", False: "a map, not places: leave out --places"}
 
 
 def remembered(marker: Path) -> dict[str, Any]:
@@ -31,6 +38,17 @@ def remembered(marker: Path) -> dict[str, Any]:
             f"{marker} has format version {version}, and this sdu reads up to {FORMAT_VERSION}. Upgrade sdu."
         )
     return settings
+
+
+def holding_of(store: Store) -> Holding | None:
+    """The margin and the places of a store; None if it does not exist yet."""
+    if not remembered(store.marker):
+        return None
+    try:
+        return _HOLDING.validate_python(load_json(store.marker).get("holding", {}))
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"]
+        raise InputError(f"cannot read {store.marker} ({cause}). Restore it, or use a new --store.") from None
 
 
 def existing_store(settings: Settings) -> Store:
@@ -56,7 +74,14 @@ def merged_from(store: Store, product: str) -> str | None:
 def check_store(settings: Settings) -> None:
     """Refuse settings that differ from the store's."""
     store = settings.paths
-    if changes := _differences(remembered(store.marker), settings.pick(STORE_KEYS)):
+    kept, held, wanted = remembered(store.marker), holding_of(store), settings.holding
+    if held and held.patches and wanted.patches:
+        del kept["bbox"]  # it grows with the places
+        if not all(one == other for one, other in zip(held.patches, wanted.patches, strict=False)):
+            raise StoreError(f"another run has added places to {store.root} meanwhile. Run this one again.")
+    elif held and (held.patches or wanted.patches):
+        raise InputError(f"the store {store.root} holds {_KINDS[bool(held.patches)]}, or use a new --store.")
+    if changes := _differences(kept, settings.pick(STORE_KEYS)):
         raise InputError(f"the store {store.root} was made with {changes}. Use a new --store for that.")
 
 
@@ -80,13 +105,27 @@ def remember(settings: Settings, *, force: bool = False) -> Store:
     with lock(store, "settings"):
         check(settings, force=force)
         if not store.marker.exists():
-            _write(store.marker, settings.pick(STORE_KEYS + SOURCE_KEYS), first_product=settings.product)
+            facts = {"first_product": settings.product, "holding": asdict(settings.holding)}
+            _write(store.marker, settings.pick(STORE_KEYS + SOURCE_KEYS), **facts)
         elif source_has_moved(settings):
             _update(store, settings.pick(("source",)))
+        _add_places(settings)
         marker = store.product_marker(settings.product)
         if remembered(marker) != settings.pick(PRODUCT_KEYS):
             _write(marker, settings.pick(PRODUCT_KEYS))
     return store
+
+
+def _add_places(settings: Settings) -> None:
+    """Record what `--places` adds. A scan that missed the earlier places may well cover the new ones."""
+    store, wanted = settings.paths, settings.holding
+    held = holding_of(store) or wanted
+    places = tuple(dict.fromkeys((*held.places, *wanted.places)))
+    if len(wanted.patches) > len(held.patches):
+        doubt_misses(store)
+        _update(store, settings.pick(("bbox",)), holding=asdict(replace(wanted, places=places)))
+    elif places != held.places:
+        _update(store, {}, holding=asdict(replace(held, places=places)))
 
 
 def source_has_moved(settings: Settings) -> bool:
@@ -106,8 +145,9 @@ def change_source(settings: Settings, keys: tuple[str, ...]) -> None:
         _update(settings.paths, settings.pick(keys))
 
 
-def _update(store: Store, changes: dict[str, Any]) -> None:
-    write_json(store.marker, {**load_json(store.marker), "settings": remembered(store.marker) | changes})
+def _update(store: Store, changes: dict[str, Any], **facts: Any) -> None:
+    settings = remembered(store.marker) | changes
+    write_json(store.marker, {**load_json(store.marker), **facts, "settings": settings})
 
 
 def forget_if_empty(store: Store) -> None:
@@ -124,7 +164,7 @@ def first_product(store: Store) -> str | None:
     return (read_json(store.marker) or {}).get("first_product")
 
 
-def _write(marker: Path, settings: dict[str, Any], **facts: str) -> None:
+def _write(marker: Path, settings: dict[str, Any], **facts: Any) -> None:
     write_json(marker, {"format_version": FORMAT_VERSION, "settings": settings, **facts})
 
 

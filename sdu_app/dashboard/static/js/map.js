@@ -12,7 +12,7 @@ import { Viewport } from "./viewport.js";
 
 const SETTLE_MS = 200;
 const canvas = $("#map canvas");
-const scene = { rasters: [], outlines: {}, place: null }; // the whole grid first, then a finer window
+const scene = { rasters: [], outlines: {}, place: null, places: [] }; // the whole grid first, then a finer window
 const rasters = new WeakMap();
 let view, settling, frame;
 let turn = 0;
@@ -23,6 +23,7 @@ export async function showMap(page) {
   const asked = { day, layer: layer.name, time: layer.group === "Reflectance" ? time : null };
   look(page);
   showControls(page);
+  scene.places = page.places;
   scene.place = lat && lon ? { lat: Number(lat), lon: Number(lon) } : null;
   $("#map").ariaBusy = true;
   const loaded = await load(asked).catch(({ message }) => ({ told: { empty: message }, rasters: [] }));
@@ -81,11 +82,18 @@ function move(change) {
   }, SETTLE_MS);
 }
 
+/** In a store of places, the pointer means the nearest one. */
+function nearestPlace(left, top) {
+  const away = (place) => Math.hypot(...view.toPoint(...view.positionOf(place)).map((at, axis) => at - [left, top][axis]));
+  return scene.places.reduce((best, place) => (best && away(best) <= away(place) ? best : place), null);
+}
+
 function cellAt(left, top) {
-  const [x, y] = view.toPosition(left, top);
+  const held = nearestPlace(left, top);
+  const [x, y] = held ? view.positionOf(held) : view.toPosition(left, top);
   if (!(x >= 0 && y >= 0 && x < view.grid.cols && y < view.grid.rows)) return null;
   const drawn = scene.rasters.map((each) => each.at(x, y)).findLast(Boolean);
-  return { ...view.placeAt(...(drawn?.centre ?? [Math.floor(x) + 0.5, Math.floor(y) + 0.5])), words: drawn?.words };
+  return { ...view.placeAt(...(drawn?.centre ?? [Math.floor(x) + 0.5, Math.floor(y) + 0.5])), words: drawn?.words, ...held };
 }
 
 function point(left, top) {
@@ -93,7 +101,7 @@ function point(left, top) {
   const cell = cellAt(left, top);
   readout.hidden = !cell;
   if (!cell) return;
-  put(readout, cell.words && h("strong", {}, cell.words), placeName(cell));
+  put(readout, cell.words && h("strong", {}, cell.words), cell.name || placeName(cell));
   const above = top - readout.offsetHeight - 16;
   readout.style.left = `${clamp(left - readout.offsetWidth / 2, 0, view.width - readout.offsetWidth)}px`;
   readout.style.top = `${above < 0 ? top + 20 : above}px`;

@@ -6,9 +6,10 @@ const INK = "#1b1b1f";
 const HALO = "#ffffffa6";
 const FAINT_HALO = "#ffffff59";
 const STATES_FROM_PX = 0.5; // a cell's height; below it they would only be clutter
+const MOST_NAMED = 30; // places; more names would cover each other
 const LINE_WIDTHS = { states: 0.75, countries: 1.1, coasts: 1.1 };
 
-export function paint(view, { rasters, outlines, place }) {
+export function paint(view, { rasters, outlines, place, places }) {
   const { canvas, grid } = view;
   canvas.width = Math.round(view.width * devicePixelRatio);
   canvas.height = Math.round(view.height * devicePixelRatio);
@@ -25,6 +26,7 @@ export function paint(view, { rasters, outlines, place }) {
   drawOutlines(pen, view, outlines);
   drawDegrees(pen, view, frame);
   pen.restore();
+  places.forEach((held) => drawPlace(pen, view, rasters.at(-1), held, places.length <= MOST_NAMED));
   if (place) drawRing(pen, view.toPoint(...view.positionOf(place)));
   if (canvas.matches(":focus-visible")) drawCross(pen, view.width / 2, view.height / 2);
 }
@@ -99,6 +101,26 @@ function label(pen, text, x, y, anchor) {
   pen.fillRect(x - anchor * width - 3, y - 7, width + 6, 14);
   pen.fillStyle = INK;
   pen.fillText(text, x - anchor * width, y + 0.5);
+}
+
+/** A single cell is too small to see, so a place is a dot in its cell's colour. */
+function drawPlace(pen, view, raster, place, named) {
+  const [col, row] = view.positionOf(place);
+  const [x, y] = view.toPoint(col, row);
+  const dot = new Path2D();
+  dot.arc(x, y, 6, 0, 2 * Math.PI);
+  if (raster) {
+    const [across, up] = [col - raster.col, row - raster.row].map((cells) => Math.floor(cells / raster.step));
+    pen.save();
+    pen.clip(dot);
+    pen.imageSmoothingEnabled = false;
+    pen.drawImage(raster.picture, across, up, 1, 1, x - 6, y - 6, 12, 12);
+    pen.restore();
+  }
+  strokeWithHalo(pen, dot, 1, 0);
+  Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle" });
+  const right = x < view.width / 2;
+  if (named && place.name) label(pen, place.name, x + (right ? 14 : -14), y, right ? 0 : 1);
 }
 
 function drawRing(pen, [x, y]) {

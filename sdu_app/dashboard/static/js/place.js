@@ -25,8 +25,9 @@ async function load(page) {
   $("#place-title").textContent = "A place";
   if (!lat || !lon) return null;
   const curve = await get("page/curve", { day, lat, lon });
+  const held = page.places.find((place) => place.lat === curve.lat && place.lon === curve.lon);
   const asked = { lat: curve.lat, lon: curve.lon, ...period(page) };
-  $("#place-title").textContent = placeName(curve);
+  $("#place-title").textContent = [held?.name, placeName(curve)].filter(Boolean).join(", ");
   // A year is many files, so it is read again only when a run has been at work.
   const version = span === "year" ? JSON.stringify([status.last_run?.updated, status.newest_day?.date]) : undefined;
   const series = asked.start > asked.end ? {} : await get("api/point", asked, version).catch(({ message }) => ({ message }));
