@@ -63,7 +63,7 @@ def page_layer(source: Chosen) -> Response:
 
 
 @router.get("/cells")
-def page_cells(source: Chosen, window: Cells) -> Response:
+def page_cells(view: Current, source: Chosen, window: Cells) -> Response:
     content = cell_bytes(fields.packed(source), window, sparse=not view.settings.coverage.is_map)
     return Response(content, media_type="application/octet-stream", headers={"X-Step": str(window.step)})
 
