@@ -1,7 +1,7 @@
 """Brings one aggregate up to date, after those that it is made from."""
 
 import functools
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +14,19 @@ from sdu_core.io import ncfile
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import AggregateInput, read_header, write_aggregate
-from sdu_core.products.aggregates.periods import WINDOW_DAYS
+from sdu_core.products.aggregates.periods import WINDOW_DAYS, Period
 from sdu_core.store.locks import lock
+
+# For each day of a period, stored integers on the grid: an estimate where one stands in, else fill.
+Estimates = Callable[[Period], Iterable[np.ndarray]]
+_COUNTS = ("valid_days", "flagged_days", "filled_days")
 
 
 class Builder:
     """Only `suspects`, if given, are compared with their inputs; other stored aggregates are trusted.
 
-    With `scratch`, the store is only read, and what it lacks is written there.
+    With `scratch`, the store is only read, and what it lacks is written there. With `estimates` too, gaps are
+    filled, and so no stored aggregate is used.
     """
 
     def __init__(
@@ -31,9 +36,11 @@ class Builder:
         *,
         suspects: Container[Aggregate] | None = None,
         scratch: Path | None = None,
+        estimates: Estimates | None = None,
     ) -> None:
         self.store, self.settings, self.suspects = store, settings, suspects
         self.target = Store(scratch) if scratch else store
+        self.estimates = estimates if scratch else None
         self.written: list[Path] = []
         self.damaged: dict[Path, ncfile.DamagedFile] = {}  # inputs that had to count as missing
         self._paths: dict[Aggregate, Path] = {}
@@ -51,7 +58,8 @@ class Builder:
 
     def _refresh(self, aggregate: Aggregate) -> Path:
         product = self.settings.product
-        stored, target = aggregate.path(self.store, product), aggregate.path(self.target, product)
+        target = aggregate.path(self.target, product)
+        stored = target if self.estimates else aggregate.path(self.store, product)
         trusted = self.suspects is not None and aggregate not in self.suspects
         if trusted and (header := read_header(stored)) and header.usable:
             return stored
@@ -71,8 +79,7 @@ class Builder:
                 return stored
             fields = self._compute(aggregate, sources, inputs)
             used, stamp = list(inputs.values()), self._fingerprint(inputs)
-            awaited = aggregate.kind == "long-term" and sources[-1] not in inputs
-            final = not awaited and all(header.final for header in used)
+            final = _is_final(aggregate, sources, inputs, has_values=not fields["missing_reason"].all())
             write_aggregate(target, self.settings, aggregate, fields, used, stamp, final=final)
         self.written.append(target)
         return target
@@ -89,11 +96,13 @@ class Builder:
         if aggregate.kind == "long-term":
             return statistics.over_years(len(sources), map(_read_hours, inputs), shape)
         if not aggregate.parts:
-            return statistics.over_days(period, self._days(sources, inputs), shape)
+            days = self._days(sources, inputs)
+            if self.estimates:
+                days = map(_filled, days, self.estimates(period))
+            return statistics.over_days(period, days, shape)
         whole = sum(header.valid_cells > 0 for header in inputs.values()) == len(sources)
         sums = (_read(path, "sdu_sum") for path in inputs) if whole else None
-        counts = (_read(path, "valid_days").astype(np.int16) for path in inputs)
-        return statistics.over_months(period, sums, counts, shape)
+        return statistics.over_months(period, sums, map(_read_counts, inputs), shape)
 
     def _days(
         self, paths: list[Path], inputs: dict[Path, AggregateInput]
@@ -120,6 +129,19 @@ def _inputs(
     return inputs if any(header.usable for header in inputs.values()) else {}
 
 
+def _is_final(
+    aggregate: Aggregate, sources: list[Path], inputs: dict[Path, AggregateInput], *, has_values: bool
+) -> bool:
+    """Final days are those of a closed month. So only a month that has none can still bring a value."""
+    if not all(header.final for header in inputs.values()):
+        return False
+    if aggregate.base:
+        return has_values and sources[-1] in inputs
+    firsts = [part.period.first for part in aggregate.parts] or aggregate.period.days
+    months = {path: day.replace(day=1) for path, day in zip(sources, firsts, strict=True)}
+    return has_values or {months[path] for path in inputs} == set(months.values())
+
+
 def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, AggregateInput]) -> bool:
     """The store keeps the trailing window of each finished day, and of no other."""
     return aggregate.kind != "15day" or (sources[-1] in inputs and inputs[sources[-1]].usable)
@@ -127,7 +149,21 @@ def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Aggre
 
 def _read_day(header: AggregateInput) -> statistics.PackedDay:
     with ncfile.Reader(header.path) as file:
-        return statistics.PackedDay.from_stored(file.raw("sdu", 0))
+        status = file.raw("status_flag", 0) if header.reasons else None
+        return statistics.PackedDay.from_stored(file.raw("sdu", 0), status)
+
+
+def _filled(day: statistics.PackedDay | None, estimates: np.ndarray) -> statistics.PackedDay:
+    return (
+        day or statistics.PackedDay(np.zeros_like(estimates), np.ones(estimates.shape, bool))
+    ).filled_with(estimates)
+
+
+def _read_counts(path: Path) -> statistics.Fields:
+    """A file of format 1 does not count its flagged days, so their number is unknown."""
+    with ncfile.Reader(path) as file:
+        counts = {name: file.values(name, 0) for name in _COUNTS if name in file}
+    return {"flagged_days": np.full_like(counts["valid_days"], np.nan)} | counts
 
 
 def _read(path: Path, name: str) -> np.ndarray:

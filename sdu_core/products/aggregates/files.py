@@ -30,6 +30,20 @@ VARIABLES = {
     "sdu_mean": Spec("mean daily sunshine duration", "h", _SUNSHINE, scale=0.001),
     "sdu_sum": Spec("total sunshine duration", "h", _SUNSHINE, **_WIDE),
     "valid_days": dataclasses.replace(_COUNT, long_name="days with a value"),
+    "flagged_days": Spec("valid days with a doubt in their status_flag", "1", content="qualityInformation"),
+    "filled_days": Spec("days whose value is an estimate", "1", fill=None, content="qualityInformation"),
+    "missing_reason": Spec(
+        "why there is no value",
+        "1",
+        "status_flag",
+        "i1",
+        fill=None,
+        content="qualityInformation",
+        extra={
+            "flag_masks": np.array(list(statistics.Shortfall), "i1"),
+            "flag_meanings": " ".join(str(bit.name).lower() for bit in statistics.Shortfall),
+        },
+    ),
     "valid_years": dataclasses.replace(_COUNT, long_name="years with a value"),
     "sdu_mean_anomaly": Spec("anomaly of mean daily sunshine duration", "h", scale=0.001),
     "sdu_sum_anomaly": Spec("anomaly of total sunshine duration", "h", **_WIDE),
@@ -48,6 +62,7 @@ class AggregateInput:
     simulated: bool = False
     method: str = ""
     satellites: str = ""
+    reasons: tuple[tuple[str, int], ...] = ()  # of a day: each flag, with the number of cells that have it
     damage: ncfile.DamagedFile | None = dataclasses.field(default=None, compare=False)
 
     @classmethod
@@ -57,7 +72,8 @@ class AggregateInput:
     @property
     def identity(self) -> tuple[Any, ...]:
         """All that an aggregate takes from the file."""
-        return self.path.name, self.fingerprint, self.final, self.simulated, self.method, self.satellites
+        described = self.final, self.simulated, self.method, self.satellites, self.reasons
+        return self.path.name, self.fingerprint, *described
 
 
 def read_header(path: Path) -> AggregateInput | None:
@@ -76,12 +92,13 @@ def read_header(path: Path) -> AggregateInput | None:
 @functools.lru_cache(maxsize=1024)
 def _read_header(path: Path, _version: tuple[int, ...]) -> AggregateInput:
     with ncfile.Reader(path) as file:
-        simulated = file.attr("simulated") == "true"
+        simulated, reasons = file.attr("simulated") == "true", {}
         if day_summary := file.attr("day_summary"):
             summary = json.loads(day_summary)
             if "day_not_over" in summary["reasons"]:
                 return AggregateInput(path, "not over", simulated=simulated)
             fingerprint, valid_cells = file.attr("sdu_fingerprint"), summary["valid_cells"]
+            reasons = summary["reasons"]
         else:
             fingerprint, valid_cells = file.attr("inputs_fingerprint"), int(file.attr("valid_cells"))
         return AggregateInput(
@@ -93,6 +110,7 @@ def _read_header(path: Path, _version: tuple[int, ...]) -> AggregateInput:
             simulated=simulated,
             method=file.attr("method", default=""),
             satellites=file.attr("satellites", default=""),
+            reasons=tuple(sorted(reasons.items())),
         )
 
 
@@ -106,7 +124,6 @@ def write_aggregate(
     *,
     final: bool,
 ) -> None:
-    """A file without a single value still waits for days, so it is never final."""
     periods = (
         [part.period for part in aggregate.parts] if aggregate.kind == "long-term" else [aggregate.period]
     )
@@ -119,7 +136,7 @@ def write_aggregate(
     for name, values in fields.items():
         described = _variable_attrs(name, aggregate)
         variables[name] = VARIABLES[name].variable(values[None], ("time", "lat", "lon"), **described)
-    valid_cells = int(np.count_nonzero(~np.isnan(next(iter(fields.values())))))
+    valid_cells = int(np.count_nonzero(fields["missing_reason"] == 0))
     satellites = _union(header.satellites for header in inputs)
     attrs = cf.global_attrs(
         settings.grid,
@@ -134,7 +151,7 @@ def write_aggregate(
         "platform": satellites,
         "satellites": satellites,
         "processing_level": "L3",
-        "product_status": "final" if valid_cells and final else "provisional",
+        "product_status": "final" if final else "provisional",
         "method": _union(header.method for header in inputs),
         "base_period": str(aggregate.base or ""),
         "valid_cells": valid_cells,
@@ -177,7 +194,11 @@ def _variable_attrs(name: str, aggregate: Aggregate) -> dict[str, Any]:
         "mean": "Hours per day, over the valid days of each month or shorter period",
         "sum": "The mean times the number of days, so a missing day counts as an average one",
     }
-    return attrs | {"cell_methods": methods, "ancillary_variables": count, "comment": comment[operation]}
+    return attrs | {
+        "cell_methods": methods,
+        "ancillary_variables": f"{count} missing_reason",
+        "comment": comment[operation],
+    }
 
 
 def _union(lists: Iterable[str]) -> str:

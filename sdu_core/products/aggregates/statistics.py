@@ -4,6 +4,7 @@ The rules for months and long-term means are those of WMO-No. 1203 (2017).
 """
 
 from collections.abc import Iterable, Mapping
+from enum import IntFlag
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +20,40 @@ MIN_YEARS_PERCENT = 80
 _SDU = DAILY["sdu"]
 
 
+class Shortfall(IntFlag):
+    """Why a cell of an aggregate has no value. Stored files depend on these: only ever append."""
+
+    TOO_MANY_DAYS_MISSING = 1
+    TOO_MANY_MISSING_IN_A_ROW = 2
+    A_MONTH_WITHOUT_VALUE = 4
+    TOO_FEW_YEARS = 8
+    NO_VALUE_IN_THIS_YEAR = 16
+
+    @property
+    def phrase(self) -> str:
+        return ", ".join(str(bit.name).lower().replace("_", " ") for bit in self)
+
+    def where(self, cells: np.ndarray) -> np.ndarray:
+        return cells * np.int8(self)
+
+
 class PackedDay(NamedTuple):
     """A day's sunshine in its stored integers, so that sums are exact in any order."""
 
     packed: np.ndarray  # 0 where missing
     missing: np.ndarray
+    flagged: np.ndarray | None = None  # valid, but with a doubt in `status_flag`
+    filled: np.ndarray | None = None  # invalid, with an estimate in `packed`
 
     @classmethod
-    def from_stored(cls, stored: np.ndarray) -> "PackedDay":
+    def from_stored(cls, stored: np.ndarray, status: np.ndarray | None = None) -> "PackedDay":
         missing = stored == _SDU.fill
-        return cls(stored * ~missing, missing)
+        return cls(stored * ~missing, missing, None if status is None else (status != 0) & ~missing)
+
+    def filled_with(self, estimates: np.ndarray) -> "PackedDay":
+        """`estimates` are stored integers too. They never replace a valid value."""
+        filled = self.missing & (estimates != _SDU.fill)
+        return PackedDay(self.packed + estimates * filled, self.missing & ~filled, self.flagged, filled)
 
 
 def missing_limit(period: Period) -> int:
@@ -37,8 +62,8 @@ def missing_limit(period: Period) -> int:
 
 
 def over_days(period: Period, days: Iterable[PackedDay | None], shape: tuple[int, int]) -> Fields:
-    """The mean of the valid days, and the sum with that mean standing in for each missing day."""
-    total = np.zeros(shape, np.int32)
+    """The mean of the days that have a value, and the sum with that mean standing in for each other day."""
+    total, flagged, filled = np.zeros(shape, np.int32), np.zeros(shape, np.int16), None
     missing, run, too_long = np.zeros(shape, np.int16), np.zeros(shape, np.uint8), np.zeros(shape, bool)
     for day in days:
         run += 1  # it may wrap round, long after `too_long` is set
@@ -48,20 +73,36 @@ def over_days(period: Period, days: Iterable[PackedDay | None], shape: tuple[int
             total += day.packed
             missing += day.missing
             run *= day.missing
+            if day.flagged is not None:
+                flagged += day.flagged
+            if day.filled is not None:
+                filled = day.filled.astype(np.int16) + (0 if filled is None else filled)
         too_long |= run >= RUN_LIMIT
-    valid_days = len(period) - missing
-    mean = total * (_SDU.scale or 1) / np.maximum(valid_days, 1)
-    mean[too_long | (missing >= missing_limit(period))] = np.nan
-    return {"sdu_mean": mean, "sdu_sum": mean * len(period), "valid_days": valid_days}
+    present = len(period) - missing
+    reason = Shortfall.TOO_MANY_DAYS_MISSING.where(missing >= missing_limit(period))
+    reason |= Shortfall.TOO_MANY_MISSING_IN_A_ROW.where(too_long)
+    mean = total * (_SDU.scale or 1) / np.maximum(present, 1)
+    mean[reason != 0] = np.nan
+    fields = {"sdu_mean": mean, "sdu_sum": mean * len(period), "valid_days": present}
+    fields |= {"flagged_days": flagged, "missing_reason": reason}
+    return fields if filled is None else fields | {"valid_days": present - filled, "filled_days": filled}
 
 
 def over_months(
-    period: Period, sums: Iterable[np.ndarray] | None, counts: Iterable[np.ndarray], shape: tuple[int, int]
+    period: Period, sums: Iterable[np.ndarray] | None, counts: Iterable[Fields], shape: tuple[int, int]
 ) -> Fields:
     """A season or a year, which needs every one of its months. `sums` is None if a whole month lacks."""
     total = np.full(shape, np.nan) if sums is None else sum(sums, np.zeros(shape))
-    valid_days = sum(counts, np.zeros(shape, np.int16))
-    return {"sdu_mean": total / len(period), "sdu_sum": total, "valid_days": valid_days}
+    fields = {"sdu_mean": total / len(period), "sdu_sum": total}
+    reason = Shortfall.A_MONTH_WITHOUT_VALUE.where(np.isnan(total))
+    return fields | _added(counts) | {"missing_reason": reason}
+
+
+def _added(counts: Iterable[Fields]) -> dict[str, np.ndarray]:
+    totals: dict[str, np.ndarray] = {}
+    for part in counts:
+        totals |= {name: totals.get(name, 0) + days for name, days in part.items()}
+    return totals
 
 
 def over_years(base_years: int, years: Iterable[Fields], shape: tuple[int, int]) -> Fields:
@@ -74,8 +115,12 @@ def over_years(base_years: int, years: Iterable[Fields], shape: tuple[int, int])
         for name, total in totals.items():
             np.add(total, year[name], out=total, where=valid)
     divisor = np.where(count * 100 >= MIN_YEARS_PERCENT * base_years, count, np.nan)
-    return {**{name: total / divisor for name, total in totals.items()}, "valid_years": count}
+    means = {name: total / divisor for name, total in totals.items()}
+    return means | {"valid_years": count, "missing_reason": Shortfall.TOO_FEW_YEARS.where(np.isnan(divisor))}
 
 
 def anomaly(values: Fields, long_term: Fields) -> Fields:
-    return {f"{name}_anomaly": values[name] - long_term[name] for name in ("sdu_mean", "sdu_sum")}
+    reason = Shortfall.NO_VALUE_IN_THIS_YEAR.where(np.isnan(values["sdu_mean"]))
+    reason |= Shortfall.TOO_FEW_YEARS.where(np.isnan(long_term["sdu_mean"]))
+    anomalies = {f"{name}_anomaly": values[name] - long_term[name] for name in ("sdu_mean", "sdu_sum")}
+    return anomalies | {"missing_reason": reason}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdu_core.products.aggregates.periods import Period, parse_period
-from sdu_core.products.aggregates.statistics import PackedDay, over_days, over_years
+from sdu_core.products.aggregates.statistics import PackedDay, Shortfall, over_days, over_years
 
 FILL = -32768
 
@@ -43,7 +43,9 @@ def test_the_limits_of_missing_days(text, missing, has_value, hole):
 
 def test_sunless_days_count():
     result = summarise(parse_period("2024-06"), [0] * 20 + [9000] * 10)
-    assert result == pytest.approx({"sdu_mean": 3, "sdu_sum": 90, "valid_days": 30})
+    assert result == pytest.approx(
+        {"sdu_mean": 3, "sdu_sum": 90, "valid_days": 30, "flagged_days": 0, "missing_reason": 0}
+    )
 
 
 @given(st.lists(st.integers(0, 24_000), min_size=31, max_size=31), st.sets(st.integers(0, 30), max_size=14))
@@ -52,7 +54,9 @@ def test_a_month_follows_the_rule_as_worded(values, holes):
     valid = [value / 1000 for index, value in enumerate(values) if index not in holes]
     expected = np.nan if len(holes) >= 11 or "xxxxx" in pattern else sum(valid) / len(valid)
     days = [FILL if index in holes else value for index, value in enumerate(values)]
-    assert summarise(parse_period("2024-07"), days)["sdu_mean"] == pytest.approx(expected, nan_ok=True)
+    result = summarise(parse_period("2024-07"), days)
+    assert result["sdu_mean"] == pytest.approx(expected, nan_ok=True)
+    assert result["missing_reason"] == (len(holes) >= 11) + 2 * ("xxxxx" in pattern)
 
 
 def test_a_gap_of_256_days_is_not_forgotten():
@@ -63,5 +67,11 @@ def test_a_long_term_mean_needs_four_years_in_five():
     means = np.array([[4, 4], [5, 5], [6, 6], [9, np.nan]])
     result = over_years(5, ({"sdu_mean": row[None], "sdu_sum": 30 * row[None]} for row in means), (1, 2))
     np.testing.assert_equal(
-        result, {"sdu_mean": [[6, np.nan]], "sdu_sum": [[180, np.nan]], "valid_years": [[4, 3]]}
+        result,
+        {
+            "sdu_mean": [[6, np.nan]],
+            "sdu_sum": [[180, np.nan]],
+            "valid_years": [[4, 3]],
+            "missing_reason": [[0, Shortfall.TOO_FEW_YEARS]],
+        },
     )

@@ -123,6 +123,30 @@ def test_a_running_total_never_counts(settings):
     assert load(settings, JULY).product_status == "final"
 
 
+def test_a_closed_month_without_values_is_final_and_says_why(settings):
+    days = put_period(settings, "2024-07-01..2024-07-24", 8)
+    days += put_period(settings, "2024-07-25..2024-07-26", 8, status=Status.LOW_CONTRAST)
+    days += put_period(settings, "2024-07-27..2024-07-31", np.nan)
+    build(settings, days, "monthly", "seasonal")
+    month = load(settings, JULY).isel(lat=0, lon=0)
+    assert (month.product_status, month.valid_days, month.flagged_days) == ("final", 26, 2)
+    reason = month.missing_reason
+    meanings = dict(zip(reason.flag_masks.tolist(), reason.flag_meanings.split(), strict=True))
+    assert np.isnan(month.sdu_sum) and meanings[reason.item()] == "too_many_missing_in_a_row"
+    season = load(settings, "seasonal/sdu_seasonal_202406-202408.nc").isel(lat=0, lon=0)
+    assert (season.product_status, season.flagged_days) == ("provisional", 2)
+    assert meanings[season.missing_reason.item()] == "a_month_without_value"
+
+
+def test_a_month_that_never_counted_its_flagged_days_leaves_the_seasons_count_unknown(settings):
+    build(settings, put_period(settings, "2024-06-01", 8), "monthly")
+    path = settings.store / "aggregates/daily/monthly/sdu_monthly_202406.nc"
+    xr.load_dataset(path, decode_cf=False).drop_vars(["flagged_days", "missing_reason"]).to_netcdf(path)
+    update(settings, put_period(settings, "2024-07-01", 8))
+    season = load(settings, "seasonal/sdu_seasonal_202406-202408.nc").isel(lat=0, lon=0)
+    assert season.valid_days == 2 and np.isnan(season.flagged_days)
+
+
 def test_an_aggregate_records_the_settings_of_its_daily_files(settings):
     days = put_period(settings, "2024-07-01")
     build(settings, days, "monthly")
