@@ -16,7 +16,7 @@ from sdu_core.io.imagery.read import read_scan
 from sdu_core.io.sources import open_source
 from sdu_core.io.sources.choice import Scan, line_up
 from sdu_core.pipeline.plan import SlotJob, has_best_scans, is_current, stored_scans
-from sdu_core.science import solar
+from sdu_core.science import eclipse, solar
 from sdu_core.store.locks import lock
 from sdu_core.store.rejected_scans import Rejection, SlotNote, read_note, write_note
 from sdu_core.store.slots import SlotInfo, slot_image, slot_info, write_slot
@@ -145,12 +145,14 @@ def _laid_out(image: Image, coverage: Coverage, since: int = 0) -> Image:
 
 
 def _is_blank(image: Image, settings: Settings) -> bool:
-    """No value at all, though the Sun is well up somewhere in the footprint."""
+    """No value at all, though the Sun is well up somewhere in the footprint, and not eclipsed."""
     if not np.isnan(image.values).all():
         return False
     rows, cols = (axis[:: max(1, axis.size // 10_000)] for axis in np.nonzero(image.covered))
     seconds = image.start.timestamp() + image.offset_s[rows, cols].astype(float)
-    height = solar.cos_zenith(seconds, settings.grid.lat[rows], settings.grid.lon[cols])
+    place = settings.grid.lat[rows], settings.grid.lon[cols]
+    light = eclipse.light(image.start.timestamp(), image.offset_s[rows, cols], *place)
+    height = solar.cos_zenith(seconds, *place) * (light >= eclipse.LEAST_LIGHT)
     return bool(height.max() > np.cos(np.radians(settings.max_zenith - 3)))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 from sdu_core.base.packing import Quantity
 from sdu_core.science import solar, solar_grid
 from sdu_core.science.daily import kernels
+from sdu_core.science.daily.moon_shadow import undo_eclipse
 from sdu_core.science.rmin.fallback import RminSource, r_min_of_images
 
 
@@ -60,6 +61,9 @@ class Day:
 
     `values` and `hours` are NaN unless an image is valid and falls in the cell's own solar day. Treat
     every array as read-only: a fit runs many estimates on one `Day`.
+
+    Reflectance is corrected for an eclipse. `sampling` tells of the images that remain, and `offered` also
+    counts those that an eclipse made too dark, so that the Moon never decides whether a day is valid.
     """
 
     def __init__(
@@ -79,7 +83,8 @@ class Day:
         self.snow = np.zeros(self.rise.shape, bool) if snow is None else snow  # by the user's mask
         self.running = self.set > (now - solar.midnight(day)) / 3600  # the cell's day is not over
         self.slot_hours = ((images.seconds - solar.midnight(day)) / 3600).astype(np.float32)
-        values = images.values
+        self.eclipsed, lost_hours = self._undo_eclipse()
+        values = self.images.values
         # Reflectance comes without its twilight. Other quantities lose theirs here, or it would count only
         # on grids that are wide enough to have those slots.
         if images.quantity != "reflectance":
@@ -87,7 +92,29 @@ class Day:
         self.values, self.hours = kernels.keep_daylight(
             values, images.offset_s, self.slot_hours, self.rise, self.set
         )
-        self.sampling = Sampling(*kernels.sampling(self.hours))
+        self.sampling = self.offered = Sampling(*kernels.sampling(self.hours))
+        if len(lost_hours):
+            self.offered = Sampling(*kernels.sampling(np.sort(np.concatenate([self.hours, lost_hours]), 0)))
+
+    def _undo_eclipse(self) -> tuple[np.ndarray, np.ndarray]:
+        """Correct `images`. Gives the cells that were shaded, and the hours of the slots that were lost."""
+        images = self.images
+        unshaded = images.quantity == "reflectance" and undo_eclipse(
+            images.values,
+            images.offset_s,
+            images.seconds,
+            self.lat,
+            self.lon,
+            midnight=solar.midnight(self.date),
+            daylight=(self.rise, self.set),
+            cadence=self.rules.cadence,
+            max_zenith=self.rules.max_zenith,
+            now=self.now,
+        )
+        if not unshaded:
+            return np.zeros(self.rise.shape, bool), np.empty(0)
+        self.images = replace(images, values=unshaded.values)
+        return unshaded.shaded, unshaded.lost_hours
 
     @cached_property
     def mu(self) -> np.ndarray:
