@@ -128,3 +128,13 @@ def test_an_empty_or_packed_scan_is_reported_as_such(tmp_path, name, content, ca
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ScanError, match=cause):
         probe(str(tmp_path / name), HERE)
+
+
+def test_a_zeroed_heap_is_damage_and_does_not_hang_the_library(tmp_path):
+    path = small_scan(tmp_path)
+    content = bytearray(path.read_bytes())
+    heap = content.index(b"GCOL")
+    content[heap + 16 : heap + 64] = bytes(48)
+    path.write_bytes(content)
+    with pytest.raises(ScanError, match="heap of attributes is corrupt"):
+        read_scan(str(path), Settings(bbox=BOX))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import struct
 import threading
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -50,11 +51,27 @@ class _Cursor:
         self.position += length
         if self.may_wait or self.file.holds(*span):
             try:
-                return self.file.read(*span).ljust(length, b"\0")
+                content = self.file.read(*span).ljust(length, b"\0")
+                if _is_endless_heap(content):
+                    raise self.file.damaged("its heap of attributes is corrupt")
+                return content
             except SduError as error:
                 self.failure, self.may_wait = error, False
         self.missed.append(span)
         return bytes(length)
+
+
+def _is_endless_heap(content: bytes) -> bool:
+    """HDF5 loops for ever on a global heap (Format Specification, III.E) with free space of size zero."""
+    if not content.startswith(b"GCOL\x01"):
+        return False
+    at, end = 16, min(int.from_bytes(content[8:16], "little"), len(content))
+    while at + 16 <= end:
+        index, size = struct.unpack_from("<H6xQ", content, at)
+        if index == size == 0:
+            return True
+        at += 16 + size + -size % 8 if index else size
+    return False
 
 
 class Hdf5Dataset(Dataset):
