@@ -119,8 +119,9 @@ class _Month:
     def _hand_on(self) -> None:
         if not (finished := self.run.summary.finished(self.days)):
             return
-        self.run.advance(activity=f"aggregates of {self.month:%Y-%m}")
-        self.runner.submit(tasks.update_aggregates, finished=finished).result()
+        if self.settings.coverage.is_map:  # the months of places are worked out when they are asked for
+            self.run.advance(activity=f"aggregates of {self.month:%Y-%m}")
+            self.runner.submit(tasks.update_aggregates, finished=finished).result()
         if self.settings.publish:
             try:
                 self.runner.submit(tasks.publish_days, finished=finished).result()

@@ -3,7 +3,7 @@
 import os
 import re
 
-_MANY_VALUED = ("--stations", "--estimates")
+_MANY_VALUED = ("--stations", "--estimates", "--places")
 _BOXES = ("--bbox", "--crop")
 _NUMBERS = re.compile(r"[-−+\d.,;]*\d[-−+\d.,;]*")
 

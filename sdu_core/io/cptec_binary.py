@@ -17,7 +17,6 @@ from sdu_core.base.atomic import write_bytes
 from sdu_core.base.dates import FIRST_DAY
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
-from sdu_core.products.crop import overlap, window
 
 FRAME = Grid.from_bbox((-100.0, -50.0, -28.04, 21.96))
 MISSING = 65535
@@ -34,14 +33,14 @@ class BinaryGrid:
 
 def write_binary(path: Path, hours: np.ndarray, grid: Grid, *, zero_for_missing: bool = False) -> None:
     """Write the whole frame. Its cells beyond `grid` are missing, and cells beyond it are left out."""
-    shared = overlap(grid, FRAME)
+    shared = grid.overlap(FRAME)
     if shared is None:
         raise InputError(f"the grid {grid} lies outside CPTEC's frame, {FRAME}. Export to .tif or .csv.")
     missing = 0 if zero_for_missing else MISSING
     # Through whole thousandths, so that 8.25 h rounds up whichever way its float falls.
-    tenths = (np.rint(hours[window(grid, shared)].astype(np.float64) * 1000) + 50) // 100
+    tenths = (np.rint(hours[grid.window(shared)].astype(np.float64) * 1000) + 50) // 100
     frame = np.full(FRAME.shape, missing, _TYPE)
-    frame[window(FRAME, shared)] = np.nan_to_num(tenths, nan=missing)
+    frame[FRAME.window(shared)] = np.nan_to_num(tenths, nan=missing)
     write_bytes(path, frame[::-1].tobytes())
 
 

@@ -33,7 +33,11 @@ def can_close(settings: Settings, source: Source | None, month: date, now: datet
     if not is_due(month, settings, now):
         return was_closed  # a replay of the past does not reopen it
     try:
-        return _holds_all_offered(settings, source, month, now)
+        if not was_closed:
+            return _holds_all_offered(settings, source, month, now)
+        # Slots that are wanted for a new place do not reopen the month, which would change the other places.
+        jobs = plan_slots(settings, source, days_of(month), now)
+        return not jobs or any(job.adds_places for job in jobs)
     except SourceError:
         return was_closed
 
@@ -82,7 +86,7 @@ def is_archived(settings: Settings, day: date) -> bool:
     if not is_pruned(store, month_of(day)):
         return False
     info = day_info(store, settings.product, day)
-    return bool(info and info.final)
+    return bool(info and info.final and info.cells >= settings.coverage.own_size)
 
 
 def months_to_prune(settings: Settings, now: datetime) -> list[date]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.coverage import further_patches
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import MAX_CELLS, Grid
@@ -44,10 +45,10 @@ def holding_also(settings: Settings, places: Sequence["Place"]) -> Settings:
     return settings
 
 
-def need_map(settings: Settings, what: str, instead: str = "") -> None:
+def need_map(settings: Settings, what: str) -> None:
     """Refuse work that a store of places cannot do."""
     if not settings.coverage.is_map:
         raise InputError(
-            f"{what} needs a map, and {settings.store} is a store of places. {instead}"
-            "For a map, make another --store with --bbox."
+            f"{what} needs a map, and {settings.store} is a store of places. For their days and months, "
+            f"run `{suggest(settings, 'point')}`. For a map, make another --store with --bbox."
         )

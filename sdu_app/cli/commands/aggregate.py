@@ -34,8 +34,10 @@ def command(
     from sdu_core.products.aggregates.update import affected, choose_bases, days_to_check
     from sdu_core.products.points import readable_store
     from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.held_places import need_map
 
     settings, kinds = load_settings(flags), parse_kinds(kind)
+    need_map(settings, "an aggregate")
     store, product = readable_store(settings), settings.product
     days = days_to_check(store, product, *parse_ends(start, end))
     wanted = affected(store, product, days, choose_bases(store, product, base), kinds)
