@@ -1,5 +1,6 @@
 """Write a scene as an ABI band 2 file, laid out as in NOAA's buckets."""
 
+import dataclasses
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -17,7 +18,7 @@ from sdu_core.base.settings import satellite_name
 from sdu_core.simulation.abi_header import create_file
 from sdu_core.simulation.abi_scan import PRODUCTS, SimulatedScan
 from sdu_core.simulation.fixed_grid import FixedGrid
-from sdu_core.simulation.scene import cos_zenith
+from sdu_core.simulation.scene import Scene, cos_zenith
 
 Layout = Literal["tiles", "shuffled-tiles", "strips"]
 
@@ -63,6 +64,8 @@ def write_scan(
     number = int(satellite_name(satellite)[5:]) if satellite else 16 if start < _GOES19_EAST else 19
     if origin is None:
         origin = -137.0 if number in (17, 18) else -75.0
+    if isinstance(scene, Scene):
+        scene = dataclasses.replace(scene, satellite_lon=float(origin))
     grid = FixedGrid(float(origin), PRODUCTS[product].size)
     scan = SimulatedScan(
         PRODUCTS[product], number, mode or (3 if start < _MODE6_DEFAULT else 6), start, grid, created

@@ -1,7 +1,8 @@
 """A made-up world whose sunshine is known: ground, drifting clouds and the direct beam beneath them.
 
 One field of cloud optical depth gives both what a satellite sees and what reaches the ground, so the
-answer owes nothing to the retrieval methods. There is no sea, parallax or cloud shadow.
+answer owes nothing to the retrieval methods. The clouds lie in one thin layer, so a satellite sees them
+displaced, and their shadows fall where the Sun's rays carry them. There is no sea, and no cloud has sides.
 """
 
 from dataclasses import dataclass
@@ -14,10 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdu_core.science import solar
+from sdu_core.science.satellite_geometry import GOES_EAST, Direction, towards_satellite, towards_star
 
 Field = NDArray[np.float32]
 SUNSHINE_THRESHOLD = 120.0  # W/m² of direct normal irradiance (WMO)
 _SOLAR_CONSTANT = 1361.0
+_EARTH_RADIUS_KM = 6371.0
+_HALF_REFLECTING_DEPTH = 9  # of a cloud that scatters mostly forwards, in the two-stream approximation
 _TEXELS = 512
 
 # A field is a weighted sum of drifting copies of one random pattern. Each row: weight, the pattern's
@@ -34,10 +38,14 @@ class Scene:
     seed: int = 0
     cloud_cover: float = 0.4  # the long-run share of the sky: 0 is cloudless, 1 overcast
     ground: float | None = None  # one reflectance everywhere and all day, in place of the landscape
+    cloud_height_km: float = 3.0  # 0 lays the clouds flat on the ground, without parallax or cast shadows
+    satellite_lon: float = GOES_EAST
 
     def __post_init__(self) -> None:
         if not 0 <= self.cloud_cover <= 1:
             raise ValueError(f"cloud_cover must lie between 0 and 1, not {self.cloud_cover}")
+        if not 0 <= self.cloud_height_km <= 20:
+            raise ValueError(f"cloud_height_km must lie between 0 and 20, not {self.cloud_height_km}")
 
     def optical_depth(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
         """Of the cloud overhead: 0 under a clear sky, rising steeply from a cloud's edge."""
@@ -58,18 +66,21 @@ class Scene:
         return (0.085 + 0.045 * dryness) * (1 + 0.3 * (1 - height) ** 2)
 
     def reflectance(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
-        """As seen from space, already divided by cos(zenith): a two-stream cloud over the ground."""
-        depth = self.optical_depth(seconds, lat, lon)
+        """As seen from space, already divided by cos(zenith): a two-stream cloud over the ground.
+
+        Light reaches the ground through the cloud towards the Sun, and leaves through the one in view.
+        """
+        seen = _albedo(self._depth_towards_satellite(seconds, lat, lon))
+        shading = _albedo(self._depth_towards_sun(seconds, lat, lon))
         ground = self.clear_reflectance(seconds, lat, lon)
-        cloud = depth / (depth + 9)
-        return cloud + (1 - cloud) ** 2 * ground / (1 - cloud * ground)
+        return seen + (1 - shading) * (1 - seen) * ground / (1 - seen * ground)
 
     def beam(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
         """Direct normal irradiance in W/m²: Meinel's clear sky, dimmed by Beer's law in the cloud."""
         height = cos_zenith(seconds, lat, lon)
         air_mass = 35 / np.sqrt(1224 * height**2 + 1)  # Rodgers' formula, finite at the horizon
         clear = _SOLAR_CONSTANT / solar.sun(seconds).distance ** 2 * 0.7 ** (air_mass**0.678)
-        through = np.exp(-self.optical_depth(seconds, lat, lon) * air_mass)
+        through = np.exp(-self._depth_towards_sun(seconds, lat, lon) * air_mass)
         return np.where(height > 0, clear * through, 0).astype(np.float32)
 
     def sunshine(self, day: date, lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
@@ -84,6 +95,32 @@ class Scene:
             sunny = self.beam(solar.midnight(day) + hours * 3600, lat, lon) >= SUNSHINE_THRESHOLD
             minutes += sunny & (rise <= hours) & (hours < end)
         return minutes / 60
+
+    def _depth_towards_sun(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
+        lat, lon, sun = np.asarray(lat, np.float32), np.asarray(lon, np.float32), solar.sun(seconds)
+        ray = towards_star(lat, lon, np.float32(sun.declination), np.float32(sun.longitude))
+        return self.optical_depth(seconds, *under_ray(lat, lon, ray, self.cloud_height_km))
+
+    def _depth_towards_satellite(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
+        lat, lon = np.asarray(lat, np.float32), np.asarray(lon, np.float32)
+        ray = towards_satellite(lat, lon, np.float32(self.satellite_lon))
+        return self.optical_depth(seconds, *under_ray(lat, lon, ray, self.cloud_height_km))
+
+
+def under_ray(lat: Field, lon: Field, ray: Direction, height_km: float) -> tuple[Field, Field]:
+    """The latitude and longitude under which a ray from the ground reaches a height.
+
+    The layer curves with the Earth, so even a level ray meets it. One that points lower counts as level.
+    """
+    length, height = np.sqrt(ray.east**2 + ray.north**2 + ray.up**2), height_km / _EARTH_RADIUS_KM
+    up = np.maximum(ray.up / length, 0)
+    path = np.sqrt(up**2 + height * (2 + height)) - up  # to the layer, in Earth radii
+    degrees = np.degrees(path / (1 + height)) / length
+    return lat + degrees * ray.north, lon + degrees * ray.east / np.maximum(np.cos(np.radians(lat)), 0.01)
+
+
+def _albedo(optical_depth: Field) -> Field:
+    return optical_depth / (optical_depth + _HALF_REFLECTING_DEPTH)
 
 
 def cos_zenith(seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:

@@ -13,7 +13,7 @@ BOX = "-52,-12,-44,-4"
 
 def fill(settings, month, satellite, gain, days=range(1, 9), scene=None):
     """Simulated noon slots of a sensor that reads `gain` times the truth."""
-    grid, scene = settings.grid, scene or Scene(cloud_cover=0.5)
+    grid, scene = settings.grid, scene or Scene(cloud_cover=0.5, cloud_height_km=0)
     for day in days:
         time = datetime(month.year, month.month, day, 15, tzinfo=UTC)
         seen = gain * scene.reflectance(time.timestamp(), grid.lat[:, None], grid.lon)
