@@ -7,10 +7,13 @@ It runs as a process of its own, so that it takes nothing from the client's GIL.
 """
 
 import collections
+import contextlib
 import json
 import os
 import random
 import re
+import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -26,6 +29,10 @@ DEFAULTS = {
     "latency": 0.0,  # seconds added to every request
     "failing": 0.0,  # the share of requests answered with 503
     "cutting": 0.0,  # the share of object bodies that stop half-way
+    "rate": 0,  # bytes a second, for all object bodies together
+    "outage": None,  # [kind, n, seconds]: hang up on all, from the nth of the lists, reads or uploads
+    "login_page": False,  # answer everything with a web page, as a captive portal does
+    "ranges": True,  # if not, whole objects are sent
     "seed": 0,
     "forbidden": [],  # buckets that answer 403
     "private": [],  # buckets that answer 403 unless the request is signed
@@ -34,14 +41,19 @@ DEFAULTS = {
 
 
 class FlakyS3:
-    def __init__(self, root, **options):
-        self.root, self._options = Path(root), options
+    """With `certificate`, a PEM file that holds its key too, it also serves TLS at `secure_url`."""
+
+    def __init__(self, root, *, port=0, certificate="", **options):
+        self.root, self._options, self._arguments = Path(root), options, [str(port), str(certificate)]
 
     def __enter__(self):
         self.process = subprocess.Popen(
-            [sys.executable, "-P", __file__, str(self.root)], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            [sys.executable, "-P", __file__, str(self.root), *self._arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
         )
-        self.url = f"http://127.0.0.1:{int(self.process.stdout.readline())}"
+        self.port, secure_port = map(int, self.process.stdout.readline().split())
+        self.url, self.secure_url = f"http://127.0.0.1:{self.port}", f"https://127.0.0.1:{secure_port}"
         self.configure(**self._options)
         return self
 
@@ -54,7 +66,8 @@ class FlakyS3:
         self._control(options=options)
 
     def counts(self):
-        """`requests`, `bytes` of objects, `lists`, `faults`, and `keys`: the GETs of each bucket/key."""
+        """`requests`, `lists`, `reads`, `uploads`, `faults`, `bytes` of objects, new `connections`,
+        `most_at_once` of the requests, and `keys`: the GETs of each bucket/key."""
         return SimpleNamespace(**self._control())
 
     def reset(self):
@@ -69,27 +82,58 @@ class FlakyS3:
 class _Server(ThreadingHTTPServer):
     request_queue_size = 512
 
-    def __init__(self, root):
-        super().__init__(("127.0.0.1", 0), _Handler)
+    def __init__(self, root, port):
+        super().__init__(("127.0.0.1", port), _Handler)
+        self.at_once = self.link_free_at = 0
         self.root, self.options, self.lock = Path(root), dict(DEFAULTS), threading.Lock()
         self.reset()
 
     def reset(self):
-        self.counts = {"requests": 0, "bytes": 0, "lists": 0, "faults": 0, "keys": collections.Counter()}
-        self.tries = collections.Counter()
+        names = ("requests", "lists", "reads", "uploads", "faults", "bytes", "connections", "most_at_once")
+        self.counts = {**dict.fromkeys(names, 0), "keys": collections.Counter()}
+        self.tries, self.down_until = collections.Counter(), 0
+
+    def is_down(self, kind):
+        with self.lock:
+            self.counts[kind] += 1
+            if (outage := self.options["outage"]) and outage[:2] == [kind, self.counts[kind]]:
+                self.down_until = time.monotonic() + outage[2]
+        return time.monotonic() < self.down_until
+
+    def wait_for_link(self, size):
+        """All connections share one queue, which drains at `rate`."""
+        with self.lock:
+            due = self.link_free_at = max(self.link_free_at, time.monotonic()) + size / self.options["rate"]
+        time.sleep(max(0, due - time.monotonic()))
+
+    def serve_tls(self, certificate):
+        """On a second port, which is returned. Each handshake is left to its connection's thread."""
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(certificate)
+        plain = socket.create_server(("127.0.0.1", 0), backlog=self.request_queue_size)
+        listener = context.wrap_socket(plain, server_side=True, do_handshake_on_connect=False)
+
+        def accept():
+            while True:
+                with contextlib.suppress(OSError):
+                    self.process_request(*listener.accept())
+
+        threading.Thread(target=accept, daemon=True).start()
+        return listener.getsockname()[1]
 
     def count(self, name, amount=1):
         with self.lock:
             self.counts[name] += amount
 
     def handle_error(self, *_):
-        if not isinstance(sys.exception(), ConnectionError):  # a client may hang up
+        if not isinstance(sys.exception(), ConnectionError | ssl.SSLError):  # a client may hang up
             super().handle_error(*_)
 
 
 class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
+    is_new = True
 
     def log_message(self, *_):
         pass
@@ -104,12 +148,16 @@ class _Handler(BaseHTTPRequestHandler):
         self._send(200, counts)
 
     def do_GET(self):
-        if not self._admitted():
-            return
-        if self.key:
-            self._object()
-        else:
-            self._listing()
+        server = self.server
+        with server.lock:
+            server.at_once += 1
+            server.counts["most_at_once"] = max(server.counts["most_at_once"], server.at_once)
+        try:
+            if self._admitted():
+                self._object() if self.key else self._listing()
+        finally:
+            with server.lock:
+                server.at_once -= 1
 
     def do_HEAD(self):
         self.do_GET()
@@ -129,10 +177,18 @@ class _Handler(BaseHTTPRequestHandler):
         request = f"{self.command} {self.path} {self.headers.get('Range')}"
         with server.lock:
             server.counts["requests"] += 1
+            server.counts["connections"] += self.is_new
             server.tries[request] += 1
             # A request's fate depends on itself alone, not on the order in which threads send them.
             self.dice = random.Random(f"{server.options['seed']} {request} {server.tries[request]}")
+        self.is_new = False
+        if server.is_down("uploads" if self.command == "PUT" else "reads" if self.key else "lists"):
+            server.count("faults")
+            self.close_connection = True
+            return None
         time.sleep(server.options["latency"])
+        if server.options["login_page"]:
+            return self._send(200, "<html><body>Sign in</body></html>", {"Content-Type": "text/html"})
         closed = server.options["forbidden"] + server.options["private"] * (
             "Authorization" not in self.headers
         )
@@ -150,7 +206,8 @@ class _Handler(BaseHTTPRequestHandler):
         with path.open("rb") as file:
             stat = os.fstat(file.fileno())
             start, stop, status, headers = 0, stat.st_size, 200, {"ETag": _etag(stat)}
-            if wanted := re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", "")):
+            wanted = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
+            if wanted and self.server.options["ranges"]:
                 start, stop, status = int(wanted[1]), min(int(wanted[2] or stop) + 1, stop), 206
                 if start >= stop:
                     return self._error(416, "InvalidRange")
@@ -165,10 +222,17 @@ class _Handler(BaseHTTPRequestHandler):
                 self.server.counts["keys"][f"{self.bucket}/{self.key}"] += 1
                 self.server.counts["bytes"] += length
             self._start(status, stop - start, headers)
-            return length and self.connection.sendfile(file, start, length)
+            return self._send_body(file, start, start + length)
+
+    def _send_body(self, file, start, stop):
+        step = 8192 if self.server.options["rate"] else stop
+        for at in range(start, stop, step or 1):
+            if self.server.options["rate"]:
+                self.server.wait_for_link(min(step, stop - at))
+            file.seek(at)
+            self.connection.sendfile(file, at, min(step, stop - at))
 
     def _listing(self):
-        self.server.count("lists")
         prefix, delimiter = self.query.get("prefix", ""), self.query.get("delimiter")
         entries = set()
         for parent, _, names in os.walk(self.folder / prefix.rpartition("/")[0], followlinks=True):
@@ -194,8 +258,8 @@ class _Handler(BaseHTTPRequestHandler):
     def _error(self, status, code):
         self._send(status, f"<Error><Code>{code}</Code><Message>{code}</Message></Error>")
 
-    def _send(self, status, text):
-        self._start(status, len(text.encode()), {})
+    def _send(self, status, text, headers=None):
+        self._start(status, len(text.encode()), headers or {})
         if self.command != "HEAD":
             self.wfile.write(text.encode())
 
@@ -211,7 +275,7 @@ def _etag(stat):
 
 
 if __name__ == "__main__":
-    server = _Server(sys.argv[1])
-    print(server.server_port, flush=True)
+    server = _Server(sys.argv[1], int(sys.argv[2]))
+    print(server.server_port, server.serve_tls(sys.argv[3]) if sys.argv[3] else 0, flush=True)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     sys.stdin.read()  # ends with the process that started it

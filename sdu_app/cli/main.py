@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns errors into one line and an exit code."""
 
 import importlib
+import logging
 import os
 import pkgutil
 import sys
@@ -12,6 +13,7 @@ from sdu_app.cli import commands
 from sdu_app.cli.arguments import tidy
 from sdu_core.base.errors import SduError
 from sdu_core.base.faults import explain
+from sdu_core.base.proxies import keep_local_traffic_direct
 from sdu_core.base.version import __version__
 
 _ORDER = ("demo", "run", "backfill", "tick", "serve", "status", "dashboard", "point", "export", "aggregate")
@@ -48,9 +50,23 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
+class _Notes(logging.Handler):
+    """Shows what the core logs, such as a wait for the network. A progress bar may have taken stderr over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"note: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+_NOTES = _Notes(logging.WARNING)
+
+
 def main(argv: list[str] | None = None) -> None:
     argv = sys.argv[1:] if argv is None else argv
+    log = logging.getLogger("sdu")
+    log.addHandler(_NOTES)
     try:
+        for note in keep_local_traffic_direct():
+            log.warning(note)
         build_app(argv[0] if argv else None)(tidy(argv), prog_name="sdu")
     except Exception as error:
         if os.environ.get("SDU_DEBUG"):

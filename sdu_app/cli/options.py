@@ -39,10 +39,12 @@ _OPTIONS = {
     "coefficients": ("FILE", "TOML file from `sdu calibrate`."),
     "snow_mask": ("FILE", "CF NetCDF snow mask, for shamim."),
     "source": ("SOURCE", "noaa (default), noaa-l1b, noaa-cmip, noaa-acm, a folder or an s3:// prefix."),
-    "endpoint_url": ("URL", "Another S3 server. Default: AWS_ENDPOINT_URL."),
+    "endpoint_url": ("URL", "Another S3 server, or amazon. Default: AWS_ENDPOINT_URL, else amazon."),
+    "outage_minutes": ("MINUTES", "How long to wait for a server that stops answering. Default: 12."),
     "scheduler": ("ADDRESS", "A running dask.distributed scheduler."),
     "workers": ("N", "Scans read at once on this machine."),
     "publish": ("S3_PREFIX", "Mirror finished products there."),
+    "publish_endpoint_url": ("URL", "The S3 server of --publish, if it is not that of the scans."),
     "lookback_hours": ("HOURS", "How far back each cycle looks for late files. Default: 24."),
     "catchup_days": ("N", "Older days that one cycle catches up on. Default: 4."),
     "grace_days": ("DAYS", "Wait for late files before a month is final. Default: 3."),
@@ -56,8 +58,8 @@ _OPTIONS = {
 STORE = ("store", "product")
 READING = ("bbox", "max_zenith", "gain", "variable", "divided_by_cos")
 METHOD = ("method", "rmin", "edges", "rmin_constant", "rmax", "coefficients", "snow_mask")
-SOURCE = ("source", "endpoint_url", "scheduler", "workers")
-UPKEEP = ("publish", "grace_days", "keep_slots_months")
+SOURCE = ("source", "endpoint_url", "outage_minutes", "scheduler", "workers")
+UPKEEP = ("publish", "publish_endpoint_url", "grace_days", "keep_slots_months")
 PIPELINE = (*STORE, *SOURCE, *READING, "cadence", "rmin_window", *METHOD, *UPKEEP)
 LIVE = (*PIPELINE, "lookback_hours", "catchup_days", "stale_hours")
 

@@ -21,9 +21,7 @@ _DEFAULTS = {
 
 def shared(settings: Settings) -> dict[str, str]:
     secrets = {f"SDU_{key.upper()}": value for key in SECRETS if (value := getattr(settings, key))}
-    env = {**_DEFAULTS, **os.environ, **secrets}
-    loopback = ",".join(filter(None, (env.get("no_proxy") or env.get("NO_PROXY"), LOOPBACK)))
-    return {**env, "no_proxy": loopback, "NO_PROXY": loopback}
+    return {**_DEFAULTS, **os.environ, **secrets}
 
 
 def own_server(home: Path, port: int) -> dict[str, str]:

@@ -33,6 +33,10 @@ class SourceError(SduError):
     """The source did not answer. A later try may succeed."""
 
 
+class SourceDown(SourceError):
+    """A server was waited for as long as the settings allow, so trying again at once is no use."""
+
+
 class StoreError(SduError):
     """The store cannot be read or written."""
 

@@ -1,6 +1,7 @@
 """Mirrors finished products to an s3:// prefix. A receipt in the cache tells what has been sent."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.settings import Settings
 from sdu_core.io import s3
 from sdu_core.store.daily_file import day_info
+
+_AT_ONCE = 4  # uploads; an uplink is usually slow, so more would only starve each other
 
 
 def unpublished(settings: Settings, days: Sequence[date]) -> list[Path]:
@@ -27,15 +30,18 @@ def unpublished(settings: Settings, days: Sequence[date]) -> list[Path]:
 def publish(settings: Settings, days: Sequence[date]) -> int:
     """Send what is unpublished, under the same relative paths as in the store. Returns how many files."""
     paths = unpublished(settings, days)
-    for path in paths:
-        version = _version(path)
-        s3.upload(path, f"{settings.publish}/{path.relative_to(settings.store).as_posix()}", settings)
-        write_json(_receipt(settings, path), version)
-    return len(paths)
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        return len(list(pool.map(lambda path: _send(settings, path), paths)))
+
+
+def _send(settings: Settings, path: Path) -> None:
+    version = _version(path)
+    s3.upload(path, f"{settings.publish}/{path.relative_to(settings.store).as_posix()}", settings)
+    write_json(_receipt(settings, path), version)
 
 
 def _receipt(settings: Settings, path: Path) -> Path:
-    mirror = fingerprint(settings.publish, settings.endpoint_url)
+    mirror = fingerprint(settings.publish, s3.Endpoint.for_publishing(settings).url)
     return settings.paths.cache / "published" / mirror / f"{path.relative_to(settings.store)}.json"
 
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
+from sdu_core.base.settings.run import aws_endpoint
 from sdu_core.base.tomlfile import read_toml
 from sdu_core.store.saved_settings import remembered
 
@@ -24,8 +25,8 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
     Without `use_store`, what the store remembers is left out: for commands that work on a file alone.
     """
     given = given_settings(flags)
-    if "endpoint_url" not in given and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
-        given["endpoint_url"] = (endpoint, "AWS_ENDPOINT_URL")
+    if (endpoint := aws_endpoint())[0]:
+        given.setdefault("endpoint_url", endpoint)
     given.setdefault("store", (Settings.model_fields["store"].default, "the default store"))
     if not use_store:
         return _validate(given)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +18,14 @@ from sdu_core.base.settings.part import LocalPath, Part, off_at, usable_path
 
 RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "aggregates", "validation", "prefect")
 
+AMAZON = "amazon"  # as an endpoint: Amazon S3 itself, whatever the AWS variables say
+
+
+def aws_endpoint() -> tuple[str | None, str]:
+    """The S3 server that the user's AWS variables name, and that variable. The order is AWS's own."""
+    name = "AWS_ENDPOINT_URL_S3" if os.environ.get("AWS_ENDPOINT_URL_S3") else "AWS_ENDPOINT_URL"
+    return os.environ.get(name) or None, name
+
 
 class RunSettings(Part):
     store: LocalPath = Path("sdu-data")
@@ -24,9 +33,11 @@ class RunSettings(Part):
 
     source: Annotated[str, BeforeValidator(usable_path)] = "noaa"
     endpoint_url: str | None = None
+    outage_minutes: float = Field(12, ge=0, le=10_080)
     scheduler: Annotated[str | None, off_at("none")] = None
     workers: int | None = Field(None, ge=1, le=1024)
     publish: Annotated[str | None, off_at("none")] = None
+    publish_endpoint_url: str | None = None
     lookback_hours: float = Field(24, ge=1, le=720)
     catchup_days: int = Field(4, ge=1, le=62)
     grace_days: float = Field(3, ge=0, le=27)
@@ -68,7 +79,12 @@ class RunSettings(Part):
             raise ValueError("give a prefix such as s3://my-bucket/sunshine")
         return value and value.rstrip("/")
 
-    @field_validator("endpoint_url", "webhook")
+    @field_validator("endpoint_url", "publish_endpoint_url")
+    @classmethod
+    def _server(cls, value: str | None) -> str | None:
+        return AMAZON if value and value.lower() == AMAZON else cls._http_address(value)
+
+    @field_validator("webhook")
     @classmethod
     def _http_address(cls, value: str | None) -> str | None:
         if value and not re.match(r"https?://[^/\s]", value):

@@ -69,7 +69,7 @@ def _recognise(file: ScanFile, settings: Settings) -> tuple[ImageReader, Header]
 def _opened(url: str, settings: Settings, size: int | None) -> Iterator[ScanFile]:
     file: ScanFile
     if url.startswith("s3://"):
-        from sdu_core.io.s3 import S3File
+        from sdu_core.io.imagery.s3_file import S3File
 
         file = S3File(url, settings, size)
     else:

@@ -1,5 +1,7 @@
 """NOAA's public buckets: the full-disk scans of whichever satellite was GOES-East."""
 
+import functools
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
 from sdu_core.base.dates import start_of
@@ -10,6 +12,7 @@ from sdu_core.io.imagery.names import identify
 from sdu_core.io.sources.base import Source
 from sdu_core.io.sources.choice import Scan
 from sdu_core.io.sources.east import GOES16_IN_BUCKET, goes_east, seen_from_east
+from sdu_core.io.sources.listings import DayListings, list_all
 
 # source -> its product, then those that stand in for it
 _PRODUCTS = {
@@ -34,14 +37,14 @@ class NoaaSource(Source):
         self._products = _PRODUCTS["noaa-acm" if masks else settings.source]
         self._days: dict[date, dict[datetime, list[Scan]]] = {}
         self._spares: dict[date, dict[datetime, list[Scan]]] = {}
+        self._listings = DayListings(settings, functools.partial(_prefixes, self._products[:1]))
 
     def stand_ins(self, slot: datetime, now: datetime) -> list[Scan]:
         if now < slot + _WORTH_WAITING:
             return []
         for day in self._dates(slot):
             if day not in self._spares:
-                tiers = range(1, len(self._products))
-                self._spares[day] = self._by_slot([scan for tier in tiers for scan in self._list(day, tier)])
+                self._spares[day] = self._scans(list_all(_prefixes(self._products[1:], day), self.settings))
         found = [scan for day in self._dates(slot) for scan in self._spares[day].get(slot, ())]
         return [scan for scan in found if scan.header.start <= now]
 
@@ -49,7 +52,8 @@ class NoaaSource(Source):
         self._days, self._spares = {}, {}
 
     def explain_empty(self, what: str) -> str:
-        server = f" at {self.settings.endpoint_url}" if self.settings.endpoint_url else ""
+        endpoint = s3.Endpoint.for_reading(self.settings)
+        server = f" at {endpoint}" if endpoint.custom_url else ""
         message = f"no images for {what} in NOAA's buckets{server} (looked for {', '.join(self._products)}). "
         if self._days and max(self._days) < GOES16_IN_BUCKET.date():
             return message + "They begin in 2017; for earlier days give a folder of files as --source."
@@ -59,22 +63,26 @@ class NoaaSource(Source):
 
     def _listed(self, day: date) -> dict[datetime, list[Scan]]:
         if day not in self._days:
-            self._days[day] = self._by_slot(self._list(day, 0))
+            self._days[day] = self._scans(self._listings.take(day))
         return self._days[day]
 
-    def _list(self, day: date, tier: int) -> list[Scan]:
-        if day < GOES16_IN_BUCKET.date():
-            return []
+    def _scans(self, objects: list[s3.S3Object]) -> dict[datetime, list[Scan]]:
         scans = []
-        for satellite in sorted({_satellite(start_of(day) + timedelta(hours=hour)) for hour in (0, 23)}):
-            prefix = f"s3://noaa-goes{satellite[5:]}/{self._products[tier]}/{day:%Y/%j}/"
-            for item in s3.list_objects(prefix, self.settings):
-                header = identify(item.url.rpartition("/")[2])
-                if header and header.quantity in self.quantities and _satellite(header.start) == satellite:
-                    scans.append(Scan(item.url, item.size, item.etag, header, tier))
-        return scans
+        for item in objects:
+            bucket, product, *_, name = item.url.removeprefix("s3://").split("/")
+            header = identify(name)
+            if header and header.quantity in self.quantities and _bucket(header.start) == bucket:
+                scans.append(Scan(item.url, item.size, item.etag, header, self._products.index(product)))
+        return self._by_slot(scans)
 
 
-def _satellite(time: datetime) -> str:
+def _prefixes(products: Sequence[str], day: date) -> list[str]:
+    if day < GOES16_IN_BUCKET.date():
+        return []
+    buckets = sorted({_bucket(start_of(day) + timedelta(hours=hour)) for hour in (0, 23)})
+    return [f"s3://{bucket}/{product}/{day:%Y/%j}/" for product in products for bucket in buckets]
+
+
+def _bucket(time: datetime) -> str:
     """GOES-16 also serves its months of checkout in 2017, since the buckets hold nothing older."""
-    return max(goes_east(time), "GOES-16", key=lambda name: int(name[5:]))
+    return f"noaa-goes{max(16, int(goes_east(time).removeprefix('GOES-')))}"

@@ -3,7 +3,8 @@
 import functools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -16,8 +17,10 @@ from sdu_core.io.sources.base import Source
 from sdu_core.io.sources.choice import Scan
 from sdu_core.io.sources.east import goes_east
 from sdu_core.io.sources.folders import Entry, base_name, list_level
+from sdu_core.io.sources.listings import DayListings
 
 _DAY_FOLDER = re.compile(r"(?:.*[/\\])?(20\d\d)[/\\](00[1-9]|0[1-9]\d|[12]\d\d|3[0-6]\d)[/\\]?")
+_FOLDERS_AT_ONCE = 16  # on S3, where each listing costs a round trip
 _QUANTITY_ADVICE = {
     "cloud_amount": "cloud amount files, for --method zhu",
     "cloud_class": "cloud class files, for --method cloud-type",
@@ -41,8 +44,10 @@ class TreeSource(Source):
         self._others: Counter[str] = Counter()
         self._days: dict[date, dict[datetime, list[Scan]]] = {}
         self._loose: dict[date, list[Scan]] = {}  # outside any day folder
-        for scan in self._search(root, opening=False):
+        for scan in self._identified(self._walk(root, opening=False)):
             self._loose.setdefault(scan.header.start.date(), []).append(scan)
+        folders = self._day_folders
+        self._listings = DayListings(settings, lambda day: [f"{name}/" for name in folders.get(day, ())])
 
     def forget(self) -> None:
         self._days = {}
@@ -61,13 +66,23 @@ class TreeSource(Source):
 
     def _listed(self, day: date) -> dict[datetime, list[Scan]]:
         if day not in self._days:
-            folders = self._day_folders.get(day, ())
-            filed = [scan for folder in folders for scan in self._search(folder, opening=True)]
+            filed = list(self._identified(self._filed_under(day)))
             self._days[day] = self._by_slot(self._loose.get(day, []) + filed)
         return self._days[day]
 
-    def _search(self, root: str, *, opening: bool) -> Iterator[Scan]:
-        for entry in self._walk(root, opening):
+    def _filed_under(self, day: date) -> Iterator[Entry]:
+        """On S3, one listing gives a day's folder with all that is below it."""
+        folders = self._day_folders.get(day, [])
+        if not self.settings.source.startswith("s3://"):
+            return (entry for folder in folders for entry in self._walk(folder, opening=True))
+        return (
+            Entry(item.url, item.size, item.etag)
+            for item in self._listings.take(day)
+            if "/." not in item.url.removeprefix(self.settings.source)
+        )
+
+    def _identified(self, entries: Iterable[Entry]) -> Iterator[Scan]:
+        for entry in entries:
             try:
                 header = identify(base_name(entry.url)) or _probe(entry, self.settings)
             except ScanError as error:
@@ -79,18 +94,24 @@ class TreeSource(Source):
             elif header:
                 self._others[_describe(header)] += 1
 
-    def _walk(self, root: str, opening: bool) -> Iterator[Entry]:
+    def _walk(self, root: str, *, opening: bool) -> Iterator[Entry]:
         waiting, seen = [root], {root}
         while waiting:
-            folders, files = list_level(waiting.pop(), self.settings)
-            yield from files
-            for folder in sorted(set(folders) - seen):
+            levels, waiting = self._list_levels(waiting), []
+            yield from (file for _, files in levels for file in files)
+            for folder in sorted({folder for folders, _ in levels for folder in folders} - seen):
                 seen.add(folder)
                 if not opening and (match := _DAY_FOLDER.fullmatch(folder)):
                     day = date(int(match[1]), 1, 1) + timedelta(int(match[2]) - 1)
                     self._day_folders.setdefault(day, []).append(folder)
                 else:
                     waiting.append(folder)
+
+    def _list_levels(self, folders: list[str]) -> list[tuple[list[str], list[Entry]]]:
+        if not self.settings.source.startswith("s3://"):
+            return [list_level(folder, self.settings) for folder in folders]
+        with ThreadPoolExecutor(_FOLDERS_AT_ONCE) as pool:
+            return list(pool.map(lambda folder: list_level(folder, self.settings), folders))
 
     def _tier(self, header: Header) -> int:
         """Another satellite serves only where GOES-East has nothing."""
@@ -108,7 +129,8 @@ def _describe(header: Header) -> str:
 
 def _probe(entry: Entry, settings: Settings) -> Header | None:
     return _probe_once(
-        entry, settings.model_dump_json(include={"endpoint_url", "variable", "divided_by_cos"})
+        entry,
+        settings.model_dump_json(include={"endpoint_url", "outage_minutes", "variable", "divided_by_cos"}),
     )
 
 

@@ -1,5 +1,7 @@
+import itertools
 import shutil
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -109,3 +111,21 @@ def test_a_store_and_other_files_inside_the_source_are_passed_over(tmp_path):
 def test_a_box_that_goes_east_cannot_see_is_refused():
     with pytest.raises(InputError, match="does not see"):
         open_source(Settings(bbox="100,10,110,20"))
+
+
+@pytest.mark.parametrize("source", ["noaa", "s3://noaa-goes16/ABI-L2-MCMIPF"])
+def test_days_in_a_row_are_listed_ahead_and_each_once(tmp_path, source):
+    days = [date(2024, 3, number) for number in range(1, 21)]
+    made = scans(tmp_path / "noaa-goes16", days[0], hours=(15, 16))
+    for day, path in itertools.product(days[1:], made.values()):
+        name = str(path).replace("2024/061", f"{day:%Y/%j}").replace("2024061", f"{day:%Y%j}")
+        Path(name).parent.mkdir(parents=True)
+        Path(name).touch()
+    with FlakyS3(tmp_path, latency=0.1) as server:
+        opened = open_source(Settings(bbox=BBOX, source=source, endpoint_url=server.url))
+        server.reset()
+        found = [opened.scans(at(f"{day}T15:00"), LATER) for day in days[:2]]
+        assert server.counts().lists == 2
+        found += [opened.scans(at(f"{day}T15:00"), LATER) for day in days[2:]]
+        assert [[scan.header.start.date() for scan in each] for each in found] == [[day] for day in days]
+        assert server.counts().most_at_once >= 4 and server.counts().lists <= len(days) + 16

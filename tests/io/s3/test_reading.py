@@ -6,51 +6,13 @@ import h5py
 import numpy as np
 import pytest
 
-from sdu_core.base.errors import InputError, ScanError, SourceError
+from sdu_core.base.errors import ScanError, SourceError
 from sdu_core.base.settings import Settings
 from sdu_core.io import s3 as remote
 from sdu_core.io.imagery.read import probe, read_scan
-from tests.flaky_s3 import DEFAULTS, FlakyS3
+from sdu_core.io.imagery.s3_file import S3File
+from tests.io.s3.conftest import WIDE, address, put, through
 from tests.scans import BOX, DAY_BOX, DAY_SCAN, NOON, resave, small_scan
-from tests.support import free_port
-
-WIDE = (-56, -30, -42, -16)
-
-
-@pytest.fixture(scope="module")
-def _server(tmp_path_factory):
-    with FlakyS3(tmp_path_factory.mktemp("buckets")) as server:
-        yield server
-
-
-@pytest.fixture
-def server(_server, monkeypatch):
-    monkeypatch.setattr(remote, "PAUSES", [0.001] * len(remote.PAUSES))
-    monkeypatch.setattr(remote, "_anonymous_works", {})
-    _server.configure(**DEFAULTS)
-    _server.reset()
-    return _server
-
-
-@pytest.fixture(scope="module")
-def scan(_server):
-    """Large enough for a chunk table of two levels."""
-    return small_scan(_server.root / "noaa-goes16", bbox=WIDE, noise=True)
-
-
-def through(server, bbox=BOX):
-    return Settings(bbox=bbox, endpoint_url=server.url)
-
-
-def address(server, path):
-    return f"s3://{path.relative_to(server.root).as_posix()}"
-
-
-def put(server, key, content=b"x"):
-    path = server.root / key
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
-    return f"s3://{key}"
 
 
 def test_the_real_scan_from_moto_has_the_values_of_the_local_file(data, s3):
@@ -120,11 +82,25 @@ def test_an_unreliable_server_changes_nothing(server, scan):
     assert server.counts().faults > 5
 
 
-@pytest.mark.parametrize(("fault", "cause"), [("failing", "503 SlowDown"), ("cutting", "cut short")])
-def test_a_server_that_keeps_failing_is_not_taken_for_damage(server, scan, fault, cause):
-    server.configure(**{fault: 1})
-    with pytest.raises(SourceError, match=cause):
-        read_scan(address(server, scan), through(server))
+def test_a_body_that_breaks_off_is_resumed_where_it_stopped(server, scan):
+    expected = read_scan(address(server, scan), through(server, WIDE)).values
+    needed = server.counts().bytes
+    server.reset()
+    server.configure(cutting=0.5)
+    np.testing.assert_array_equal(read_scan(address(server, scan), through(server, WIDE)).values, expected)
+    assert server.counts().faults > 2 and server.counts().bytes < 1.15 * needed
+
+
+def test_a_server_that_ignores_ranges(server, scan):
+    server.configure(ranges=False)
+    expected = read_scan(str(scan), through(server)).values
+    np.testing.assert_array_equal(read_scan(address(server, scan), through(server)).values, expected)
+
+
+def test_connections_are_used_again(server, scan):
+    for _ in range(5):
+        read_scan(address(server, scan), through(server, WIDE))
+    assert server.counts().connections < server.counts().requests / 3
 
 
 @pytest.mark.parametrize(("kept", "cause"), [(0, "empty"), (500_000, "truncated")])
@@ -143,30 +119,7 @@ def test_an_object_that_was_replaced_since_it_was_listed(server, scan):
 def test_an_object_that_is_replaced_while_it_is_read(server, scan):
     path = server.root / "noaa-goes16" / "changing.nc"
     shutil.copy(scan, path)
-    file = remote.S3File(address(server, path), through(server), None)
+    file = S3File(address(server, path), through(server), None)
     path.write_bytes(scan.read_bytes()[::-1])
     with pytest.raises(SourceError, match="replaced"):
         file.read(1_000_000, 1_000_100)
-
-
-def test_a_closed_port_is_reported():
-    endpoint = f"http://127.0.0.1:{free_port()}"
-    with pytest.raises(SourceError, match=f"cannot reach {endpoint}.*refused"):
-        remote.list_objects("s3://noaa-goes16/", Settings(endpoint_url=endpoint))
-
-
-def test_missing_and_forbidden_places(server, scan):
-    with pytest.raises(InputError, match="bucket nowhere does not exist"):
-        remote.list_objects("s3://nowhere/", through(server))
-    with pytest.raises(ScanError, match="does not exist"):
-        read_scan("s3://noaa-goes16/absent.nc", through(server))
-    server.configure(forbidden=["noaa-goes16"])
-    with pytest.raises(InputError, match="denied"):
-        remote.list_objects("s3://noaa-goes16/", through(server))
-
-
-def test_credentials_are_used_once_a_bucket_asks_for_them(server, scan):
-    server.configure(private=["noaa-goes16"])
-    for _ in range(3):
-        assert remote.list_objects(address(server, scan), through(server))
-    assert server.counts().requests == 4  # one refusal, which is remembered
