@@ -7,7 +7,7 @@ from typing import Any
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 
-from sdu_core.base.errors import SourceError
+from sdu_core.base.errors import SourceDown, SourceError
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline import days, ingest, months, publish
 from sdu_core.pipeline.plan import SlotJob
@@ -16,7 +16,8 @@ from sdu_core.pipeline.slot_batch import SlotBatch, ingest_batch
 
 
 def _source_may_recover(_task: Any, _run: Any, state: State) -> bool:
-    return isinstance(state.data, SourceError)
+    """As when a file is replaced while it is read. An outage has been waited for already."""
+    return isinstance(state.data, SourceError) and not isinstance(state.data, SourceDown)
 
 
 # The store knows what is up to date, so Prefect neither caches nor keeps results.

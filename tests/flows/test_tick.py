@@ -77,7 +77,7 @@ def test_the_day_is_ended_although_the_source_is_down(sdu, prefect, tmp_path):
     scans(tmp_path / "noaa-goes16", "2024-07-15")
     with FlakyS3(tmp_path) as server:
         sdu("tick", "--now", "2024-07-15T20:15Z", "--endpoint-url", server.url, *HOURLY)
-    done = sdu("tick", "--now", "2024-07-15T21:45Z", "--endpoint-url", server.url)
+    done = sdu("tick", "--now", "2024-07-15T21:45Z", "--endpoint-url", server.url, "--outage-minutes", 0)
     assert done.returncode == 1 and "cannot reach" in done.stderr
     assert not is_running(open_day("sdu-data", "2024-07-15"))
     report = json.loads(sdu("status", "--json", "--now", "2024-07-15T21:45Z").stdout)
