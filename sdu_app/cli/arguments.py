@@ -3,7 +3,7 @@
 import os
 import re
 
-_MANY_VALUED = ("--stations", "--estimates", "--places")
+_MANY_VALUED = ("--stations", "--estimates", "--places", "--areas")
 _BOXES = ("--bbox", "--crop")
 _NUMBERS = re.compile(r"[-−+\d.,;]*\d[-−+\d.,;]*")
 

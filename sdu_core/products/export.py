@@ -11,7 +11,7 @@ from sdu_core.base.errors import InputError, optional_import
 from sdu_core.base.grid import STEP
 from sdu_core.io.cptec_binary import write_binary
 from sdu_core.products.colours import SDU_TOP_H, chosen_range, colourise
-from sdu_core.products.point_table import column_name
+from sdu_core.products.point_columns import column_name
 from sdu_core.products.points import RUNNING_VARIABLES
 from sdu_core.products.sheet import SPECS, Sheet
 

@@ -1,45 +1,68 @@
-"""The tables of `sdu point`: a row for each place and day, or each place and month."""
+"""The tables of `sdu point`: a row for each place or area, and each day or month."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
 
+from sdu_core.base.coverage import Coverage, coverage_of
 from sdu_core.base.errors import InputError
-from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.places import Place
-from sdu_core.io.variables import DAILY, Spec
-from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.periods import Period
+from sdu_core.products.areas import area_series, touches
+from sdu_core.products.gap_filling import fill_series, pruned_note
+from sdu_core.products.point_columns import SHOWN, Columns, MonthColumns, day_columns
 from sdu_core.products.points import PointSeries, read_points
+from sdu_core.science.radiation import Angstrom
 from sdu_core.store.span import stored_span
 
-LEADING = ("sdu", "day_length", "image_count", "quality_flag")
-_VARIABLES = (*LEADING, "relative_sdu", "cloudiness", "sdu_uncertainty")
+
+@dataclass(frozen=True)
+class TableChoices:
+    monthly: bool = False
+    areas: bool = False  # the mean over each place's outline, and not the cell of its point
+    fill: bool = False
+    angstrom: Angstrom | None = None  # adds solar radiation
 
 
 @dataclass(frozen=True)
 class PointTable:
     series: PointSeries
     places: Sequence[Place]
-    of_place: Callable[[int], dict[str, Any]]  # a place's columns
+    choices: TableChoices
+    notes: Sequence[str]  # what the user should know, such as the places that were left out
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.of_place(0), *self._constants(0))
+        return tuple(self.of_place(0))
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         """Place by place; None is missing."""
         for place in range(len(self.places)):
-            constants = tuple(self._constants(place).values())
-            for row in zip(*self.of_place(place).values(), strict=True):
-                yield row + constants
+            yield from zip(*self.of_place(place).values(), strict=True)
+
+    def of_place(self, place: int) -> dict[str, list[Any]]:
+        lat, angstrom = self.places[place].lat, self.choices.angstrom
+        columns: Columns
+        if self.choices.monthly:
+            columns = self.months(place, lat, angstrom)
+        else:
+            columns = day_columns(self.series, place, lat, angstrom)
+        constants = self._labels[place] | ({"simulated": "true"} if self.series.simulated else {})
+        count = len(next(iter(columns.leading.values())))
+        return (
+            columns.leading | {name: [value] * count for name, value in constants.items()} | columns.trailing
+        )
+
+    @functools.cached_property
+    def months(self) -> MonthColumns:
+        return MonthColumns(self.series)
 
     @functools.cached_property
     def _labels(self) -> list[dict[str, Any]]:
@@ -52,28 +75,31 @@ class PointTable:
             for place in self.places
         ]
 
-    def _constants(self, place: int) -> dict[str, Any]:
-        return {**self._labels[place], **({"simulated": "true"} if self.series.simulated else {})}
+
+def own_places(settings: Settings) -> list[Place]:
+    """Those that the store was made for; none if it holds a box."""
+    return [Place(place.name, place.lat, place.lon, place.id) for place in settings.holding.places]
 
 
-def column_name(name: str, spec: Spec) -> str:
-    return f"{name}_h" if spec.units == "h" else name
-
-
-def off_grid(grid: Grid, place: Place) -> str:
+def off_grid(held: Coverage | Grid, place: Place) -> str:
     """Why a place has no cell, with the likely slip; empty if it has one."""
+    coverage = held if isinstance(held, Coverage) else coverage_of(held.bbox, (), 0)
     lat, lon = place.lat, place.lon
-    if grid.cell(lat, lon):
+    if coverage.cell(lat, lon):
         return ""
-    west, south, east, north = grid.bbox
+    west, south, east, north = coverage.grid.bbox
     slips = [(lon, lat), (-lat, lon), (lat, -lon), (-lat, -lon), (lat, lon - 360)]
-    meant = next((slip for slip in slips if grid.cell(*slip)), None)
+    meant = next((slip for slip in slips if coverage.cell(*slip)), None)
     name = f"{place.label} at " if place.label else ""
-    return (
-        f"{name}latitude {lat:g}, longitude {lon:g} is outside the store's grid (latitudes {south:g} to "
-        f"{north:g}, longitudes {west:g} to {east:g}). "
-        + (f"Did you mean {meant[0]:g}, {meant[1]:g}?" if meant else "South and west are negative.")
-    )
+    if coverage.is_map:
+        where = (
+            f"outside the store's grid (latitudes {south:g} to {north:g}, longitudes {west:g} to {east:g})"
+        )
+        advice = "South and west are negative."
+    else:
+        where, advice = "not among the store's places", "To add it, give it to a backfill with --places."
+    advice = f"Did you mean {meant[0]:g}, {meant[1]:g}?" if meant else advice
+    return f"{name}latitude {lat:g}, longitude {lon:g} is {where}. {advice}"
 
 
 def point_table(
@@ -85,70 +111,59 @@ def point_table(
     end: date | None = None,
 ) -> PointTable:
     """One place's days. Open ends are the store's first and last day."""
-    return places_table(store, settings, [Place("", lat, lon)], start, end)
+    return places_table(store, settings, [Place("", lat, lon)], start, end, TableChoices())
+
+
+def table_span(store: Store, product: str, start: date | None, end: date | None, *, monthly: bool) -> Period:
+    start, end = stored_span(store, product, start, end)
+    if monthly:
+        return Period(Period.containing(start, "monthly").first, Period.containing(end, "monthly").last)
+    return Period(start, end)
 
 
 def places_table(
     store: Store,
     settings: Settings,
     places: Sequence[Place],
-    start: date | None = None,
-    end: date | None = None,
-    *,
-    monthly: bool = False,
+    start: date | None,
+    end: date | None,
+    choices: TableChoices,
 ) -> PointTable:
-    """The places that lie on the grid, of which there must be one."""
-    grid = settings.grid
-    inside = [place for place in places if grid.cell(place.lat, place.lon)]
+    """The places that the store holds, of which there must be one."""
+    why_not = _not_an_area if choices.areas else off_grid
+    reasons = [why_not(settings.coverage, place) for place in places]
+    inside = [place for place, reason in zip(places, reasons, strict=True) if not reason]
     if not inside:
-        raise InputError(off_grid(grid, places[0]))
-    start, end = stored_span(store, settings.product, start, end)
-    lats, lons = [place.lat for place in inside], [place.lon for place in inside]
-    if monthly:
-        span = Period(Period.containing(start, "monthly").first, Period.containing(end, "monthly").last)
-        series = read_points(store, settings, lats, lons, span.first, span.last)
-        return PointTable(series, inside, functools.partial(_month_columns, _by_month(series, span)))
-    series = read_points(store, settings, lats, lons, start, end, (*_VARIABLES, "status_flag"))
-    return PointTable(series, inside, functools.partial(_day_columns, series))
+        raise InputError(reasons[0])
+    notes = [f"left out: {reason}" for reason in reasons if reason]
+    span = table_span(store, settings.product, start, end, monthly=choices.monthly)
+
+    def read(lat: np.ndarray, lon: np.ndarray) -> PointSeries:
+        variables = ("sdu",) if choices.monthly and not choices.areas else SHOWN
+        series = read_points(store, settings, lat, lon, span.first, span.last, (*variables, "status_flag"))
+        if choices.fill:
+            fill_series(settings, lat, lon, series)
+        return series
+
+    if choices.areas:
+        series, held = area_series([place.outline for place in inside], len(span), read)
+        partial = ((place, share) for place, share in zip(inside, held, strict=True) if share < 0.9995)
+        notes += [
+            f"the store holds only {share:.1%} of {place.label}. The rest is not valid."
+            for place, share in partial
+        ]
+    else:
+        series = read(np.array([place.lat for place in inside]), np.array([place.lon for place in inside]))
+        if any(place.outline is not None for place in inside):
+            notes.append("each area is taken at one point inside it. For its mean, give the file to --areas.")
+    notes += dict.fromkeys(f"{error} It counts as missing." for error in series.damaged)
+    if series.filled is not None:
+        filled = [day for day, marks in zip(series.days, series.filled, strict=True) if marks.any()]
+        notes += filter(None, [pruned_note(settings, filled)])
+    return PointTable(series, inside, choices, notes)
 
 
-def _day_columns(series: PointSeries, place: int) -> dict[str, Any]:
-    columns: dict[str, Any] = {"date": series.days}
-    for name in _VARIABLES:
-        values = series.values[name][:, place]
-        columns[column_name(name, DAILY[name])] = _listed(values, float if DAILY[name].scale else int)
-    columns["sdu_so_far_h"] = _listed(series.so_far[:, place])
-    states = [~series.stored, series.running[:, place], series.final]
-    columns["status"] = np.select(states, ["missing", "running", "final"], "provisional").tolist()
-    columns["reasons"] = _listed(series.values["status_flag"][:, place], _reasons)
-    return columns
-
-
-@functools.cache
-def _reasons(bits: float) -> str | None:
-    return Status(int(bits)).phrase.replace(", ", " | ") or None
-
-
-def _by_month(series: PointSeries, span: Period) -> dict[Period, statistics.Fields]:
-    stored = DAILY["sdu"].pack(series.values["sdu"])
-    days = dict(
-        zip(series.days, (statistics.PackedDay.from_stored(row[None]) for row in stored), strict=True)
-    )
-    shape = (1, stored.shape[1])
-    return {month: statistics.over_days(month, map(days.get, month.days), shape) for month in span.months}
-
-
-def _month_columns(months: dict[Period, statistics.Fields], place: int) -> dict[str, Any]:
-    def column(name: str) -> np.ndarray:
-        return np.array([fields[name][0, place] for fields in months.values()]).round(3)
-
-    return {
-        "month": [str(month) for month in months],
-        "sdu_mean_h": _listed(column("sdu_mean")),
-        "sdu_sum_h": _listed(column("sdu_sum")),
-        "valid_days": _listed(column("valid_days"), int),
-    }
-
-
-def _listed(values: np.ndarray, convert: Callable[[Any], Any] = float) -> list[Any]:
-    return [None if value != value else convert(value) for value in values.tolist()]
+def _not_an_area(coverage: Coverage, place: Place) -> str:
+    if place.outline is None:
+        return f"{place.label} is a point, and not an area. Give points to --places."
+    return "" if touches(coverage, place.outline) else f"the area {off_grid(coverage, place)}"

@@ -32,6 +32,9 @@ class PointSeries:
     final: np.ndarray  # (day)
     simulated: bool = False
     damaged: list[ncfile.DamagedFile] = field(default_factory=list)  # their days count as missing
+    filled: np.ndarray | None = (
+        None  # (day, place): the value is an estimate; None unless filling was asked for
+    )
 
 
 def read_points(

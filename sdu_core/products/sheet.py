@@ -22,7 +22,7 @@ from sdu_core.products.aggregates.builder import Builder
 from sdu_core.products.aggregates.files import VARIABLES, read_header, rule
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.crop import overlap, window
-from sdu_core.products.point_table import LEADING, column_name
+from sdu_core.products.point_columns import LEADING, column_name
 from sdu_core.products.points import unpack
 from sdu_core.store.daily_file import day_info
 from sdu_core.store.span import stored_span
