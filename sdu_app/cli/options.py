@@ -25,6 +25,7 @@ _OPTIONS = {
     "store": ("DIR", "Folder for slots, R_min and products. Default: sdu-data."),
     "product": ("NAME", "Folder of daily files inside the store. Default: daily."),
     "bbox": ("W,S,E,N", "Area. Default: -100,-50,-28.04,21.96."),
+    "places": ("FILE...", "In place of --bbox: keep only what these places need. More can be added later."),
     "cadence": ("MINUTES", "Between slots: 10, 15, 30 (default) or 60."),
     "max_zenith": ("DEGREES", "An image counts below this solar zenith angle. Default: 85."),
     "gain": ("SAT=FACTOR", "Extra gain per satellite, such as GOES-19=0.98."),
@@ -60,7 +61,7 @@ READING = ("bbox", "max_zenith", "gain", "variable", "divided_by_cos")
 METHOD = ("method", "rmin", "edges", "rmin_constant", "rmax", "coefficients", "snow_mask")
 SOURCE = ("source", "endpoint_url", "outage_minutes", "scheduler", "workers")
 UPKEEP = ("publish", "publish_endpoint_url", "grace_days", "keep_slots_months")
-PIPELINE = (*STORE, *SOURCE, *READING, "cadence", "rmin_window", *METHOD, *UPKEEP)
+PIPELINE = (*STORE, *SOURCE, *READING, "places", "cadence", "rmin_window", *METHOD, *UPKEEP)
 LIVE = (*PIPELINE, "lookback_hours", "catchup_days", "stale_hours")
 
 
@@ -72,6 +73,8 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
         @functools.wraps(command)
         def wrapper(**values: Any) -> None:
             typed = {key: values.pop(key) for key in keys}
+            if "places" in typed:
+                typed["places"] = "\n".join(typed["places"] or ()) or None
             command(flags={key: value for key, value in typed.items() if value is not None}, **values)
 
         own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name != "flags"]
@@ -86,6 +89,5 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
 def _parameter(key: str) -> inspect.Parameter:
     placeholder, text = _OPTIONS[key]
     option = typer.Option("--" + key.replace("_", "-"), metavar=placeholder, help=text, show_default=False)
-    return inspect.Parameter(
-        key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, option]
-    )
+    annotation = Annotated[list[str] | None, option] if key == "places" else Annotated[str | None, option]
+    return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -33,6 +33,8 @@ def portable_flags(flags: dict[str, str], settings: Settings) -> dict[str, str]:
     given = {key: value for key, (value, _) in given_settings(flags).items() if key not in SECRETS}
     portable = {key: value for key, value in given.items() if isinstance(value, str)}
     portable |= {key: str(getattr(settings, key)) for key in _PATHS if key in given or key == "store"}
+    if settings.places:
+        portable["places"] = "\n".join(map(str, settings.places))
     if portable.get("coefficients", "none").lower() != "none":
         portable["coefficients"] = _absolute(portable["coefficients"])
     config = _absolute(flags.get("config") or os.environ.get("SDU_CONFIG") or "sdu.toml")

@@ -21,10 +21,10 @@ from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.builder import Builder
 from sdu_core.products.aggregates.files import VARIABLES, read_header, rule
 from sdu_core.products.aggregates.periods import Period
-from sdu_core.products.crop import overlap, window
 from sdu_core.products.point_columns import LEADING, column_name
 from sdu_core.products.points import unpack
 from sdu_core.store.daily_file import day_info
+from sdu_core.store.held_places import need_map
 from sdu_core.store.span import stored_span
 
 SPECS = {**DAILY, **VARIABLES}
@@ -65,11 +65,12 @@ def load_sheet(
     whole_table: bool = False,
 ) -> Sheet:
     """An aggregate that is absent or out of date is computed on the side; the store is only read."""
+    need_map(settings, "an export")
     table, offered = _variables(subject)
     variable = _choose(variable, offered, subject)
     names = list(dict.fromkeys((*table, variable))) if whole_table else [variable]
     grid = _cropped(settings.grid, crop)
-    cells = (0, *window(settings.grid, grid))
+    cells = (0, *settings.grid.window(grid))
     with tempfile.TemporaryDirectory(prefix="sdu-export-") as scratch:
         builder = Builder(store, settings, scratch=Path(scratch))
         with ncfile.Reader(_source(builder, subject)) as file:
@@ -129,7 +130,7 @@ def _choose(typed: str | None, offered: Sequence[str], subject: Aggregate) -> st
 
 
 def _cropped(grid: Grid, crop: Grid | None) -> Grid:
-    shared = overlap(grid, crop or grid)
+    shared = grid.overlap(crop or grid)
     if shared is None:
         raise InputError(f"--crop {crop} lies outside the store's grid, {grid}. Give W,S,E,N within it.")
     return shared

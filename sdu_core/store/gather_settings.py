@@ -1,6 +1,7 @@
 """Gathers the settings. Order of strength: flag, environment, TOML file, the store, the default."""
 
 import difflib
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,11 +12,13 @@ from pydantic import ValidationError
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
+from sdu_core.base.settings.holding import Holding
 from sdu_core.base.settings.run import aws_endpoint
 from sdu_core.base.tomlfile import read_toml
-from sdu_core.store.saved_settings import remembered
+from sdu_core.store.saved_settings import holding_of, remembered
 
-_KEYS = tuple(Settings.model_fields)
+log = logging.getLogger("sdu")
+_KEYS = tuple(key for key in Settings.model_fields if key != "holding")
 _Layer = dict[str, tuple[Any, str]]  # key -> value, and where it was given
 
 
@@ -41,7 +44,26 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
     if "method" in given and "method" in kept and str(given["method"][0]).lower() != kept["method"][0]:
         kept.pop("coefficients", None)  # they were fitted for the other method
         kept.pop("snow_mask", None)
-    return _validate({**kept, **given})
+    settings = _validate({**kept, **given})
+    return _with_holding(settings, given["bbox"][1] if "bbox" in given else None)
+
+
+def _with_holding(settings: Settings, bbox_origin: str | None) -> Settings:
+    """Add the store's margin and places, and those of `--places`."""
+    held = holding_of(settings.paths) or Holding()
+    if bbox_origin and held.patches:
+        raise InputError(
+            f"{settings.store} holds places, not a map: leave out {bbox_origin}, or use a new --store."
+        )
+    if bbox_origin and settings.places:
+        raise InputError(f"{bbox_origin} and --places both say what the store holds. Leave one of them out.")
+    settings = settings.model_copy(update={"holding": held})
+    if not settings.places:
+        return settings
+    from sdu_core.io.places import read_places  # brings pandas with it
+    from sdu_core.store.held_places import holding_also
+
+    return holding_also(settings, read_places(settings.places, log.warning))
 
 
 def given_settings(flags: Mapping[str, Any]) -> _Layer:

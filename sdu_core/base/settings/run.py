@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import (
     BeforeValidator,
@@ -31,6 +31,7 @@ class RunSettings(Part):
     store: LocalPath = Path("sdu-data")
     product: str = "daily"
 
+    places: tuple[LocalPath, ...] = ()  # files of places, which the store then holds too
     source: Annotated[str, BeforeValidator(usable_path)] = "noaa"
     endpoint_url: str | None = None
     outage_minutes: float = Field(12, ge=0, le=10_080)
@@ -51,6 +52,11 @@ class RunSettings(Part):
     def paths(self) -> Store:
         """Where each file of the store lives."""
         return Store(self.store)
+
+    @field_validator("places", mode="before")
+    @classmethod
+    def _one_path_a_line(cls, value: Any) -> Any:
+        return value.splitlines() if isinstance(value, str) else [value] if isinstance(value, Path) else value
 
     @field_validator("product")
     @classmethod

@@ -15,6 +15,7 @@ from sdu_core.evaluation.validation.observations import places
 from sdu_core.evaluation.validation.pairing import Pairs
 from sdu_core.products.quicklook import write_quicklook
 from sdu_core.store.daily_file import day_info
+from sdu_core.store.held_places import need_map
 
 
 def merge_days(
@@ -29,6 +30,7 @@ def merge_days(
     """Write each day as the product `into`, and return the leave-one-out scores of all days together."""
     product, left_out = pairs.products[0], []
     if source := product.settings:
+        need_map(source, "a merge")
         check_target(source, into)
     else:
         notify("with --estimates there are scores only. A merged grid needs a product of the store.")
