@@ -8,8 +8,10 @@ from prefect import flow
 from flows.frame import running
 from flows.month import process_month, process_months
 from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
+from sdu_core.base.settings import Settings
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import is_due
+from sdu_core.pipeline.early_failure import failure_recorded
 from sdu_core.pipeline.live import Cycle
 from sdu_core.pipeline.preflight import check_days, check_run
 from sdu_core.pipeline.run import subject_of
@@ -49,7 +51,11 @@ def _process(kind: str, start: date, end: date, flags: Flags, force: bool, fetch
 @flow(name="sdu-tick", persist_result=False)
 def tick_flow(flags: Flags = None, now: datetime | None = None) -> RunSummary:
     """One near-real-time cycle. A cycle that finds another running waits for it."""
-    settings = load_settings(flags or {})
+    with failure_recorded("tick", flags or {}):
+        return _cycle(load_settings(flags or {}), now)
+
+
+def _cycle(settings: Settings, now: datetime | None) -> RunSummary:
     check_run(settings)
     with lock(settings.paths, "tick"):
         now = now or utc_now()

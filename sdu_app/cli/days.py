@@ -7,6 +7,7 @@ from datetime import date
 from sdu_app.cli.engine import ready_to_run
 from sdu_app.cli.options import Flags
 from sdu_app.cli.progress import progress_bar, say, summary_of
+from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_between, utc_now
 from sdu_core.base.settings import PRODUCT_KEYS, Settings
 from sdu_core.io.sources import open_source
@@ -15,7 +16,7 @@ from sdu_core.pipeline.processes import processes_worth_starting
 from sdu_core.pipeline.second_look import take_second_look
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.pipeline.up_to_date import finish_if_up_to_date
-from sdu_core.store.saved_settings import forget_if_empty, remembered
+from sdu_core.store.saved_settings import change_source, forget_if_empty, remembered, source_has_moved
 
 
 def process_days(
@@ -30,6 +31,7 @@ def process_days(
     take_second_look(settings, days)
     check_images(settings, source, days, now)
     kept = remembered(store.product_marker(settings.product))
+    usual_source = remembered(store.marker).get("source", settings.source)
     summary = (
         None if force else finish_if_up_to_date("backfill" if end else "run", settings, source, days, now)
     )
@@ -55,11 +57,24 @@ def process_days(
         and kept != settings.pick(PRODUCT_KEYS)
         and (old := sorted({*store.days(settings.product)} - {*days}))
     ):
-        say(
-            f"note: other days of {settings.product} keep its earlier settings. To redo them: "
-            f"sdu backfill {old[0]} {old[-1]} --product {settings.product}"
-        )
+        redo = suggest(settings, "backfill", old[0], old[-1], "--no-fetch")
+        say(f"note: other days of {settings.product} keep its earlier settings. To redo them: `{redo}`")
+    if fetch:
+        _tell_of_source(settings, usual_source)
     return summary
+
+
+def _tell_of_source(settings: Settings, usual: str) -> None:
+    """After a run with another source than the store's, say which one the next run will use."""
+    if settings.source == usual:
+        return
+    if source_has_moved(settings):  # a run with nothing to do has left the store as it was
+        change_source(settings, ("source",))
+    if remembered(settings.paths.marker).get("source") == settings.source:
+        say(f"note: {usual} is gone, so the store now remembers {settings.source} as its source.")
+    else:
+        change = suggest(settings.paths, "settings", "--source", settings.source)
+        say(f"note: later runs go back to the store's own source, {usual}. To change that: `{change}`")
 
 
 @contextlib.contextmanager

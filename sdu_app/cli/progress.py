@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from sdu_app.cli.first_word import has_spoken
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.pipeline.run import Run, watcher
-from sdu_core.pipeline.summary import RunSummary, Unfinished, describe_day, shortened
+from sdu_core.pipeline.summary import RunSummary, Unfinished, counted_as, describe_day, shortened
 
 _LOG_EVERY_S = 30
 
@@ -68,7 +68,7 @@ def print_summary(summary: RunSummary, *outcomes: str) -> None:
     for line in summary.problems():
         say(f"warning: {line}")
     results = [summary.days[day] for day in sorted(summary.days)]
-    for line in shortened([describe_day(result) for result in results if result.outcome in outcomes]):
+    for line in shortened([describe_day(result) for result in results if counted_as(result) in outcomes]):
         say(line)
     advice = [result.message for result in results if result.outcome == "written" and result.message]
     if advice:

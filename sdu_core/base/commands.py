@@ -40,6 +40,13 @@ def suggest(where: BaseModel | Store | None, *words: object, product: str | None
     flags = {"store": str(store.root.absolute())}
     if typed[0] in _MAKING_DAYS and product:
         product = _marker(store.product_marker(product)).get("merged_from") or product
+    if (
+        typed[0] == "backfill"
+        and "--no-fetch" not in typed
+        and "--fetch" not in typed
+        and _is_secondary(store, product)
+    ):
+        typed.append("--fetch")
     if product and (product != _DEFAULT_PRODUCT or _another_product_may_be_set()):
         flags["product"] = product
     if typed[0] in _MAKING_DAYS and settings is not None:
@@ -69,6 +76,11 @@ def _program() -> list[str]:
     if not script.exists():
         return ["sdu"] if on_path else [sys.executable, "-m", "sdu_app"]
     return ["sdu"] if on_path and script.samefile(on_path) else [str(script)]
+
+
+def _is_secondary(store: Store, product: str | None) -> bool:
+    """A backfill of such a product works from stored slots alone, unless it is told to fetch."""
+    return product not in (None, _DEFAULT_PRODUCT, _marker(store.marker).get("first_product", product))
 
 
 def _another_product_may_be_set() -> bool:

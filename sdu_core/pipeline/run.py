@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import SduError
+from sdu_core.base.faults import explain
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.sources.base import Source
@@ -66,8 +67,7 @@ class Run:
     @property
     def seconds_left(self) -> float | None:
         """At the pace of the days that needed work; None until there is one."""
-        counts = self.summary.counts
-        worked = self.done - counts["skipped"] - counts["missing"] - counts["kept"]
+        worked = self.done - self.summary.untouched
         elapsed = (utc_now() - self.started).total_seconds()
         return max(self.total - self.done, 0) * elapsed / worked if worked > 0.05 else None
 
@@ -107,7 +107,10 @@ class Run:
             self._save("completed")
         else:
             with contextlib.suppress(SduError):  # a full disk must not hide the first error
-                self._save("failed" if isinstance(error, Exception) else "interrupted", str(error))
+                if isinstance(error, Exception):
+                    self._save("failed", explain(error))
+                else:
+                    self._save("interrupted", str(error))
 
     def _save(self, status: str, error: str = "") -> None:
         self._saved_at, left = time.monotonic(), self.seconds_left
@@ -117,6 +120,7 @@ class Run:
             "kind": self.kind,
             "subject": self.subject,
             "product": self.settings.product,
+            "source": self.settings.source if self.source else None,
             "now": iso(self.now),
             "status": status,
             "error": error or None,

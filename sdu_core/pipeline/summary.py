@@ -5,9 +5,13 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import get_args
 
+from sdu_core.base.commands import suggest
+from sdu_core.base.dates import month_of
 from sdu_core.base.errors import SduError
 from sdu_core.base.flags import INVALIDATING
+from sdu_core.base.settings import Settings
 from sdu_core.pipeline.days import DayReport, Outcome
+from sdu_core.store.inventory import is_pruned
 
 _MOST_LISTED = 10
 
@@ -28,8 +32,13 @@ class RunSummary:
 
     @property
     def counts(self) -> dict[str, int]:
-        found = Counter(result.outcome for result in list(self.days.values()))  # other threads add
+        found = Counter(counted_as(result) for result in list(self.days.values()))  # other threads add
         return {name: found[name] for name in get_args(Outcome)}
+
+    @property
+    def untouched(self) -> int:
+        """The days that needed no work."""
+        return sum(result.outcome in ("skipped", "missing", "kept") for result in list(self.days.values()))
 
     @property
     def failed(self) -> list[date]:
@@ -68,6 +77,33 @@ class Unfinished(SduError):
         first, *others = self.summary.failed
         more = f" and {len(others)} more" if others else ""
         return f"{first}{more} failed: {self.summary.days[first].message}"
+
+
+def counted_as(result: DayReport) -> Outcome:
+    """A day without a valid cell is invalid, whether this run wrote it or found it so."""
+    info = result.info
+    if result.outcome == "skipped" and info and info.day_over and not info.valid_cells:
+        return "invalid"
+    return result.outcome
+
+
+def what_would_help(summary: RunSummary, settings: Settings, *, fetched: bool) -> str:
+    """Advice on the invalid days of a run, which the same run again would not change."""
+    invalid = [result for result in summary.stored if result.info and not result.info.valid_cells]
+    if not (invalid := [result for result in invalid if result.info and result.info.day_over]):
+        return "Run again later."
+    days = ("backfill", invalid[0].day, invalid[-1].day, "--fetch")
+    if not fetched:
+        return f"Only stored slots were used. To fetch the missing ones: `{suggest(settings, *days)}`"
+    if is_pruned(settings.paths, month_of(invalid[0].day)):
+        return f"The month's slots were pruned. To fetch them again: `{suggest(settings, *days, '--force')}`"
+    advice = (
+        f"The source, {settings.source}, has no more usable images, so running again changes nothing. "
+        "Add the missing images there, or give another --source that has them."
+    )
+    if any(result.damaged for result in invalid):
+        advice += f" To try the rejected scans again: `{suggest(settings, *days, '--force')}`"
+    return advice
 
 
 def describe_day(result: DayReport) -> str:

@@ -142,7 +142,7 @@ def test_new_settings_are_kept_only_if_usable_and_name_the_days_left_behind(sdu,
         assert backfill("--method", "cloud-type", option).returncode == 2
     assert stamps("sdu-data", "*/product.json") == before
     done = sdu("run", DAYS[0], "--method", "cptec", "--force", "--no-fetch")
-    assert f"sdu backfill {DAYS[1]} {DAYS[2]} --product daily" in done.stderr
+    assert f"sdu backfill {DAYS[1]} {DAYS[2]} --no-fetch --store " in done.stderr
     assert "Add --fetch" in backfill("--product", "other", "--dry-run").stderr
 
 

@@ -41,7 +41,10 @@ def test_real_goes13_day_matches_values_computed_apart(sdu, prefect, data, tmp_p
     assert day.sdu.isnull().all() and (day.quality_flag == 0).all() and (day.status_flag & bit).all()
 
     others = sdu("backfill", "2015-02-09", "2015-02-17")
-    assert "0 written, 2 skipped, 4 invalid, 0 failed, 3 without images" in others.stderr
+    assert "0 written, 1 skipped, 5 invalid, 0 failed, 3 without images" in others.stderr
+    again = sdu("backfill", "2015-02-09", "2015-02-17").stderr
+    assert "1 skipped, 5 invalid" in again and "2015-02-12: no valid cell (gap before sunset" in again
+    assert "goes13, has no more usable images, so running again changes nothing" in again
 
 
 def test_status_tells_of_a_damaged_file_that_belongs_to_no_slot(sdu, prefect, tmp_path):

@@ -21,7 +21,7 @@ def command(
     from sdu_app.cli.progress import print_summary, say
     from sdu_core.base.errors import SduError
     from sdu_core.pipeline.estimate import estimate
-    from sdu_core.pipeline.summary import Unfinished
+    from sdu_core.pipeline.summary import Unfinished, what_would_help
     from sdu_core.products.aggregates.periods import parse_range
     from sdu_core.store.gather_settings import load_settings
     from sdu_core.store.saved_settings import first_product
@@ -45,6 +45,7 @@ def command(
     if summary.failed:
         raise Unfinished(summary)
     if not any(result.info and result.info.valid_cells for result in summary.stored):
-        raise SduError(
-            f"no day from {first} to {last} has a valid cell. Add the missing images and run again."
-        )
+        advice = what_would_help(summary, settings, fetched=fetch)
+        raise SduError(f"no day from {first} to {last} has a valid cell. {advice}")
+    if summary.counts["invalid"]:
+        say(f"note: invalid days lack images. {what_would_help(summary, settings, fetched=fetch)}")

@@ -17,7 +17,7 @@ def command(
     from sdu_app.cli.progress import print_summary, say
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
-    from sdu_core.pipeline.summary import Unfinished, reasons
+    from sdu_core.pipeline.summary import Unfinished, reasons, what_would_help
     from sdu_core.store.gather_settings import load_settings
 
     day, settings = parse_day(date), load_settings(flags)
@@ -30,5 +30,5 @@ def command(
     if summary.failed:
         raise Unfinished(summary)
     if result.info and not result.info.valid_cells:
-        advice = "Add the missing images and run again" if result.info.day_over else "Run again later"
-        raise SduError(f"{day} is invalid in every cell: {reasons(result)}. {advice}.")
+        advice = what_would_help(summary, settings, fetched=fetch is not False)
+        raise SduError(f"{day} is invalid in every cell: {reasons(result)}. {advice}")
