@@ -32,7 +32,7 @@ _OPTIONS = {
     "rmin_window": ("FROM,TO", "Hours UTC for the monthly R_min. Default: 14,16 or local noon ± 1."),
     "variable": ("NAME", "The variable to read from CF NetCDF imagery."),
     "divided_by_cos": ("yes|no", "Whether that variable is already divided by cos(zenith)."),
-    "method": ("NAME", "beam (default), cptec, heliosat, kandirmaz, shamim, zhu or cloud-type."),
+    "method": ("NAME", "ray (default), beam, cptec, heliosat, kandirmaz, shamim, zhu or cloud-type."),
     "rmin": ("MODE", "Clear-sky reflectance: diurnal (default), monthly or constant."),
     "edges": ("MODE", "The day's two ends: hold (default), zero or legacy."),
     "rmin_constant": ("R", "The constant R_min. Default: 0.09."),

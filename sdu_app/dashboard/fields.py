@@ -20,13 +20,18 @@ from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.sheet import load_sheet
-from sdu_core.store.daily_file import day_info
+from sdu_core.store.daily_file import day_info, uncertainty_kind_of
 from sdu_core.store.inventory import expected_slots
 from sdu_core.store.rmin_file import read_rmin
 from sdu_core.store.rmin_info import rmin_info, rmin_path
 from sdu_core.store.slots import SlotReader, slot_info
 
 NO_VALUE = -32768
+_UNCERTAINTY_WORDS = {
+    "total": "total standard error",
+    "sampling": "sampling error only",
+    "kriging": "kriging error",
+}
 _KEPT = 8
 _fields: dict[str, np.ndarray] = {}  # by stamp, oldest first
 _reading = threading.Lock()  # so that many clients cause one reading, and memory stays bounded
@@ -109,6 +114,8 @@ def _daily(view: View, layer: Layer, day: date) -> FieldSource:
             "final" if info.final else "provisional" if info.day_over else "day not over: values so far"
         )
         notes = [ripeness, *["simulated"] * info.simulated]
+    if layer.variable == "sdu_uncertainty" and (kind := uncertainty_kind_of(path)):
+        notes.append(_UNCERTAINTY_WORDS[kind])
     return FieldSource(layer, _long(day), [path], read, notes, Period(day, day))
 
 

@@ -103,6 +103,7 @@ def daily_columns(days: xr.Dataset) -> dict[str, np.ndarray]:
         "cloudiness": days["cloudiness"].to_numpy().round(3),
         "sdu_uncertainty_h": days["sdu_uncertainty"].to_numpy().round(2),
         "reasons": np.array([Status(int(bits)).phrase.replace(", ", " | ") for bits in days["status_flag"]]),
+        "uncertainty_kind": np.full(days.sizes["time"], days["sdu_uncertainty"].attrs["uncertainty_kind"]),
     }
 
 

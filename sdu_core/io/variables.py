@@ -1,7 +1,7 @@
 """One table of every gridded variable: its CF attributes and how it is packed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from sdu_core.base.flags import QUALITY_MEANINGS, Status
 from sdu_core.base.packing import TILE
 from sdu_core.io.ncfile import Variable
+from sdu_core.science.methods import METHODS
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,10 @@ DAILY = {
         "duration_of_sunshine standard_error",
         scale=0.01,
         content=_QUALITY,
-        extra={"comment": "From the number of images and their gaps. It leaves out the method's own error"},
+        extra={
+            "uncertainty_kind": "sampling",
+            "comment": "From the number of images and their gaps. It leaves out the method's own error",
+        },
     ),
     "day_length": Spec("time from sunrise to sunset", "h", scale=0.001, content="auxiliaryInformation"),
     "relative_sdu": Spec("sunshine duration divided by day length", "1", scale=0.001),
@@ -100,6 +104,34 @@ DAILY = {
         },
     ),
 }
+
+
+def _uncertainty(kind: str, long_name: str, comment: str) -> Spec:
+    extra = {"uncertainty_kind": kind, "comment": comment}
+    return replace(DAILY["sdu_uncertainty"], long_name=long_name, extra=extra)
+
+
+# What `sdu_uncertainty` can stand for. The variables of a daily file are the same in each case.
+UNCERTAINTIES = {
+    "sampling": DAILY["sdu_uncertainty"],
+    "total": _uncertainty(
+        "total",
+        "total standard error of sunshine duration",
+        "The method's own error, which is largest under broken cloud, and that due to sampling",
+    ),
+    "kriging": _uncertainty(
+        "kriging",
+        "standard error of merged sunshine duration",
+        "Kriging error: the expected difference from a station that stood in the cell",
+    ),
+}
+
+
+def daily_specs(method: str) -> dict[str, Spec]:
+    """`DAILY` as a method fills it."""
+    has_own_error = method in METHODS and METHODS[method].error
+    return DAILY | {"sdu_uncertainty": UNCERTAINTIES["total" if has_own_error else "sampling"]}
+
 
 IMAGE = {
     "reflectance": Spec("visible reflectance", "1", "toa_bidirectional_reflectance", scale=0.0001),

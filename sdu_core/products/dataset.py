@@ -12,10 +12,10 @@ from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.io import cf, ncfile
-from sdu_core.io.variables import DAILY
+from sdu_core.io.variables import DAILY, UNCERTAINTIES
 from sdu_core.products.aggregates.files import read_header
 from sdu_core.products.points import RUNNING_VARIABLES
-from sdu_core.store.daily_file import DAILY_TILE
+from sdu_core.store.daily_file import DAILY_TILE, uncertainty_kind_of
 
 _CHUNKS = (8, 4 * DAILY_TILE, 4 * DAILY_TILE)
 _WITHOUT_FILE = {"image_count": 0, "quality_flag": 0, "status_flag": int(Status.TOO_FEW_IMAGES)}
@@ -25,7 +25,9 @@ def open_days(store: Store, product: str, grid: Grid, start: date, end: date) ->
     """Every date from `start` to `end`, of which at least one is stored."""
     days = days_between(start, end)
     variables = {}
-    for name, spec in DAILY.items():
+    last = store.daily(product, next(store.days(product, start, end, newest_first=True)))
+    uncertainty = UNCERTAINTIES[uncertainty_kind_of(last) or "sampling"]
+    for name, spec in (DAILY | {"sdu_uncertainty": uncertainty}).items():
         source = _Days(store, product, name, start, (len(days), *grid.shape))
         meta = np.empty((0, 0, 0), source.dtype)
         # A fresh name each time, since the files may have changed under the same paths.
@@ -36,7 +38,7 @@ def open_days(store: Store, product: str, grid: Grid, start: date, end: date) ->
         if "bnds" not in variable.dims:
             attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
             coords[name] = xr.Variable(variable.dims, variable.data, attrs)
-    newest = read_header(store.daily(product, next(store.days(product, start, end, newest_first=True))))
+    newest = read_header(last)
     simulated = "true" if newest and newest.simulated else "false"
     return xr.Dataset(variables, coords, {"title": "Daily sunshine duration", "simulated": simulated})
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sdu_core.base.packing import TILE
-from sdu_core.io.variables import DAILY
+from sdu_core.io.variables import DAILY, daily_specs
 from sdu_core.products.day_inputs import CELLS, as_day
 from sdu_core.science.methods.recipe import Recipe
 
@@ -36,7 +36,8 @@ def sunshine(inputs: xr.Dataset, recipe: Recipe) -> xr.Dataset:
     else:
         daily = work(inputs)
     coords = {name: inputs[name].to_numpy() for name in ("lat", "lon")}
-    return xr.Dataset({name: (("lat", "lon"), daily[name].data, DAILY[name].attrs) for name in DAILY}, coords)
+    specs = daily_specs(recipe.method.name)
+    return xr.Dataset({name: (("lat", "lon"), daily[name].data, specs[name].attrs) for name in DAILY}, coords)
 
 
 def block_sizes(size: int, step: int) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import Settings
 from sdu_core.io.chosen_method import check_quantity, check_settings
-from sdu_core.io.variables import DAILY
+from sdu_core.io.variables import daily_specs
 from sdu_core.products.day_blocks import BLOCK, DTYPES, block_sizes, sunshine
 from sdu_core.products.day_inputs import CELLS
 from sdu_core.products.image_record import Record
@@ -53,7 +53,10 @@ def daily_from_arrays(
         for name, field in sunshine(inputs, record.recipe).compute().data_vars.items():
             days[str(name)][index] = field.to_numpy()
     dataset = xr.Dataset(
-        {name: (("time", "lat", "lon"), days[name], spec.attrs) for name, spec in DAILY.items()},
+        {
+            name: (("time", "lat", "lon"), days[name], spec.attrs)
+            for name, spec in daily_specs(settings.method).items()
+        },
         {"time": np.array(dates, "datetime64[ns]"), "lat": record.lat, "lon": record.lon},
         {"method": settings.method, "rmin": settings.rmin, "edges": settings.edges, **record.recipe.attrs},
     )

@@ -18,7 +18,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
 from sdu_core.io import cf, ncfile
-from sdu_core.io.variables import DAILY
+from sdu_core.io.variables import DAILY, UNCERTAINTIES, Spec, daily_specs
 from sdu_core.store.slots import SlotInfo
 
 DAILY_TILE = 150  # small, so that a point's series reads little
@@ -60,7 +60,9 @@ def write_daily(
     arrays = {name: np.asarray(fields[name]) for name in DAILY}
     grid, start = settings.grid, start_of(day)
     end = start + timedelta(days=1)
-    variables = cf.time_variables(start, end) | _cells(settings.coverage, arrays)
+    variables = cf.time_variables(start, end) | _cells(
+        settings.coverage, arrays, daily_specs(settings.method)
+    )
     satellites = ", ".join(sorted({name for slot in slots for name in slot.satellites}))
     described = cf.global_attrs(
         grid,
@@ -93,15 +95,17 @@ def write_daily(
     return path
 
 
-def _cells(coverage: Coverage, arrays: Mapping[str, np.ndarray]) -> dict[str, ncfile.Variable]:
+def _cells(
+    coverage: Coverage, arrays: Mapping[str, np.ndarray], specs: Mapping[str, Spec]
+) -> dict[str, ncfile.Variable]:
     """The coordinates and the variables: on (time, lat, lon) for a map, and on (time, cell) for places."""
     if coverage.is_map:
         dims = ("time", "lat", "lon")
-        values = {name: spec.variable(arrays[name][None], dims, DAILY_TILE) for name, spec in DAILY.items()}
+        values = {name: spec.variable(arrays[name][None], dims, DAILY_TILE) for name, spec in specs.items()}
         return cf.grid_variables(coverage.grid) | values
     return cf.cell_variables(coverage) | {
         name: replace(spec.variable(arrays[name][None], ("time", "cell"), coordinates="lat lon"), chunks=None)
-        for name, spec in DAILY.items()
+        for name, spec in specs.items()
     }
 
 
@@ -149,3 +153,21 @@ def day_info(store: Store, product: str, day: date) -> DayInfo | None:
 def is_damaged(store: Store, product: str, day: date) -> bool:
     """In this order, so that a file that appears meanwhile is not taken for an unreadable one."""
     return store.daily(product, day).exists() and day_info(store, product, day) is None
+
+
+def uncertainty_kind(file: ncfile.Reader) -> str:
+    """What a daily file's `sdu_uncertainty` stands for, as a key of `UNCERTAINTIES`.
+
+    It goes by the long name, because that is all that the first release's files have.
+    """
+    name = file.attr("long_name", "sdu_uncertainty")
+    return next((kind for kind, spec in UNCERTAINTIES.items() if spec.long_name == name), "sampling")
+
+
+def uncertainty_kind_of(path: Path) -> str | None:
+    """The same by a file's path; None if it is absent or unreadable."""
+    try:
+        with ncfile.Reader(path) as file:
+            return uncertainty_kind(file)
+    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile):
+        return None

@@ -41,11 +41,26 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
         for key, value in remembered(marker).items()
         if key in _KEYS
     }
+    if "coefficients" in given and "method" in kept and "method" not in given:
+        given |= _method_of_file(given["coefficients"], kept)
     if "method" in given and "method" in kept and str(given["method"][0]).lower() != kept["method"][0]:
         kept.pop("coefficients", None)  # they were fitted for the other method
         kept.pop("snow_mask", None)
     settings = _validate({**kept, **given})
     return _with_holding(settings, given["bbox"][1] if "bbox" in given else None)
+
+
+def _method_of_file(file: tuple[Any, str], kept: _Layer) -> _Layer:
+    """The method that a file of coefficients chooses in place of a product's own, if it does.
+
+    A file that names none is `beam`'s, whose coefficients `ray` would take for its own. The other methods
+    have always accepted such a file.
+    """
+    chosen = _validate({"coefficients": file})
+    is_new = chosen.coefficients not in ({}, kept.get("coefficients", [None])[0])
+    if is_new and (chosen.coefficients_method or kept["method"][0] == "ray"):
+        return {"method": (chosen.method, file[1])}
+    return {}
 
 
 def _with_holding(settings: Settings, bbox_origin: str | None) -> Settings:

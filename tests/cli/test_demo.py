@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from sdu_core.base.settings import DEFAULT_METHOD
 from tests.archive import open_day
 from tests.stores import make_store
 from tests.support import ROOT, need, run_sdu
@@ -21,7 +22,7 @@ def test_the_demo_runs_on_the_temporary_server_and_leaves_a_store_to_explore(sdu
     for label in ("grid", "picture"):
         assert (tmp_path / re.search(rf"{label}: +(.+)", done.stdout)[1]).is_file()
     day = open_day(tmp_path / "sdu-demo", "2025-08-02")
-    assert (day.simulated, day.method) == ("true", "beam")
+    assert (day.simulated, day.method) == ("true", DEFAULT_METHOD)
 
     options = shlex.split(re.search(r"dashboard: sdu dashboard (.+)", done.stdout)[1])
     report = json.loads(sdu("status", "--json", *options).stdout)

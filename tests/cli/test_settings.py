@@ -7,6 +7,7 @@ from datetime import timedelta
 import pytest
 
 from sdu_core.base.dates import utc_now
+from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.records import save_record
 from sdu_core.store.saved_settings import first_product, remember
@@ -26,7 +27,7 @@ def remembered_source(store):
 
 def test_the_command_shows_and_changes_the_source_and_nothing_else(sdu, store, tmp_path):
     before = sdu("settings").stdout
-    assert str(tmp_path / "old") in before and "-48,-16,-47.6,-15.6" in before and "beam" in before
+    assert str(tmp_path / "old") in before and "-48,-16,-47.6,-15.6" in before and DEFAULT_METHOD in before
     assert sdu("settings", "--source", "new").stdout == before.replace("/old", "/new")
     assert (remembered_source(store), first_product(store)) == (str(tmp_path / "new"), "daily")
 

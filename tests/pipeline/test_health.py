@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.store.rejected_scans import Rejection, SlotNote, write_note
 from tests.archive import BBOX, at
 from tests.stores import make_store, put_day, put_slot
@@ -80,7 +81,7 @@ def test_an_absent_store_is_empty_and_is_not_created(status, tmp_path):
 
 def test_the_store_speaks_for_itself_whatever_is_set(settings, status, sdu, monkeypatch):
     monkeypatch.setenv("SDU_METHOD", "cptec")
-    assert status("2024-07-16T09:00Z")["method"] == "beam"
+    assert status("2024-07-16T09:00Z")["method"] == DEFAULT_METHOD
     assert "has no product nope" in sdu("status", "--product", "nope").stderr
     monkeypatch.setenv("SDU_CADENCE", "10")
     assert "made with cadence 60, not 10" in sdu("status").stderr

@@ -11,6 +11,7 @@ import xarray as xr
 from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import unpack
+from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.variables import DAILY
 from sdu_core.products import image_spool
@@ -32,7 +33,7 @@ DAY = date(2024, 7, 3)
 @pytest.fixture(scope="module")
 def cloudy(tmp_path_factory):
     """Settings, and the slots of four days, the last of which is `DAY`'s successor."""
-    settings = make_store(tmp_path_factory.mktemp("store"))
+    settings = make_store(tmp_path_factory.mktemp("store"), method="beam")  # its blocks can be tiny
     days = [put_sky(settings, DAY + timedelta(shift), random_sky(settings)) for shift in (-2, -1, 0, 1)]
     update_rmin(settings.paths, settings, DAY, closed=True)
     return settings, days
@@ -154,5 +155,13 @@ def test_a_damaged_slot_is_named(tmp_path):
 def test_images_of_another_quantity_are_refused(tmp_path):
     settings = make_store(tmp_path)
     slot = put_slot(settings, datetime(2024, 7, 3, 15, tzinfo=UTC), 1, quantity="cloud_class")
-    with pytest.raises(InputError, match="cloud class, which the method beam cannot use"):
+    with pytest.raises(InputError, match=f"cloud class, which the method {DEFAULT_METHOD} cannot use"):
         run_day(settings, DAY, [slot])
+
+
+def test_the_ray_reaches_across_blocks_without_changing_a_bit(tmp_path):
+    settings = make_store(tmp_path, method="ray", rmin="constant", bbox=(-49, -17, -47, -15.5))
+    slots = put_sky(settings, DAY, random_sky(settings))
+    whole = run_day(settings, DAY, slots).fields
+    assert whole["sdu"].std() > 0.2
+    assert_same(run_day(settings, DAY, slots, block=(13, 17)).fields, whole)

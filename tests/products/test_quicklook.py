@@ -8,6 +8,7 @@ from PIL import Image
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
+from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.products.colours import NO_DATA, chosen_range, colormap, colourise, hex_stops, ramp
 from sdu_core.products.map_picture import write_map
 from sdu_core.products.quicklook import write_quicklook
@@ -53,7 +54,10 @@ def test_north_is_up_and_no_sun_differs_from_no_data(tmp_path):
 def test_the_heading_tells_the_state_of_the_day(tmp_path):
     text = draw(tmp_path, 8.5, final=False, status=int(Status.DAY_NOT_OVER)).text
     assert text["Title"] == "Sunshine duration, 2024-07-15"
-    assert text["Description"] == "method beam · provisional · mean 8.5 h · day not over · simulated"
+    assert (
+        text["Description"]
+        == f"method {DEFAULT_METHOD} · provisional · mean 8.5 h · day not over · simulated"
+    )
     assert (
         draw(tmp_path, np.nan).text["Description"]
         == "method beam · final · no valid cell: too few images · simulated"

@@ -82,3 +82,30 @@ def test_a_store_of_a_later_format_is_refused(tmp_path):
 def test_the_defaults_can_be_given_by_name():
     settings = load_settings({"keep_slots_months": "All", "publish": "none", "snow_mask": "none"})
     assert settings == load_settings({})
+
+
+@pytest.mark.parametrize(
+    ("product", "named", "flags", "expected"),
+    [
+        (None, None, {}, "beam"),
+        (None, "Zhu", {}, "zhu"),
+        (None, None, {"method": "ray"}, "ray"),
+        ("ray", None, {}, "beam"),
+        ("beam", "ray", {}, "ray"),
+        ("cptec", None, {}, "cptec"),
+    ],
+)
+def test_without_a_method_a_file_of_coefficients_chooses_its_own(tmp_path, product, named, flags, expected):
+    if product:
+        make_store("sdu-data", method=product)
+        assert load_settings({}).method == product
+    (tmp_path / "fit.toml").write_text(
+        f'Method = "{named}"\n' * bool(named) + "[coefficients]\nscale = 0.9\n"
+    )
+    assert load_settings({"coefficients": "fit.toml", **flags}).method == expected
+
+
+def test_a_product_keeps_the_method_that_its_unnamed_coefficients_were_given_with(tmp_path):
+    (tmp_path / "fit.toml").write_text("[coefficients]\nopaque = 0.3\n")
+    make_store("sdu-data", method="ray", coefficients="fit.toml")
+    assert load_settings({"coefficients": "fit.toml"}).method == "ray"

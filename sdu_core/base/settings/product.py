@@ -19,6 +19,8 @@ from sdu_core.base.settings.part import LocalPath, Part, lower, off_at
 from sdu_core.base.tomlfile import read_toml
 
 DEFAULT_METHOD = "beam"
+# The first release's default. A file of coefficients that names no method was written for it.
+UNNAMED_METHOD = "beam"
 
 
 class ProductSettings(Part):
@@ -46,8 +48,11 @@ class ProductSettings(Part):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _note_coefficients_file(cls, given: Any, build: Callable[[Any], ProductSettings]) -> ProductSettings:
+    def _heed_coefficients_file(cls, given: Any, build: Callable[[Any], ProductSettings]) -> ProductSettings:
+        """Where no method is given, the file chooses its own."""
         settings = build(given)
+        if isinstance(given, dict) and settings.coefficients and "method" not in given:
+            settings = build(given | {"method": settings.coefficients_method or UNNAMED_METHOD})
         if isinstance(given, dict) and isinstance(path := given.get("coefficients"), str | Path):
             settings._coefficients_file = str(path)
         return settings
@@ -56,6 +61,12 @@ class ProductSettings(Part):
     def coefficients_file(self) -> str:
         """For messages alone: a product remembers the content, not the path."""
         return self._coefficients_file
+
+    @property
+    def coefficients_method(self) -> str | None:
+        """The method that the file of coefficients names."""
+        named = (value for key, value in self.coefficients.items() if key.strip().lower() == "method")
+        return next((str(value).strip().lower() for value in named), None)
 
     @model_validator(mode="after")
     def _cloud_brighter_than_ground(self) -> ProductSettings:

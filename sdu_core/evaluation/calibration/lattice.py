@@ -1,5 +1,7 @@
 """A method's sunshine in one cell for many coefficients at once, by repeating the cell side by side."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sdu_core.evaluation.calibration.cells import StationDay, picked
@@ -19,18 +21,22 @@ def axes(method: Method) -> list[np.ndarray]:
 
 
 def results(method: Method, station: StationDay) -> np.ndarray:
-    """Hours at each node, in C order. Blank columns keep the copies out of each other's windows."""
-    nodes = [grid.ravel() for grid in np.meshgrid(*axes(method), indexing="ij")]
-    (row, col), width = station.cell, station.day.lon.size
+    """Hours at each node, in C order."""
+    nodes = (grid.ravel() for grid in np.meshgrid(*axes(method), indexing="ij"))
+    return hours(method, station, dict(zip(method.coefficients, nodes, strict=True)))
+
+
+def hours(method: Method, station: StationDay, sets: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Hours for each of some sets of coefficients, which `sets` gives side by side."""
+    (row, col), count = station.cell, len(next(iter(sets.values())))
     if method.cell_shares:
-        sunny = method.cell_shares(
-            station.day, station.cell, dict(zip(method.coefficients, nodes, strict=True))
-        )
-        copies = picked(station.day, slice(row, row + 1), np.full(nodes[0].size, col))
+        sunny = method.cell_shares(station.day, station.cell, sets)
+        copies = picked(station.day, slice(row, row + 1), np.full(count, col))
         return copies.integrate(sunny[:, None], above=LOWEST_SUN)[0]
+    # Blank columns keep the copies out of each other's windows.
+    width = station.day.lon.size
     stride = width + method.halo
-    cols = np.tile(np.arange(stride), nodes[0].size)
+    cols = np.tile(np.arange(stride), count)
     copies = picked(station.day, slice(None), cols % width, blank=cols >= width)
-    values = (np.repeat(node, stride).astype(np.float32) for node in nodes)
-    fields = daily_fields(copies, method, dict(zip(method.coefficients, values, strict=True)))
-    return fields["sdu"][row, col::stride].copy()
+    repeated = {name: np.repeat(values, stride).astype(np.float32) for name, values in sets.items()}
+    return daily_fields(copies, method, repeated)["sdu"][row, col::stride].copy()

@@ -18,7 +18,7 @@ from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.evaluation.merging.day import FittedDay, left_out_scores
 from sdu_core.evaluation.merging.kriging import single_threaded
 from sdu_core.io import ncfile
-from sdu_core.io.variables import DAILY, Spec
+from sdu_core.io.variables import DAILY, UNCERTAINTIES, Spec
 from sdu_core.science.distance import points_km
 from sdu_core.store.daily_file import DAILY_TILE, write_daily
 from sdu_core.store.locks import lock
@@ -35,11 +35,6 @@ _INHERITED = (
     "edges",
     "settings",
     "slots",
-)
-_ERROR = dataclasses.replace(
-    DAILY["sdu_uncertainty"],
-    long_name="standard error of merged sunshine duration",
-    extra={"comment": "Kriging error: the expected difference from a station that stood in the cell"},
 )
 
 
@@ -109,7 +104,7 @@ def _maps(
 
 def _spec(name: str) -> Spec:
     if name == "sdu_uncertainty":
-        return _ERROR
+        return UNCERTAINTIES["kriging"]
     method = name.removeprefix("sdu_").replace("_", " ")
     return Spec(
         f"sunshine duration from the stations alone, by {method}", "h", "duration_of_sunshine", scale=0.001

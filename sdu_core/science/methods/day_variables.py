@@ -11,7 +11,7 @@ LONGEST_GAP = 3.0  # hours (Gava 2021, section 4.1)
 _SECOND = 1 / 3600  # a gap of exactly three hours is allowed, whatever the rounding
 
 # Standard error, in hours, from one hour between two images and from one hour at an end of the day.
-# `benchmarks.accuracy` measures both by thinning a 5-minute series.
+# `benchmarks.sampling` measures both by thinning a 5-minute series.
 STEP_ERROR = 0.096
 END_ERROR = 0.13
 

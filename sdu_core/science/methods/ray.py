@@ -67,9 +67,10 @@ def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.n
     }
     sunny, lacking = np.empty_like(day.values), np.zeros(shape, bool)
     shares = np.full(np.add(shape, 2 * REACH), np.nan, np.float32)
+    floors = np.float32(LEAST_CONTRAST), np.float32(ray_response.LOW_SUN_MU)
     for image, satellite_lon in enumerate(lines.satellite_lon):
         seen = day.values[image], day.r_min[image], day.mu[image]
-        ray_kernel.open_shares(shares, *seen, views[satellite_lon], thin, opaque, np.float32(LEAST_CONTRAST))
+        ray_kernel.open_shares(shares, *seen, views[satellite_lon], thin, opaque, *floors)
         if shape == (1, 1):
             sunny[image] = shares[REACH, REACH]
         else:

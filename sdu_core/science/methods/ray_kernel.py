@@ -11,12 +11,12 @@ import numpy as np
 from sdu_core.science.methods.ray_path import (
     DEGREES_PER_SECOND,
     KM_PER_DEGREE,
+    LEAST_MU,
     LEAST_VIEW_UP,
     REACH,
     TIME_STEP_S,
     Sightlines,
 )
-from sdu_core.science.methods.ray_response import LEAST_MU
 from sdu_core.science.satellite_geometry import ORBIT
 
 _F = np.float32
@@ -35,6 +35,7 @@ def open_shares(
     thin: np.ndarray,
     opaque: np.ndarray,
     least_contrast: np.float32,
+    low_sun_mu: np.float32,
 ) -> None:
     """One image's `open_share`, written into `out`, which has `REACH` more cells on each side."""
     for row in range(values.shape[0]):
@@ -45,7 +46,7 @@ def open_shares(
             # The cloud's albedo is excess/(excess + rest), so its scaled optical depth is excess/rest.
             rest = max(max(dark * dark, least_contrast) + ground * excess - excess, _F(0))
             seen = excess * view[row, col]
-            albedo = seen / (seen + rest * np.sqrt(max(mu[row, col], _F(LEAST_MU))))
+            albedo = seen / (seen + rest * np.sqrt(max(mu[row, col], low_sun_mu)))
             share = (opaque[row, col] - albedo) / (opaque[row, col] - thin[row, col])
             shares[col] = min(max(share, _F(0)), _F(1)) if value == value else _F(np.nan)
 

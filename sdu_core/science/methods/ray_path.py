@@ -10,7 +10,7 @@ import numpy as np
 from sdu_core.base.grid import STEP
 from sdu_core.science import solar
 from sdu_core.science.distance import EARTH_RADIUS_KM
-from sdu_core.science.methods.ray_response import LEAST_MU
+from sdu_core.science.methods.shared import LOWEST_SUN
 from sdu_core.science.satellite_geometry import GOES_EAST, cloud_offset, towards_satellite, towards_star
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 HEIGHTS_KM = (1.0, 3.0, 6.0, 10.0)
 REACH = 12  # cells, about 50 km; a ray that runs further is read at this distance
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
+LEAST_MU = float(np.sin(np.radians(LOWEST_SUN)))  # keeps the shadow finite; no sunshine counts below it
 LEAST_VIEW_UP = 0.1  # Earth radii; keeps the parallax finite at the edge of the satellite's disk
 
 # The direction of the rays changes slowly, so a stretch of a row shares one, which makes the grid fast. The

@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdu_core.science.methods.beam import STEEPEST_VIEW
-from sdu_core.science.methods.shared import LOWEST_SUN
 
 # Both exponents are rounded from a fit to the four sites of `benchmarks.accuracy`.
 VIEW_EXPONENT = 1.75  # 1 is the longer path through thin cloud; the rest is the sides of broken cloud
 SUN_EXPONENT = 0.5  # a low Sun is blocked by the sides of clouds, and has less beam to lose
-LEAST_MU = float(np.sin(np.radians(LOWEST_SUN)))  # of the Sun; no sunshine counts below it
+LOW_SUN_MU = 0.17  # chosen: under 10° of elevation a larger factor would only magnify the errors of R_min
 
 # These three are chosen, and keep a wrong R_min from passing for shadow.
 SHADOW_REACH_S = 3900.0  # a shadow is darker than some image within this time: an hour, and some slack
@@ -24,7 +23,7 @@ def view_factor(mu_view: ArrayLike) -> np.ndarray:
 
 def slant_factor(mu_view: ArrayLike, mu_sun: ArrayLike) -> np.ndarray:
     """The thickness that the Sun's ray meets, over the thickness that the satellite sees."""
-    return view_factor(mu_view) / np.maximum(mu_sun, LEAST_MU) ** SUN_EXPONENT
+    return view_factor(mu_view) / np.maximum(mu_sun, LOW_SUN_MU) ** SUN_EXPONENT
 
 
 def overhead_albedo(albedo: np.ndarray, slant: ArrayLike) -> np.ndarray:

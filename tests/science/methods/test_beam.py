@@ -1,4 +1,4 @@
-"""The default method: its formula by hand, and its skill on real data."""
+"""The `beam` method: its formula by hand."""
 
 from datetime import date
 
@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import accuracy
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.io.chosen_method import check_settings
@@ -23,7 +22,7 @@ def sunny_share(cloud, ground, satellite_lon):
     reflectance = cloud + (1 - cloud) ** 2 * ground / (1 - cloud * ground)
     images, settings = (
         site(np.arange(10, 21), reflectance, lat=0),
-        Settings(rmin="constant", rmin_constant=ground),
+        Settings(method="beam", rmin="constant", rmin_constant=ground),
     )
     rise, fall = solar.daylight(date(2017, 7, 15), 0, -47.48, 2.5)
     return daily_from_arrays(images, settings, satellite_lon=satellite_lon).sdu.item() / (fall - rise)
@@ -61,34 +60,3 @@ def test_view_zenith_angles_of_manaus_brasilia_and_ushuaia(lat, lon, degrees):
 def test_an_unknown_method_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'cptec'"):
         check_settings(Settings(method="ctpec"))
-
-
-@pytest.fixture(scope="module")
-def desert_rock(data):
-    return accuracy.load(data / "desert-rock")
-
-
-def test_desert_rock_against_the_proxy_with_each_month_held_out(desert_rock):
-    series, reference = desert_rock
-    record = accuracy.record_of(series)
-    days = [record.day(day) for day in reference.index.date]
-    held_out, fitted = accuracy.held_out(days, reference)
-    assert fitted == pytest.approx([accuracy.SHIPPED["opaque"]] * 3, abs=0.03)
-    for estimates in (accuracy.hours(days), held_out):
-        scores = accuracy.scores(estimates, reference)
-        assert scores["rmse"] < 0.95
-        assert abs(scores["cloudless_bias"]) < 0.1
-        assert (scores["valid"], scores["under_sun_seen"]) == (85, 0)
-
-
-def test_cloudless_days_on_both_sides_of_an_uncorrected_gain_step_stay_sunny(desert_rock):
-    """The complete days of April and May whose 5-minute curve is smooth; NOAA's gain fell 7 % on 23 April."""
-    record = accuracy.record_of(desert_rock[0])
-    for month, number in ((4, 17), (4, 23), (4, 26), (5, 2)):
-        day = record.day(date(2019, month, number))
-        assert record.recipe.fields(day)["sdu"] == pytest.approx(day.length(above=2.5), abs=0.25)
-
-
-def test_the_stated_uncertainty_matches_thinned_days(desert_rock):
-    for name, rows in accuracy.sampling_errors(desert_rock[0], every=4).groupby("thinning"):
-        assert 0.55 < accuracy.rms(rows["error"]) / accuracy.rms(rows["stated"]) < 1.5, name

@@ -1,0 +1,80 @@
+"""What each part of `ray` gains: it is taken away, and the rest is refitted with each site left out.
+
+Usage: python -m benchmarks.ablation [FOLDER], where FOLDER holds golden/, argentina/ and desert-rock/.
+"""
+
+import contextlib
+import itertools
+from unittest import mock
+
+import numpy as np
+
+from benchmarks import sites as real
+from sdu_core.evaluation.calibration import lattice
+from sdu_core.science.methods import ray, ray_path, ray_response
+from sdu_core.science.satellite_geometry import cloud_offset
+
+
+def overhead(direction):
+    return direction._replace(east=0 * direction.east, north=0 * direction.north)
+
+
+def exponents(view, sun):
+    return mock.patch.multiple(ray_response, VIEW_EXPONENT=view, SUN_EXPONENT=sun)
+
+
+VARIANTS = {
+    "Nothing": contextlib.nullcontext(),
+    "The whole ray: each cell reads itself": mock.patch.object(ray_path, "HEIGHTS_KM", (0.0,)),
+    "The ray's slant towards the Sun": mock.patch.object(
+        ray_path, "cloud_offset", lambda sun, satellite: cloud_offset(overhead(sun), satellite)
+    ),
+    "Parallax": mock.patch.object(
+        ray_path, "cloud_offset", lambda sun, satellite: cloud_offset(sun, overhead(satellite))
+    ),
+    "The spread of heights: 5 km alone": mock.patch.object(ray_path, "HEIGHTS_KM", (5.0,)),
+    "The shadow on the cell": mock.patch.object(ray_response, "unshaded_share", lambda *_: 1),
+    "The satellite's slant": exponents(0, ray_response.SUN_EXPONENT),
+    "The satellite's slant beyond μ_view": exponents(1, ray_response.SUN_EXPONENT),
+    "The Sun's slant": exponents(ray_response.VIEW_EXPONENT, 0),
+}
+
+
+def errors(site, coefficients):
+    """By the plain equations, which a variant can change, and not by the compiled loops."""
+    sets = {name: np.array([value]) for name, value in coefficients.items()}
+    return np.concatenate([lattice.hours(ray.METHOD, one, sets) for one in site.days]) - site.observed
+
+
+def left_out(sites):
+    return [errors(site, fitted) for site, fitted in zip(sites, real.fits(sites)[1], strict=True)]
+
+
+def with_exponents_left_out(sites):
+    """The two exponents too are chosen on the other three sites alone."""
+    tried = [[] for _ in sites]
+    for view, sun in itertools.product((1, 1.25, 1.5, 1.75, 2, 2.25), (0.25, 0.5, 0.75)):
+        with exponents(view, sun):
+            for index, fitted in enumerate(real.fits(sites)[1]):
+                others = [errors(site, fitted) for site in sites]
+                own = others.pop(index)
+                tried[index].append((real.rms(np.concatenate(others)), own))
+    return [min(results, key=lambda result: result[0])[1] for results in tried]
+
+
+def rows(sites):
+    for label, change in VARIANTS.items():
+        with change:
+            yield real.score_row(label, left_out(sites))
+    monthly = [site.using(method="ray", rmin="monthly") for site in sites]
+    yield real.score_row("The diurnal R_min: the monthly one", left_out(monthly))
+    yield real.score_row("Nothing, with the exponents fitted too", with_exponents_left_out(sites))
+
+
+def main():
+    sites = real.four_sites(real.data_folder())
+    real.print_table(["Taken away", *(site.name for site in sites), "All"], rows(sites))
+
+
+if __name__ == "__main__":
+    main()
