@@ -58,7 +58,7 @@ class Coverage:
     def cell(self, lat: float, lon: float) -> Cell | None:
         """As `Grid.cell`, but None for a cell between the places."""
         cell = self.grid.cell(lat, lon)
-        return cell if cell and self.patch_of(self.grid.at(*cell)) else None
+        return cell if cell and (self.is_map or self.patch_of(self.grid.at(*cell))) else None
 
     def patch_of(self, part: Grid) -> Patch | None:
         """The first patch that has all these cells among its own."""

@@ -66,7 +66,7 @@ def estimate(settings: Settings, start: date, end: date, *, force: bool, fetch: 
         if source:
             source.forget()
     counts = (found.slots, _SLOT_BYTES), (found.days_to_write, _DAY_BYTES), (months, _MONTH_BYTES)
-    found.disk_bytes = sum(count * (_FILE_BYTES + settings.grid.size * each) for count, each in counts)
+    found.disk_bytes = sum(count * (_FILE_BYTES + settings.coverage.size * each) for count, each in counts)
     folder = next(folder for folder in (settings.store, *settings.store.parents) if folder.exists())
     found.free_bytes = shutil.disk_usage(folder).free
     return found
@@ -79,6 +79,6 @@ def _download(job: SlotJob, settings: Settings) -> float:
         return 0
     if scan.header.sector != "F":
         return scan.size
-    share = min(1, settings.grid.size * _DISK_SHARE_PER_CELL)
+    share = min(1, settings.coverage.size * _DISK_SHARE_PER_CELL)
     share *= _BAND2_SHARE if scan.header.product == "MCMIP" else 1
     return min(scan.size, _HEADER_BYTES + scan.size * share)
