@@ -51,11 +51,8 @@ def _clear_sky(view: View, day: date, cell: tuple[int, int], rise: float, fall: 
     """In the product's own mode."""
     if view.settings.rmin == "constant":
         return [(hour, view.settings.rmin_constant) for hour in (rise, fall)]
-    if (
-        curve := read_curve(
-            view.store, month_of(day), *(at.start for at in view.settings.coverage.in_file(cell))
-        )
-    ) is None:
+    row, col = (at.start for at in view.settings.coverage.in_file(cell))
+    if (curve := read_curve(view.store, month_of(day), row, col, view.settings.grid.lon[cell[1]])) is None:
         return []
     diurnal = _valid(list(zip(curve.hours.tolist(), curve.r_min.tolist(), strict=True)))
     if view.settings.rmin == "diurnal" and diurnal:

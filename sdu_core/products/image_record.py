@@ -23,7 +23,8 @@ from sdu_core.science.daily.day import Day
 from sdu_core.science.methods.recipe import Recipe
 from sdu_core.science.rmin.build import build_fields
 from sdu_core.science.rmin.fallback import RminSource
-from sdu_core.science.rmin.samples import Summary, summarise
+from sdu_core.science.rmin.samples import HalfHourSummary
+from sdu_core.science.rmin.samples_kernel import summarise
 from sdu_core.science.rmin.window import by_half_hour, in_monthly_window
 from sdu_core.store.rmin_file import Fields
 from sdu_core.store.rmin_info import MONTHS_BACK
@@ -129,12 +130,14 @@ class Record:
             groups = by_half_hour(own, previous if is_open else [], self._place.cadence)
             summaries = {key: functools.partial(self._summary, month, slots) for key, slots in groups.items()}
             built = groups and build_fields(summaries, month, self.lat, self.lon, self._place.cadence)
-            self._fields[month] = built[0] if built else None
+            self._fields[month] = built.fields if built else None
         return self._fields[month]
 
-    def _summary(self, month: date, slots: list[datetime], rows: slice, out: Summary) -> None:
-        window = in_monthly_window(slots, month, self.lat[rows], self.lon, self._place.rmin_window)
-        summarise(self._packed.read([self._index[slot] for slot in slots], rows), window, out)
+    def _summary(
+        self, month: date, slots: list[datetime], rows: slice, cols: slice, out: HalfHourSummary
+    ) -> None:
+        window = in_monthly_window(slots, month, self.lat[rows], self.lon[cols], self._place.rmin_window)
+        summarise(self._packed.read([self._index[slot] for slot in slots], rows, cols), window, out)
 
     def _sources(self, month: date) -> Iterator[RminSource]:
         if self._index and (own := self.fields(month)):

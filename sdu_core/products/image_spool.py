@@ -63,12 +63,14 @@ class Spool:
         for image, layer in zip(images, packed, strict=True):
             self._mapped(image)[rows, cols] = layer
 
-    def read(self, images: Sequence[int], rows: slice = slice(None)) -> np.ndarray:
+    def read(self, images: Sequence[int], rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
         if self._array is not None:
-            return self._array[list(images), rows]
-        out = np.empty((len(images), len(range(self.shape[1])[rows]), self.shape[2]), np.int16)
+            return self._array[list(images), rows, cols]
+        out = np.empty(
+            (len(images), len(range(self.shape[1])[rows]), len(range(self.shape[2])[cols])), np.int16
+        )
         for image, layer in zip(images, out, strict=True):
-            layer[...] = self._mapped(image)[rows]
+            layer[...] = self._mapped(image)[rows, cols]
         return out
 
     def _mapped(self, image: int) -> np.ndarray:

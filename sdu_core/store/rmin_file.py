@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdu_core.base.coverage import Coverage
 from sdu_core.base.dates import add_months, start_of
-from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, SCALE, TILE
 from sdu_core.io import cf, ncfile
@@ -40,12 +41,13 @@ _SPECS = {
 
 def write_fields(
     store: Store,
-    grid: Grid,
+    coverage: Coverage,
     month: date,
     built: tuple[Fields, np.ndarray, np.ndarray],
     record: dict[str, Any],
     *,
     simulated: bool,
+    each: Callable[..., Iterable[Any]] = map,
 ) -> None:
     """Write what `build_fields` returned. `record` is what `rmin_info` will tell."""
     fields, samples, window_samples = built
@@ -53,7 +55,7 @@ def write_fields(
     hours = {"long_name": "time of day, UTC", "units": "h"}
     variables = {
         "half_hour": ncfile.Variable(("half_hour",), fields.half_hours / 2, hours),
-        **cf.grid_variables(grid),
+        **cf.slot_layout(coverage),
     }
     arrays = (fields.diurnal, fields.monthly, samples, window_samples, fields.days, fields.limit)
     for (name, spec), data in zip(_SPECS.items(), arrays, strict=True):
@@ -62,11 +64,13 @@ def write_fields(
         dims, chunks = ("half_hour", "lat", "lon")[-data.ndim :], (1, TILE, TILE)[-data.ndim :]
         variables[name] = ncfile.Variable(dims, data, attrs, chunks)
     summary = "Reflectance of the ground under a clear sky (R_min), for the month and for each half hour."
-    attrs = cf.global_attrs(grid, "Clear-sky reflectance", summary, start, end, simulated=simulated) | {
+    attrs = cf.global_attrs(
+        coverage.frame, "Clear-sky reflectance", summary, start, end, simulated=simulated
+    ) | {
         "product_status": "final" if record["closed"] else "provisional",
         "rmin_record": json.dumps({**record, "lacking": fields.lacking()}),
     }
-    ncfile.write(rmin_path(store, month), variables, attrs)
+    ncfile.write(rmin_path(store, month), variables, attrs, each)
 
 
 class FieldsFile(ncfile.Reader):
@@ -117,15 +121,17 @@ def read_rmin(
     return monthly if half_hour is None else np.full_like(monthly, np.nan)
 
 
-def read_curve(store: Store, month: date, row: int, col: int) -> Curve | None:
-    """The half hours in which a cell had images; None if the month has no file."""
+def read_curve(store: Store, month: date, row: int, col: int, lon: float) -> Curve | None:
+    """The half hours in which a cell of the file had images; None if the month has no file with that cell."""
     if not (info := rmin_info(store, month)):
         return None
     with FieldsFile(info.path) as file:
+        if any(at >= size for at, size in zip((row, col), file.shape("r_min_monthly"), strict=True)):
+            return None
         r_min = file.values("r_min_diurnal", slice(None), row, col)
         samples = file.raw("diurnal_sample_count", slice(None), row, col)
         monthly = file.values("r_min_monthly", slice(row, row + 1), col)
-        midnight = -float(file.raw("lon", col)) / 15
+        midnight = -lon / 15
         hours = (file.half_hours / 2 - midnight) % 24 + midnight
     order = [layer for layer in np.argsort(hours) if samples[layer]]
     return Curve(np.round(hours[order], 1), r_min[order], samples[order], float(monthly[0]))

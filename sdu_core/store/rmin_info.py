@@ -28,6 +28,7 @@ class RminInfo:
     slots: int
     newest_slot: datetime
     lacking: dict[str, int]  # by `--rmin` mode: cells with images but no believable value
+    revision: int = 1  # of the rules that built it; see `science.rmin.REVISION`
 
 
 def rmin_path(store: Store, month: date) -> Path:

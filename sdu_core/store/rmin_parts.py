@@ -1,145 +1,118 @@
-"""Rebuilds a month's file from a summary per half hour: a new slot costs the reading of one half hour."""
+"""The summary of one half hour of a month: from its slots, or from a file that remembers it.
 
-import contextlib
-import itertools
+An open month keeps such a file, a part, for each half hour. A new slot then costs the reading of its own
+half hour, and not of the whole month. No file is held open, however many slots there are.
+"""
+
 import json
-import os
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdu_core.base.dates import iso
-from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
-from sdu_core.io.slot_times import solar_date
-from sdu_core.science.rmin.build import build_fields, strips
-from sdu_core.science.rmin.samples import HalfHourSummary, summarise
+from sdu_core.science.rmin.build import SummaryReader, blocks
+from sdu_core.science.rmin.samples import HalfHourSummary
+from sdu_core.science.rmin.samples_kernel import summarise
 from sdu_core.science.rmin.window import in_monthly_window
-from sdu_core.store.rmin_file import write_fields
-from sdu_core.store.rmin_info import rmin_path
-from sdu_core.store.slots import SlotInfo, stored_slots
-from sdu_core.store.unpack import read_into
+from sdu_core.store.slots import stored_slots
+from sdu_core.store.stored_array import stored_variables
 
-_THREADS = 4  # at most: each holds about 250 MB on the default grid
 _EMPTY = HalfHourSummary(FILL, 0, FILL, 0, FILL, 0)  # type: ignore[arg-type]
 
 
-def rebuild(
-    store: Store,
-    settings: Settings,
-    month: date,
-    groups: Mapping[int, Sequence[datetime]],
-    signatures: Mapping[int, str],
-    record: dict[str, Any],
-) -> None:
-    """Summarise the half hours whose slots changed, and write the month's file. Hold the month's lock."""
-    paths = {key: store.rmin_folder(month) / "parts" / f"{key // 2:02}{key % 2 * 30:02}.nc" for key in groups}
-
-    def refresh(key: int) -> dict[str, Any]:
-        return _current(paths[key], signatures[key]) or _write_part(
-            paths[key], store, settings, month, groups[key], signatures[key]
-        )
-
-    def attempt(pool: ThreadPoolExecutor) -> None:
-        notes = zip(groups, pool.map(refresh, groups), strict=True)
-        used = {paths[key]: (key, note) for key, note in notes if note["slots"]}
-        _assemble(store, settings, month, used, record, pool)
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS)) as pool:
-        try:
-            attempt(pool)
-        except ncfile.DamagedFile as error:
-            if error.path not in paths.values():
-                raise
-            for path in paths.values():
-                path.unlink(missing_ok=True)
-            attempt(pool)
+class Part(NamedTuple):
+    read: SummaryReader  # takes rows and columns of the store's files
+    slots: dict[str, str]  # the fingerprint of each slot that has values, by its time
+    simulated: bool
 
 
-def _current(path: Path, signature: str) -> dict[str, Any] | None:
-    """A summary's note of its slots, if it is up to date."""
+def part_path(store: Store, month: date, half_hour: int) -> Path:
+    return store.rmin_folder(month) / "parts" / f"{half_hour // 2:02}{half_hour % 2 * 30:02}.nc"
+
+
+def from_slots(store: Store, settings: Settings, month: date, times: Sequence[datetime]) -> Part:
+    """A summary that reads its slots block by block. A slot without any value counts as absent."""
+    images = [slot for slot in stored_slots(store, times) if slot.quantity == "reflectance"]
+    lit = [(slot, held) for slot in images if (held := stored_variables(slot.path, "reflectance")[0]).spans]
+
+    def read(rows: slice, cols: slice, out: HalfHourSummary) -> None:
+        stack = np.empty((len(lit), *out.best.shape), np.int16)
+        for layer, (_, variable) in zip(stack, lit, strict=True):
+            variable.read_into(layer, slice(0, 1), rows, cols)
+        seen = np.flatnonzero(stack.max(axis=(1, 2)) > 0)  # the others fell in this block's night
+        window = _in_window([lit[at][0].time for at in seen], settings, month, rows, cols)
+        summarise(stack if seen.size == len(stack) else stack[seen], list(window), out)
+
+    slots = {iso(slot.time): slot.fingerprint for slot, _ in lit}
+    return Part(read, slots, any(slot.simulated for slot, _ in lit))
+
+
+def _in_window(
+    times: list[datetime], settings: Settings, month: date, rows: slice, cols: slice
+) -> np.ndarray:
+    """`in_monthly_window` for a block of the files, which may cross several patches."""
+    masks = np.zeros((len(times), rows.stop - rows.start, cols.stop - cols.start), bool)
+    for patch in settings.coverage.patches:
+        top, bottom = max(rows.start, patch.top), min(rows.stop, patch.top + patch.wide.rows)
+        if top < bottom:
+            lat, lon = patch.wide.lat[top - patch.top : bottom - patch.top], patch.wide.lon[cols]
+            counted = in_monthly_window(times, month, lat, lon, settings.rmin_window)
+            for mask, counts in zip(masks, counted, strict=True):
+                mask[top - rows.start : bottom - rows.start, : lon.size] = counts
+    return masks
+
+
+def from_file(path: Path, signature: str) -> Part | None:
+    """The remembered summary, if it is of the slots that `signature` stands for."""
     try:
         with ncfile.Reader(path) as file:
-            current = file.attr("signature") == signature and file.attr("format_version") == FORMAT_VERSION
-            return json.loads(file.attr("note")) if current else None
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError):
+            if file.attr("signature") != signature or file.attr("format_version") != FORMAT_VERSION:
+                return None
+            note = json.loads(file.attr("note"))
+        return Part(_file_reader(path), note["slots"], note["simulated"])
+    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError, KeyError):
         return None
 
 
-def _write_part(
-    path: Path, store: Store, settings: Settings, month: date, times: Sequence[datetime], signature: str
-) -> dict[str, Any]:
-    slots = [slot for slot in stored_slots(store, times) if slot.quantity == "reflectance"]
-    summary, slots = _summarise_slots(slots, settings, month)
-    note = {
-        "slots": {iso(slot.time): slot.fingerprint for slot in slots},
-        "simulated": any(slot.simulated for slot in slots),
-    }
+def remember(
+    part: Part, path: Path, signature: str, shape: tuple[int, int], each: Callable[..., Iterable[Any]]
+) -> Part:
+    """Write a summary to `path`, and return one that reads it from there."""
+    summary = np.empty((len(_EMPTY), *shape), np.int16)
+
+    def fill(block: tuple[slice, slice]) -> None:
+        piece = np.empty_like(summary[:, *block], order="C")
+        part.read(*block, HalfHourSummary(*piece))
+        summary[:, *block] = piece
+
+    list(each(fill, blocks(*shape)))
     variables = {
         name: ncfile.Variable(("lat", "lon"), values, {"_FillValue": empty}, (TILE, TILE))
         for name, values, empty in zip(HalfHourSummary._fields, summary, _EMPTY, strict=True)
     }
-    attrs = {"format_version": FORMAT_VERSION, "signature": signature, "note": json.dumps(note)}
-    ncfile.write(path, variables, attrs)
-    return note
+    note = json.dumps({"slots": part.slots, "simulated": part.simulated})
+    ncfile.write(
+        path, variables, {"format_version": FORMAT_VERSION, "signature": signature, "note": note}, each
+    )
+    return part._replace(read=_file_reader(path))
 
 
-def _summarise_slots(
-    slots: list[SlotInfo], settings: Settings, month: date
-) -> tuple[np.ndarray, list[SlotInfo]]:
-    """The summary's arrays, and the slots that had any value: an empty one counts as absent."""
-    grid, times = settings.grid, [slot.time for slot in slots]
-    summary = np.empty((len(HalfHourSummary._fields), *grid.shape), np.int16)
-    brightest = np.zeros(len(slots), np.int16)
-    with contextlib.ExitStack() as opened:
-        readers = [opened.enter_context(ncfile.Reader(slot.path)) for slot in slots]
-        for rows in strips(grid.rows):
-            stack = np.empty((len(slots), *summary[0, rows].shape), np.int16)
-            for layer, reader in zip(stack, readers, strict=True):
-                read_into(layer, reader, "reflectance", 0, rows)
-            brightest = np.maximum(brightest, stack.max(axis=(1, 2)))
-            window = in_monthly_window(times, month, grid.lat[rows], grid.lon, settings.rmin_window)
-            summarise(stack, window, HalfHourSummary(*summary[:, rows]))
-    return summary, list(itertools.compress(slots, brightest > 0))
+def _file_reader(path: Path) -> SummaryReader:
+    variables = stored_variables(path, *HalfHourSummary._fields)
 
+    def read(rows: slice, cols: slice, out: HalfHourSummary) -> None:
+        for variable, array in zip(variables, out, strict=True):
+            if variable.spans:
+                variable.read_into(array, rows, cols)
+            else:
+                array[...] = variable.fill
 
-def _read_part(file: ncfile.Reader, rows: slice, out: HalfHourSummary) -> None:
-    for name, array in zip(HalfHourSummary._fields, out, strict=True):
-        read_into(array, file, name, rows)
-
-
-def _assemble(
-    store: Store,
-    settings: Settings,
-    month: date,
-    parts: Mapping[Path, tuple[int, dict[str, Any]]],
-    record: dict[str, Any],
-    pool: ThreadPoolExecutor,
-) -> None:
-    if not parts:
-        rmin_path(store, month).unlink(missing_ok=True)
-        return
-    grid = settings.grid
-    with contextlib.ExitStack() as opened:
-        summaries = {
-            key: partial(_read_part, opened.enter_context(ncfile.Reader(path)))
-            for path, (key, _) in parts.items()
-        }
-        built = build_fields(summaries, month, grid.lat, grid.lon, settings.cadence, pool.map)
-    slots = {time: digest for _, note in parts.values() for time, digest in note["slots"].items()}
-    record = record | {
-        "fingerprint": fingerprint(slots, month, settings.pick(("bbox", "cadence", "rmin_window"))),
-        "days": len({solar_date(datetime.fromisoformat(time), settings) for time in slots}),
-        "slots": len(slots),
-        "newest_slot": max(slots),
-    }
-    write_fields(store, grid, month, built, record, simulated=any(n["simulated"] for _, n in parts.values()))
+    return read

@@ -5,6 +5,7 @@ The fields are always a function of the slots as they are now, never of the orde
 
 import shutil
 from datetime import date, datetime
+from typing import NamedTuple
 
 from sdu_core.base.atomic import TEMPORARY_SUFFIX
 from sdu_core.base.dates import add_months, month_of
@@ -12,13 +13,30 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.slot_times import slots_of_month
+from sdu_core.science.rmin import REVISION
 from sdu_core.science.rmin.window import by_half_hour
 from sdu_core.store.locks import lock
 from sdu_core.store.rmin_info import RminInfo, rmin_fingerprint, rmin_info
 
-__all__ = ["RminInfo", "rmin_fingerprint", "rmin_info", "update_rmin"]
+__all__ = ["RminInfo", "rmin_fingerprint", "rmin_info", "rmin_is_current", "update_rmin"]
 
 _PRUNED_BELOW = 0.9  # of the slots that a closed month was built from
+_MOST_RESTARTS = 10  # when other runs replace a slot under this one
+
+
+class Wanted(NamedTuple):
+    """What a month's file should rest on, given the slots as they are now."""
+
+    groups: dict[int, list[datetime]]  # the slots of each half hour
+    signatures: dict[int, str]  # of each half hour's slots
+    signature: str
+    own_slots: int
+
+    def is_met_by(self, info: RminInfo | None) -> bool:
+        if info is None:
+            return not self.groups
+        pruned = info.closed and self.own_slots < _PRUNED_BELOW * info.slots
+        return pruned or info.signature == self.signature
 
 
 def update_rmin(store: Store, settings: Settings, month: date, *, closed: bool) -> RminInfo | None:
@@ -30,19 +48,39 @@ def update_rmin(store: Store, settings: Settings, month: date, *, closed: bool) 
     month = month_of(month)
     with lock(store, "rmin", month):
         info = rmin_info(store, month)
-        own = _stamps(store, settings, month)
-        previous = {} if closed else _stamps(store, settings, add_months(month, -1))
-        groups, stamps = by_half_hour(own, previous, settings.cadence), previous | own
-        signatures = {key: fingerprint([(slot, stamps[slot]) for slot in groups[key]]) for key in groups}
-        signature = fingerprint(signatures, closed)
-        pruned = info and info.closed and len(own) < _PRUNED_BELOW * info.slots
-        if not pruned and (info.signature != signature if info else groups):
-            from sdu_core.store.rmin_parts import rebuild  # brings numba with it
+        for restart in range(_MOST_RESTARTS + 1):
+            if (wanted := _wanted(store, settings, month, closed)).is_met_by(info):
+                break
+            # These bring numba with them.
+            from sdu_core.store.rmin_build import rebuild
+            from sdu_core.store.stored_array import FileReplaced
 
-            rebuild(store, settings, month, groups, signatures, {"closed": closed, "signature": signature})
-            info = rmin_info(store, month)
+            record = {"closed": closed, "signature": wanted.signature, "revision": REVISION}
+            try:
+                rebuild(store, settings, month, wanted.groups, wanted.signatures, record)
+            except FileReplaced:
+                if restart == _MOST_RESTARTS:
+                    raise
+            else:
+                info = rmin_info(store, month)
+                break
         _tidy(store, month, closed)
         return info
+
+
+def rmin_is_current(store: Store, settings: Settings, month: date, *, closed: bool) -> bool:
+    """Whether `update_rmin` would leave the month's file as it is."""
+    return _wanted(store, settings, month_of(month), closed).is_met_by(rmin_info(store, month))
+
+
+def _wanted(store: Store, settings: Settings, month: date, closed: bool) -> Wanted:
+    own = _stamps(store, settings, month)
+    previous = {} if closed else _stamps(store, settings, add_months(month, -1))
+    groups, stamps = by_half_hour(own, previous, settings.cadence), previous | own
+    layout = REVISION, len(settings.coverage.patches)
+    more = () if layout == (1, 1) else layout
+    signatures = {key: fingerprint([(slot, stamps[slot]) for slot in groups[key]], *more) for key in groups}
+    return Wanted(groups, signatures, fingerprint(signatures, closed), len(own))
 
 
 def _stamps(store: Store, settings: Settings, month: date) -> dict[datetime, tuple[int, int]]:

@@ -13,6 +13,7 @@ import xarray as xr
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
+from sdu_core.base.settings.holding import Holding
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.science.rmin.window import by_half_hour
@@ -96,12 +97,31 @@ def test_a_closed_month_outlives_its_slots_and_reopens_while_it_has_them(setting
     assert update(settings, closed=True) == update(settings) == closed
 
 
+@pytest.mark.parametrize("closed", [False, True])
+def test_each_patch_of_a_store_of_places_gets_the_fields_of_its_own_box(tmp_path, closed):
+    boxes = ((-48, -16, -47.8, -15.92), (-116, 36, -115.96, 36.2), (-70, -42, -70, -33), (-60, -3, -60, -3))
+    places = make_store(tmp_path / "places", (-116, -42, -47.8, 36.2), holding=Holding(1, boxes))
+    patches, rng = places.coverage.patches, np.random.default_rng(0)
+    alone = [make_store(tmp_path / str(at), box, holding=Holding(1, ())) for at, box in enumerate(boxes)]
+    for slot in (NOON + timedelta(day, hours=hour) for day in range(4) for hour in (0, 5)):
+        values = rng.uniform(0.05, 0.07, places.coverage.shape)
+        put_slot(places, slot, values)
+        for patch, box in zip(patches, alone, strict=True):
+            put_slot(box, slot, values[patch.in_file(patch.wide)])
+    together = content(update(places, closed=closed))
+    for patch, box in zip(patches, alone, strict=True):
+        expected = content(update(box, closed=closed))
+        assert (expected.monthly_sample_count == 4).all()
+        for name in set(together.data_vars) - {"crs"}:
+            np.testing.assert_array_equal(together[name][..., *patch.in_file(patch.wide)], expected[name])
+
+
 def test_nothing_to_build_from(tmp_path):
     settings = make_store(tmp_path)
     assert update(settings) is None
     put_slot(settings, NOON, 0.5, quantity="cloud_amount")
     assert update(settings) is None
-    assert read_rmin(Store(tmp_path), JULY, None) is read_curve(Store(tmp_path), JULY, 0, 0) is None
+    assert read_rmin(Store(tmp_path), JULY, None) is read_curve(Store(tmp_path), JULY, 0, 0, -48) is None
 
 
 def test_damaged_and_half_written_files_are_made_again(settings):
@@ -166,7 +186,7 @@ def test_windows_and_curves_for_display(settings):
     )
     np.testing.assert_array_equal(read_rmin(store, JULY, None), fields.r_min_monthly)
     assert np.isnan(read_rmin(store, JULY, 6)).all()
-    curve = read_curve(store, JULY, 3, 4)
+    curve = read_curve(store, JULY, 3, 4, settings.grid.lon[4])
     assert curve.hours.tolist() == list(range(11, 21))
     np.testing.assert_array_equal(curve.r_min, fields.r_min_diurnal.sel(half_hour=curve.hours)[:, 3, 4])
 

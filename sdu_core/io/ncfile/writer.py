@@ -7,7 +7,7 @@ declare the same ones, so that is done once, and each file starts as a copy of t
 import functools
 import itertools
 import pickle
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,13 +42,21 @@ class _Declaration(NamedTuple):
     attrs: dict[str, Any]
 
 
-def write(path: Path, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
-    """Write a file atomically. A variable named after its one dimension is that dimension's coordinate."""
+def write(
+    path: Path,
+    variables: Mapping[str, Variable],
+    attrs: Mapping[str, Any],
+    each: Callable[..., Iterable[Any]] = map,
+) -> None:
+    """Write a file atomically. A variable named after its one dimension is that dimension's coordinate.
+
+    `each` may be a pool's `map`, to compress on several cores.
+    """
     declared = {name: _declare(variable) for name, variable in variables.items()}
     with h5py.File.in_memory(_skeleton(pickle.dumps(declared)), libver=_HDF5_VERSIONS) as file:
         _set_attrs(file.id, attrs)
         for name, variable in variables.items():
-            _store(h5py.h5d.open(file.id, name.encode()), variable.data, declared[name])
+            _store(h5py.h5d.open(file.id, name.encode()), variable.data, declared[name], each)
         image = _image(file)
     write_bytes(path, image)
 
@@ -95,15 +103,22 @@ def _create(file: h5py.File, name: str, variable: _Declaration) -> h5py.Dataset:
     return dataset
 
 
-def _store(dataset: h5py.h5d.DatasetID, data: np.ndarray, variable: _Declaration) -> None:
+def _store(
+    dataset: h5py.h5d.DatasetID, data: np.ndarray, variable: _Declaration, each: Callable[..., Iterable[Any]]
+) -> None:
     chunks, fill = variable.chunks, variable.attrs.get("_FillValue")
     if chunks is None:
         dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(data, order="C"), _hdf5_type(data.dtype))
         return
-    for corner in itertools.product(*map(range, [0] * data.ndim, data.shape, chunks)):
+
+    def packed(corner: tuple[int, ...]) -> bytes | None:
         block = data[tuple(slice(at, at + size) for at, size in zip(corner, chunks, strict=True))]
-        if fill is None or (block != fill).any():
-            dataset.write_direct_chunk(corner, _pack(block, chunks, fill or 0))
+        return _pack(block, chunks, fill or 0) if fill is None or (block != fill).any() else None
+
+    corners = list(itertools.product(*map(range, [0] * data.ndim, data.shape, chunks)))
+    for corner, chunk in zip(corners, each(packed, corners), strict=True):
+        if chunk:
+            dataset.write_direct_chunk(corner, chunk)
 
 
 def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:

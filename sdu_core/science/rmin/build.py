@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.science import solar
-from sdu_core.science.rmin.curve import HALF_HOURS, follow_ground
+from sdu_core.science.rmin.curve import HALF_HOURS
+from sdu_core.science.rmin.curve_kernel import follow_ground
 from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
 from sdu_core.science.rmin.samples import DESERT, UNIT, HalfHourSummary
 from sdu_core.science.rmin.window import slots_per_half_hour
@@ -18,53 +20,61 @@ LIMIT_GROWTH = 0.005  # reflectance per day squared
 SAMPLES_PER_RECURRENCE = 3  # a ground recurs if one sample in this many shows it
 BRIGHTEST_GROUND = 1.5  # reflectance; snow can pass 1 towards a low Sun
 
+# Fills in the summary of one half hour for some rows and columns.
+SummaryReader = Callable[[slice, slice, HalfHourSummary], None]
 
-def strips(rows: int) -> list[slice]:
-    """Rows in pieces that follow the files' tiles."""
-    return [slice(start, min(start + TILE, rows)) for start in range(0, rows, TILE)]
+
+class Built(NamedTuple):
+    """The fields, and the counts of samples that only their file keeps."""
+
+    fields: Fields
+    samples: np.ndarray  # of the diurnal field
+    window_samples: np.ndarray  # of the monthly one
+
+
+def blocks(rows: int, cols: int) -> list[tuple[slice, slice]]:
+    """A grid in pieces that follow the files' tiles."""
+    return [
+        (slice(top, min(top + TILE, rows)), slice(left, min(left + TILE, cols)))
+        for top in range(0, rows, TILE)
+        for left in range(0, cols, TILE)
+    ]
 
 
 def build_fields(
-    summaries: Mapping[int, Callable[[slice, HalfHourSummary], None]],
+    readers: Mapping[int, SummaryReader],
     month: date,
     lat: np.ndarray,
     lon: np.ndarray,
     cadence: int,
     each: Callable[..., Iterable[None]] = map,
-) -> tuple[Fields, np.ndarray, np.ndarray]:
-    """The fields, and the sample counts of the diurnal and of the monthly one.
-
-    `summaries` gives, by half hour, a function that fills in some rows. `each` may be a pool's `map`.
-    """
-    half_hours = np.array(sorted(summaries))
+) -> Built:
+    """A month's fields, block by block, from a reader for each half hour. `each` may be a pool's `map`."""
+    half_hours = np.array(sorted(readers))
     diurnal, samples = np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
     lowest, window_samples, days, limit = np.empty((4, lat.size, lon.size), np.int16)
     layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
 
-    def build(rows: slice) -> None:
-        stacked = np.empty((len(HalfHourSummary._fields), *diurnal[:, rows].shape), np.int16)
+    def build(block: tuple[slice, slice]) -> None:
+        rows, cols = block
+        stacked = np.empty((len(HalfHourSummary._fields), *diurnal[:, rows, cols].shape), np.int16)
         for layer, half_hour in enumerate(half_hours):
-            summaries[half_hour](rows, HalfHourSummary(*stacked[:, layer]))
+            readers[half_hour](rows, cols, HalfHourSummary(*stacked[:, layer]))
         part = HalfHourSummary(*stacked)
-        samples[:, rows] = part.samples
-        days[rows] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))
-        lowest[rows] = part.window_min.view(np.uint16).min(axis=0).view(np.int16)  # unsigned, fill is largest
-        window_samples[rows] = part.window_samples.sum(axis=0, dtype=np.int16)
-        totals = (counts.sum(axis=0, dtype=np.int32) for counts in (part.support, part.samples))
-        limit[rows] = ground_limit(days[rows], *totals) * UNIT
-        ceiling = limit[rows] * (days[rows] >= DIURNAL_DAYS)
-        diurnal[:, rows] = follow_ground(
-            part.best,
-            part.support,
-            part.second,
-            part.samples,
-            layers,
-            (level[rows], swing[rows], hour),
-            ceiling,
-        )
+        samples[:, rows, cols] = part.samples
+        days[block] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))
+        lowest[block] = (
+            part.window_min.view(np.uint16).min(axis=0).view(np.int16)
+        )  # unsigned, fill is largest
+        window_samples[block] = part.window_samples.sum(axis=0, dtype=np.int16)
+        totals = (counts.sum(axis=0, dtype=np.uint16) for counts in (part.support, part.samples))
+        limit[block] = ground_limit(days[block], *totals) * UNIT
+        ceiling = limit[block] * (days[block] >= DIURNAL_DAYS)
+        mu_terms = level[rows], swing[rows], np.ascontiguousarray(hour[cols].T)
+        diurnal[:, rows, cols] = follow_ground(part, layers[cols], mu_terms, ceiling)
 
-    list(each(build, strips(lat.size)))
-    return Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples
+    list(each(build, blocks(lat.size, lon.size)))
+    return Built(Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples)
 
 
 def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -74,7 +84,7 @@ def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray) -> 
     It goes beyond the brightness of a desert only if enough of the `samples` lie in their half hour's best
     cluster (`support`), which those of cloud do not.
     """
-    recurs = SAMPLES_PER_RECURRENCE * support >= samples
+    recurs = SAMPLES_PER_RECURRENCE * support.astype(np.int32) >= samples
     by_days = FIRST_LIMIT + LIMIT_GROWTH * np.square(days, dtype=np.float32)
     return np.minimum(by_days, np.where(recurs, BRIGHTEST_GROUND, DESERT / UNIT))
 

@@ -3,12 +3,15 @@
 The ground changes gradually from one half hour to the next. So the curve starts at a dark half hour and
 walks both ways, taking only candidates that continue it. The half hours in between, which were never
 clear or hold only shadows, get values from their neighbours. Reflectance is packed as in slot files.
+
+This file states the rule for one cell. `curve_kernel.py` repeats it for many cells at once.
 """
 
-import numba
+import itertools
+from typing import NamedTuple
+
 import numpy as np
 
-from sdu_core.base.packing import FILL
 from sdu_core.science.rmin.samples import UNIT
 
 HALF_HOURS = 48
@@ -26,144 +29,87 @@ LOOSE_STEPS, FIRM_STEPS = 2, 4
 # the curve only to this multiple of the last sure one.
 DRIFT = 1.5
 START_RANK = 6  # the curve starts at the half hour that one in this many are darker than
+RUN_ON = 2  # half hours that the curve goes on beyond its samples, because the days lengthen within a month
 
 LOOSE, FIRM, SURE = 0, 1, 2  # how well a half hour's samples agree; see `firmness`
 
-# One half hour of a cell that has samples. Its `place` counts the half hours since local midnight.
-HALF_HOUR = np.dtype(
-    [("best", "f4"), ("second", "f4"), ("firmness", "i4"), ("air_mass", "f4"), ("place", "i8")], align=True
-)
+
+class HalfHour(NamedTuple):
+    """One half hour in which a cell has samples."""
+
+    place: int  # half hours since local midnight
+    best: int
+    second: int
+    firmness: int
+    air_mass: np.float32
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
 def firmness(support: int, samples: int) -> int:
     """`FIRM` if two more than an eighth of the samples agree, as clouds can by chance; `SURE` at 2/7."""
-    return int(support >= 2 + samples // 8) + int(support >= 2 + samples * 2 // 7)
+    return int(8 * (support - 1) > samples) + int(7 * (support - 1) > 2 * samples)
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def continues(candidate: float, ground: float, steps: int, air_mass_change: float) -> bool:
+def air_mass(mu: float) -> np.float32:
+    """The length of the Sun's path through the air, relative to that from the zenith."""
+    return np.float32(1 / max(mu, LOWEST_MU))
+
+
+def continues(candidate: float, ground: float, steps: float, air_mass_change: float) -> bool:
     """Whether the ground could have changed to `candidate` in so many steps."""
     per_step = STEP + STEP_SHARE * min(candidate, ground)
-    return abs(candidate - ground) <= steps * per_step + PER_AIR_MASS * air_mass_change
+    return abs(candidate - ground) <= steps * per_step + PER_AIR_MASS * abs(air_mass_change)
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
 def drift_limit(sure_ground: float, air_mass_change: float) -> float:
     """The brightest candidate that is accepted without being sure, given the last one that was sure."""
-    return DRIFT * sure_ground + 2 * STEP + PER_AIR_MASS * max(air_mass_change, 0)
+    return DRIFT * sure_ground + 2 * STEP + PER_AIR_MASS * max(air_mass_change, 0.0)
 
 
-@numba.njit(cache=True, nogil=True)
-def follow_ground(
-    best: np.ndarray,
-    support: np.ndarray,
-    second: np.ndarray,
-    samples: np.ndarray,
-    layers: np.ndarray,
-    mu_terms: tuple[np.ndarray, np.ndarray, np.ndarray],
-    ceiling: np.ndarray,
-) -> np.ndarray:
-    """The packed curves on (layer, lat, lon); `FILL` in cells whose ground would lie above `ceiling`.
-
-    `layers[col]` lists the layer of each half hour from local midnight on, with -1 where there is none. The
-    cosine of the solar zenith angle is `level[row] + swing[row] * hour[col, half hour]` of `mu_terms`.
-    """
-    level, swing, hour = mu_terms
-    curves = np.full(best.shape, FILL, np.int16)
-    day, curve = np.empty(HALF_HOURS, HALF_HOUR), np.empty(HALF_HOURS, np.float32)
-    darkest = np.empty(HALF_HOURS // START_RANK + 2, np.int64)
-    for row in range(best.shape[1]):
-        for col in range(best.shape[2]):
-            count = 0
-            for place in range(HALF_HOURS):
-                layer = layers[col, place]
-                if layer >= 0 and samples[layer, row, col] > 0:
-                    seen = day[count]
-                    seen.best, seen.second = best[layer, row, col], second[layer, row, col]
-                    seen.firmness = firmness(support[layer, row, col], samples[layer, row, col])
-                    seen.air_mass = 1 / max(level[row] + swing[row] * hour[col, place], LOWEST_MU)
-                    seen.place = place
-                    count += 1
-            if count == 0:
-                continue
-            start = dark_start(day, count, darkest)
-            if day[start].best > ceiling[row, col]:
-                continue
-            curve[:] = np.nan
-            walk(day, start, count, 1, curve)
-            walk(day, start, -1, -1, curve)
-            # The curve runs on for an hour at each end, because the days lengthen within a month.
-            first, last = max(day[0].place - 2, 0), min(day[count - 1].place + 2, HALF_HOURS - 1)
-            drop_dips(curve, first, last)
-            fill_holes(curve, first, last)
-            for place in range(first, last + 1):
-                if layers[col, place] >= 0:
-                    curves[layers[col, place], row, col] = curve[place] + 0.5
-    return curves
+def is_dip(before: float, value: float, after: float) -> bool:
+    """Whether a value lies well below both of its neighbours. The ground has peaks; only shadows dip."""
+    return value < min(before, after) - STEP / 2
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def dark_start(day: np.ndarray, count: int, darkest: np.ndarray) -> int:
-    """The half hour to start from: darker than the cloudy ones, and brighter than the odd shadow.
-
-    `darkest` is room for the indices of the darkest half hours, which are sorted by insertion.
-    """
-    rank = count // START_RANK
-    for index in range(count):
-        at = min(index, rank + 1)
-        while at > 0 and day[darkest[at - 1]].best > day[index].best:
-            darkest[at] = darkest[at - 1]
-            at -= 1
-        darkest[at] = index
-    return darkest[rank]
+def clear_sky_curve(day: list[HalfHour], ceiling: float) -> dict[int, float]:
+    """A cell's R_min at each place; nothing if its ground would be brighter than `ceiling`."""
+    if not day:
+        return {}
+    # The start is darker than the half hours that were never clear, and brighter than the odd shadow.
+    start = day.index(sorted(day, key=lambda half_hour: half_hour.best)[len(day) // START_RANK])
+    if day[start].best > ceiling:
+        return {}
+    ground = without_dips(walk(day[start::-1]) | walk(day[start:]))
+    places = range(max(day[0].place - RUN_ON, 0), min(day[-1].place + RUN_ON + 1, HALF_HOURS))
+    return dict(zip(places, np.interp(places, list(ground), list(ground.values())), strict=True))
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def walk(day: np.ndarray, start: int, stop: int, direction: int, curve: np.ndarray) -> None:
-    """Go from `start` towards `stop`, and put into `curve` each candidate that continues the ground."""
-    accepted = sure = day[start]
-    ground = curve[accepted.place] = accepted.best
-    for index in range(start + direction, stop, direction):
-        here = day[index]
-        gap, path = abs(here.place - accepted.place), abs(here.air_mass - day[index - direction].air_mass)
+def walk(half_hours: list[HalfHour]) -> dict[int, int]:
+    """By place, the candidates that continue the ground of the first half hour, in the order given."""
+    accepted = sure = half_hours[0]
+    ground = {accepted.place: accepted.best}
+    for previous, here in itertools.pairwise(half_hours):
+        gap, path = abs(here.place - accepted.place), float(here.air_mass - previous.air_mass)
         loose_steps = min(gap, LOOSE_STEPS)
         steps = loose_steps if here.firmness == LOOSE else min(gap + 1, FIRM_STEPS)
-        limit = drift_limit(sure.best, here.air_mass - sure.air_mass)
-        fits = continues(here.best, ground, steps, path)
+        limit = drift_limit(sure.best, float(here.air_mass - sure.air_mass))
+        fits = continues(here.best, ground[accepted.place], steps, path)
         if fits and here.firmness == SURE:
-            ground, sure = here.best, here
+            ground[here.place], sure = here.best, here
         elif fits and here.best <= limit:
-            ground = here.best
-        elif 0 < here.second <= limit and continues(here.second, ground, loose_steps, path):
-            ground = here.second
+            ground[here.place] = here.best
+        elif 0 < here.second <= limit and continues(here.second, ground[accepted.place], loose_steps, path):
+            ground[here.place] = here.second
         else:
             continue
-        curve[here.place], accepted = ground, here
+        accepted = here
+    return ground
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def drop_dips(curve: np.ndarray, first: int, last: int) -> None:
-    """Remove values half a `STEP` below both of their neighbours. The ground has peaks; only shadows dip."""
-    before = middle = -1
-    for place in range(first, last + 1):
-        if not np.isnan(curve[place]):
-            if before >= 0 and curve[middle] < min(curve[before], curve[place]) - STEP / 2:
-                curve[middle] = np.nan
-            else:
-                before = middle
-            middle = place
-
-
-@numba.njit(cache=True, nogil=True, inline="always")
-def fill_holes(curve: np.ndarray, first: int, last: int) -> None:
-    """Fill the holes from `first` to `last` as `numpy.interp` does: by lines, and level at the ends."""
-    known = -1
-    for place in range(first, last + 1):
-        if not np.isnan(curve[place]):
-            for hole in range(first if known < 0 else known + 1, place):
-                slope = 0 if known < 0 else (curve[place] - curve[known]) / (place - known)
-                curve[hole] = curve[place] - slope * (place - hole)
-            known = place
-    for hole in range(known + 1, last + 1):
-        curve[hole] = curve[known]
+def without_dips(ground: dict[int, int]) -> dict[int, int]:
+    """The values in order of place, less each that is a dip between the last one kept and the next."""
+    kept: list[int] = []
+    for place in sorted(ground):
+        if len(kept) > 1 and is_dip(ground[kept[-2]], ground[kept[-1]], ground[place]):
+            kept.pop()
+        kept.append(place)
+    return {place: ground[place] for place in kept}

@@ -13,7 +13,8 @@ from sdu_core.base.packing import FILL, SCALE
 from sdu_core.base.settings import Settings
 from sdu_core.products.day_from_arrays import daily_from_arrays
 from sdu_core.products.image_record import Record
-from sdu_core.science.rmin.samples import Summary, summarise
+from sdu_core.science.rmin.samples import HalfHourSummary
+from sdu_core.science.rmin.samples_kernel import summarise
 from tests.skies import simulated_month, site
 
 JULY = date(2017, 7, 1)
@@ -130,11 +131,13 @@ def test_the_month_in_which_a_series_stops_draws_on_the_weeks_before():
 @given(st.lists(st.integers(1, 32766) | st.just(FILL) | st.integers(400, 600), max_size=40), st.randoms())
 def test_a_summary_holds_only_samples_and_ignores_their_order(samples, random):
     def summary_of(values):
-        out = np.empty((len(Summary._fields), 1, 1), np.int16)
+        out = np.empty((len(HalfHourSummary._fields), 1, 1), np.int16)
         summarise(
-            np.array(values, np.int16).reshape(-1, 1, 1), [np.ones((1, 1), bool)] * len(values), Summary(*out)
+            np.array(values, np.int16).reshape(-1, 1, 1),
+            [np.ones((1, 1), bool)] * len(values),
+            HalfHourSummary(*out),
         )
-        return Summary(*out.ravel().tolist())
+        return HalfHourSummary(*out.ravel().tolist())
 
     summary, valid = summary_of(samples), [sample for sample in samples if sample != FILL]
     assert summary == summary_of(random.sample(samples, len(samples)))
