@@ -10,39 +10,27 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import psutil
 
 from benchmarks.common import bench_folder, loopback_only
+from benchmarks.everyday_inputs import DAY, whole_disk_day
 from sdu_app.cli.engine import prefect_engine
 from sdu_core.base.dates import days_between, month_of, utc_now
-from sdu_core.base.settings import Settings
-from sdu_core.io.slot_times import slots_of_day
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.months import refresh_rmin
 from sdu_core.pipeline.plan import plan_slots
 from sdu_core.products.aggregates.update import update_aggregates
-from sdu_core.simulation.abi_file import write_scan
-from sdu_core.simulation.scene import Scene
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.saved_settings import remember
 from tests.archive import contents, open_day, scans
 from tests.support import SDU, S3Server
 
-DAY = date(2024, 7, 15)
 BOX = "-49,-17,-47,-15"
-
-
-def whole_disk_day():
-    folder = bench_folder("mcmip-day")
-    slots = slots_of_day(DAY, Settings())
-    for slot in slots[len(list(folder.rglob("*.nc"))) :]:
-        write_scan(folder, Scene(), slot + timedelta(seconds=20))
-    return folder
 
 
 def without_prefect(flags):

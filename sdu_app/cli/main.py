@@ -11,6 +11,7 @@ import typer
 
 from sdu_app.cli import commands
 from sdu_app.cli.arguments import tidy
+from sdu_app.cli.first_word import has_spoken
 from sdu_core.base.errors import SduError
 from sdu_core.base.faults import explain
 from sdu_core.base.proxies import keep_local_traffic_direct
@@ -71,5 +72,6 @@ def main(argv: list[str] | None = None) -> None:
     except Exception as error:
         if os.environ.get("SDU_DEBUG"):
             raise
+        has_spoken()
         print(f"error: {explain(error)}", file=sys.stderr)
         sys.exit(error.exit_code if isinstance(error, SduError) else 1)

@@ -19,6 +19,7 @@ from sdu_core.base.errors import MachineError
 from sdu_core.base.settings import Settings
 
 _SMALL_CELLS = 200_000  # up to here a day is a single block, which threads cannot share
+_SMALL_FRAME = 1_000_000  # cells of the box round a store's places, on which each scan is read
 _MOST_PROCESSES = 8  # each holds about 0.3 GB, and one flow cannot keep more of them busy
 # A process takes some seconds to start. These many days repay that; more of them where it only writes
 # the days, because scans on S3 are fetched by the flow's own threads, which share one limit on connections.
@@ -42,7 +43,7 @@ def cores() -> int:
 
 
 def is_small(settings: Settings) -> bool:
-    return settings.grid.size <= _SMALL_CELLS
+    return settings.coverage.size <= _SMALL_CELLS and settings.coverage.frame.size <= _SMALL_FRAME
 
 
 def is_remote(settings: Settings) -> bool:

@@ -29,13 +29,18 @@ def create_file(
     """The open file, with its image and DQF defined but no chunk of them stored."""
     path.write_bytes(_template(replace(scan, start=_EPOCH, made=None), rows, cols, chunks, shuffle))
     file = h5py.File(path, "r+")
+    stamp_times(file, scan)
+    return file
+
+
+def stamp_times(file: h5py.File, scan: SimulatedScan) -> None:
+    """Date a simulated file as the scan's."""
     for key, text in _dated_attributes(scan).items():
         attribute = h5py.h5a.open(file.id, key.encode())
         attribute.write(np.array(text, "S"), attribute.get_type())  # a conversion would cut the last letter
     for name, value in _dated_values(scan).items():
         if name in file:
             h5py.h5d.open(file.id, name.encode()).write(h5py.h5s.ALL, h5py.h5s.ALL, value)
-    return file
 
 
 @lru_cache(maxsize=32)

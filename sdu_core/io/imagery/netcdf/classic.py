@@ -88,9 +88,12 @@ class _Header:
 
     def __init__(self, file: ScanFile) -> None:
         self.file, self.position, self.version = file, 4, file.head[3]
+        self._head = file.head  # it holds most headers whole, and they are read a few bytes at a time
 
     def take(self, length: int) -> bytes:
         start, self.position = self.position, self.position + _padded(length)
+        if self.position <= len(self._head):
+            return self._head[start : start + length]
         if self.position > self.file.size:
             raise self.file.cut_short(self.position)
         return self.file.read(start, start + length)
