@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +40,14 @@ def _date_order(text: str) -> str:
     return text.lower()
 
 
+def _sunshine_unit(text: str) -> str:
+    unit = text.lower().replace(" ", "").replace(",", ".")
+    unit = {"hours": "h", "minutes": "min", "seconds": "s", "h/d": "h/day", "h/dia": "h/day"}.get(unit, unit)
+    if unit not in ("h", "min", "s", "0.1h", "h/day"):
+        raise typer.BadParameter(f"{text!r} is not h, min, s, 0.1h or h/day.")
+    return unit
+
+
 Stations = Annotated[
     list[Path], typer.Option("--stations", metavar="FILE...", help="Station files, folders or zip files.")
 ]
@@ -65,6 +73,25 @@ DateOrder = Annotated[
     str | None,
     typer.Option("--date-order", metavar="dmy|mdy|ymd", parser=_date_order, help="How to read 01/02/2024."),
 ]
+DateColumn = Annotated[
+    str | None,
+    typer.Option("--date-column", metavar="HEADING", help="The dates' heading, if sdu does not know it."),
+]
+SunshineColumn = Annotated[
+    str | None,
+    typer.Option(
+        "--sunshine-column", metavar="HEADING", help="The same for sunshine; in long form, the variable."
+    ),
+]
+SunshineUnit = Annotated[
+    str | None,
+    typer.Option(
+        "--sunshine-unit",
+        metavar="UNIT",
+        parser=_sunshine_unit,
+        help="h, min, s, 0.1h, or h/day for a month's mean. It also says that unnamed values are sunshine.",
+    ),
+]
 TenMinuteRule = Annotated[
     bool,
     typer.Option("--ten-minute-rule", help="Count a radiometer's 10-minute means, not each of its samples."),
@@ -87,6 +114,9 @@ class StationOptions:
     lat: Lat = None
     lon: Lon = None
     date_order: DateOrder = None
+    date_column: DateColumn = None
+    sunshine_column: SunshineColumn = None
+    sunshine_unit: SunshineUnit = None
     ten_minute_rule: TenMinuteRule = False
 
     @property
@@ -103,7 +133,7 @@ class StationOptions:
             station_id=self.station_id,
             lat=self.lat,
             lon=self.lon,
-            reading=Reading(date_order=self.date_order, ten_minute_rule=self.ten_minute_rule),
+            reading=Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)}),
             notify=notify,
         )
 

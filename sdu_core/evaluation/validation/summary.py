@@ -5,14 +5,24 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sdu_core.evaluation.validation.estimates import some
 from sdu_core.evaluation.validation.intervals import MIN_DATES
 from sdu_core.evaluation.validation.pairing import Pairs
 from sdu_core.evaluation.validation.results import ALL, Tables
 from sdu_core.io.stations import Station
 
 _ENOUGH = 20  # pairs, before a region, month or station is singled out
+_UNIT_FACTOR = 5  # half of the smallest factor between two units, and far beyond any product's bias
+_UNIT_DAYS = 3
+_MISTAKES = {
+    10: "tenths of an hour and hours are confused",
+    30: "a month's mean in hours a day is taken for its total",
+    60: "minutes and hours are confused",
+    3600: "seconds and hours are confused",
+}
 
 
 def counted(number: int, noun: str) -> str:
@@ -50,8 +60,28 @@ def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
             )
         elif product.fitted:
             yield f"Fitted coefficients: “{name}” is flattered on any days that they were fitted to."
+        yield from _unit_in_doubt(pairs, name)
     if proxy:
         yield "The reference is a proxy, not measured sunshine. Every score includes the proxy's own error."
+
+
+def _unit_in_doubt(pairs: Pairs, name: str) -> Iterator[str]:
+    """Station by station, since one file in another unit hides in the mean of a network."""
+    columns = {"estimate": ("estimate", "mean"), "observed": ("observed", "mean"), "n": ("observed", "size")}
+    means = pairs.of(name).groupby("id", observed=True).agg(**columns).query("estimate > 0 and observed > 0")
+    ratios = means["estimate"] / means["observed"]
+    factors = np.maximum(ratios, 1 / ratios)
+    # On a few dull days the ratio of two small numbers can be anything.
+    odd = factors[(factors >= _UNIT_FACTOR) & (pairs.monthly | (means["n"] >= _UNIT_DAYS))]
+    if odd.empty:
+        return
+    factor, worst = odd.max(), odd.idxmax()
+    cause = _MISTAKES[min(_MISTAKES, key=lambda usual: abs(math.log(factor / usual)))]
+    yield (
+        f"Check the unit: “{name}” and station {some(odd.index.tolist())} differ by a factor of "
+        f"{factor:.0f} ({means.loc[worst, 'estimate']:.3g} h against {means.loc[worst, 'observed']:.3g} h on "
+        f"average), as when {cause}. --sunshine-unit gives the unit of a station's table."
+    )
 
 
 def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:

@@ -10,9 +10,9 @@ import pyproj
 import shapely
 
 from sdu_core.base.errors import InputError
+from sdu_core.io.places.names import labels
 from sdu_core.io.places.outline import as_area, check_size
 from sdu_core.io.places.place import Place, check_count
-from sdu_core.io.places.table import labels
 from sdu_core.io.tables import Table
 from sdu_core.io.tables.encoding import decode
 

@@ -12,7 +12,7 @@ from typing import IO
 
 from sdu_core.base.errors import InputError
 from sdu_core.io.tables.encoding import decode
-from sdu_core.io.tables.files import MAX_FILE_BYTES, MAX_NESTING
+from sdu_core.io.tables.limits import MAX_FILE_BYTES, MAX_NESTING
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 MAX_MEMBERS = 10_000

@@ -11,7 +11,7 @@ from sdu_core.io.stations.catalogue import complete, far_apart
 from sdu_core.io.stations.checks import check_days, monthly_totals
 from sdu_core.io.stations.radiometer import GOOD_INTERVALS, radiometer_days
 from sdu_core.io.stations.reading import Reading
-from sdu_core.io.stations.record import COMPONENTS, Kind, Site, StationRecord
+from sdu_core.io.stations.record import COMPONENTS, GLOBAL_ALONE, Kind, NoSunshineError, Site, StationRecord
 from sdu_core.io.stations.station import RADIOMETER, RECORDER, Station
 
 # kind -> (the columns on which repeats must agree, by how much they may differ through rounding)
@@ -37,12 +37,34 @@ def site_of(records: list[StationRecord]) -> Site:
     return complete(first.site, *(other.site for other in others))
 
 
+def check_yields_sunshine(records: list[StationRecord]) -> None:
+    first, kinds = records[0], {record.kind for record in records if len(record.values)}
+    samples = [record.values for record in records if record.kind is Kind.IRRADIANCE]
+    if kinds & {Kind.DAILY, Kind.MONTHLY} or any(map(_has_beam, samples)):
+        return
+    if any(values["ghi"].notna().any() for values in samples):
+        source = next(record.source for record in records if record.kind is Kind.IRRADIANCE)
+        raise NoSunshineError(f"station {first.site.id} ({source}) {GLOBAL_ALONE}")
+    if samples:
+        raise NoSunshineError(f"station {first.site.id} ({first.source}) has no global or direct irradiance.")
+    if Kind.SUSPECT in kinds:
+        raise NoSunshineError(f"{first.source} holds quality codes. Give its data file too.")
+    raise NoSunshineError(
+        f"{first.source} has no sunshine values for station {first.site.id}. Check the export's period."
+    )
+
+
+def _has_beam(samples: pd.DataFrame) -> bool:
+    return bool((samples["dni"].notna() | (samples["ghi"] + samples["dhi"]).notna()).any())
+
+
 def assemble(
     site: Site, records: list[StationRecord], named: bool, reading: Reading, notify: Callable[[str], None]
 ) -> Station:
     samples = _joined(records, Kind.IRRADIANCE)
-    site = replace(site, instrument=RADIOMETER if len(samples) else site.instrument or RECORDER)
-    if len(samples):
+    has_beam = _has_beam(samples)
+    site = replace(site, instrument=RADIOMETER if has_beam else site.instrument or RECORDER)
+    if has_beam or (len(samples) and site.lat is not None):  # global alone still gives the daily radiation
         days = radiometer_days(
             samples, _joined(records, Kind.SUSPECT), site, ten_minute_rule=reading.ten_minute_rule
         )

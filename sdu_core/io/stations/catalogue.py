@@ -1,6 +1,7 @@
 """Where stations stand: a user's catalogue, and the built-in list of the stations of Gava 2021."""
 
 import functools
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from sdu_core.io.stations.record import Site, id_key, plain_id
 from sdu_core.io.stations.station import RADIOMETER, RECORDER
 from sdu_core.io.tables import Table, headings, read_table
+from sdu_core.io.tables.coordinates import coordinate_keys, with_lat_lon
 from sdu_core.io.tables.headings import Aliases
 
 Catalogue = dict[str, Site]
@@ -18,15 +20,23 @@ SAME_PLACE_DEG = 0.6  # INMET's own lists differ by nearly this much for one sta
 
 
 def read_catalogue(path: Path | str) -> Catalogue:
-    return catalogue_of(read_table(path, NEED))
+    return catalogue_of(read_table(path, NEED, keys))
+
+
+def keys(header: list[str]) -> list[int]:
+    """A catalogue may also give its coordinates as X and Y, or in one column."""
+    return coordinate_keys(header) if headings.matches(header, NEED["station"]) else []
 
 
 def catalogue_of(table: Table) -> Catalogue:
-    """Stations by id, and by name where no id has that spelling and no other station that name."""
-    sites = [site for site, _ in sites_of(table) if site.id]
-    names = [id_key(site.name) for site in sites]
-    by_name = {name: site for name, site in zip(names, sites, strict=True) if name and names.count(name) == 1}
-    return by_name | {id_key(site.id): site for site in sites}
+    """Stations by id, and by name or acronym where no id has that spelling and no other station shares it."""
+    sites = [(site, rows[0]) for site, rows in sites_of(with_lat_lon(table)) if site.id]
+    acronyms = _texts(table, ("acronym", "sigla"))
+    aliases = [
+        (name, site) for site, row in sites for name in {id_key(site.name), id_key(acronyms[row])} if name
+    ]
+    counts = Counter(name for name, _ in aliases)
+    return {name: site for name, site in aliases if counts[name] == 1} | {id_key(s.id): s for s, _ in sites}
 
 
 @functools.cache
@@ -42,8 +52,8 @@ def built_in() -> Catalogue:
 
 
 def look_up(site: Site, catalogue: Catalogue) -> Site:
-    keys = map(id_key, (site.id, *site.listed_as))
-    return next((catalogue[key] for key in keys if key in catalogue), Site())
+    known_as = map(id_key, (site.id, *site.listed_as))
+    return next((catalogue[key] for key in known_as if key in catalogue), Site())
 
 
 def complete(site: Site, *others: Site) -> Site:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from sdu_core.base.errors import InputError
 from sdu_core.io.stations import catalogue as catalogues
-from sdu_core.io.stations.assemble import assemble, site_of
-from sdu_core.io.stations.readers import NoSunshineError, read_catalogue_if_one, read_document
+from sdu_core.io.stations.assemble import assemble, check_yields_sunshine, site_of
+from sdu_core.io.stations.forms import read_catalogue_if_one, read_document
 from sdu_core.io.stations.reading import Reading
-from sdu_core.io.stations.record import Kind, Site, StationRecord, id_key
+from sdu_core.io.stations.record import NoSunshineError, Site, StationRecord, id_key
 from sdu_core.io.stations.station import Station
 from sdu_core.io.tables.files import Document, WrongKindError, documents, input_files
 
@@ -24,6 +24,7 @@ class _Gathered:
     unnamed: set[str] = field(default_factory=set)
     catalogue: catalogues.Catalogue = field(default_factory=dict)  # those found among the files
     catalogue_notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)
 
 
@@ -48,7 +49,9 @@ def load_stations(
     if (lat is None) != (lon is None):
         raise InputError("--lat and --lon go together. Give both, or neither.")
     given = catalogues.read_catalogue(catalogue) if catalogue else {}
-    found = _gather(paths, (station_id or "").strip(), reading.date_order, skip_bad)
+    found = _gather(paths, (station_id or "").strip(), reading, skip_bad)
+    for text in dict.fromkeys(found.notes):
+        notify(text)
     if station_id and found.records and id_key(station_id.strip()) not in found.records:
         notify(f"--id {station_id} is not used: every file names its own station.")
     sites = {}
@@ -87,16 +90,17 @@ def require_coordinates(stations: list[Station], notify: Notify | None = None) -
 
 
 @contextmanager
-def _passing_over(found: _Gathered, allowed: bool) -> Iterator[None]:
+def _passing_over(found: _Gathered, every_fault: bool) -> Iterator[None]:
+    """What cannot yield sunshine is always passed over, and with `every_fault` a faulty file too."""
     try:
         yield
     except InputError as error:
-        if not allowed:
+        if not (every_fault or isinstance(error, NoSunshineError)):
             raise
         found.passed_over.append(str(error))
 
 
-def _gather(paths: list[Path | str], station_id: str, date_order: str | None, skip_bad: bool) -> _Gathered:
+def _gather(paths: list[Path | str], station_id: str, reading: Reading, skip_bad: bool) -> _Gathered:
     found = _Gathered()
     for path in paths:
         for file in input_files([path]):
@@ -104,39 +108,38 @@ def _gather(paths: list[Path | str], station_id: str, date_order: str | None, sk
                 for document in documents(file):
                     alone = document.alone and not Path(path).expanduser().is_dir()
                     with _passing_over(found, skip_bad):
-                        _take(found, replace(document, alone=alone), station_id, date_order)
-    for key, records in list(found.records.items()):
-        if all(record.kind in (Kind.SUSPECT, Kind.RADIATION) for record in records):
-            del found.records[key]
-            if records[0].kind is Kind.SUSPECT:
-                found.passed_over.append(f"{records[0].source} holds quality codes. Give its data file too.")
+                        _take(found, replace(document, alone=alone), station_id, reading)
+    for key in list(found.records):
+        records = found.records.pop(key)
+        with _passing_over(found, False):
+            check_yields_sunshine(records)
+            found.records[key] = records
     return found
 
 
-def _take(found: _Gathered, document: Document, station_id: str, date_order: str | None) -> None:
+def _take(found: _Gathered, document: Document, station_id: str, reading: Reading) -> None:
     try:
-        records = [record for record in read_document(document, date_order) if len(record.values)]
+        records = read_document(document, reading, found.notes.append)
     except WrongKindError as error:
-        if listed := read_catalogue_if_one(document):
+        if not isinstance(error, NoSunshineError) and (listed := read_catalogue_if_one(document)):
             found.catalogue |= listed
             found.catalogue_notes.append(
                 f"{document.name} is a catalogue of {len(set(listed.values()))} stations, with no dates and "
                 "no sunshine column. Give the stations' own files too."
             )
-        elif document.alone and not isinstance(error, NoSunshineError):
+            return
+        if document.alone:
             raise
-        else:
-            found.passed_over.append(str(error))
-        return
-    if all(record.kind is Kind.RADIATION for record in records):
-        found.passed_over.append(f"{document.name} has no sunshine values. Check the export's period.")
+        raise NoSunshineError(str(error)) from error
+    if not records:
+        raise NoSunshineError(f"{document.name} has no sunshine values. Check the export's period.")
     for record in records:
         if not record.site.id:
-            code = re.findall(r"(?<!\d)8[23]\d{3}(?!\d)", "" if station_id else document.stem)  # INMET's
-            site = replace(record.site, id=station_id or document.stem, listed_as=tuple(code))
-            record = replace(record, site=site)
+            name = station_id or record.called or document.stem
+            code = re.findall(r"(?<!\d)8[23]\d{3}(?!\d)", "" if station_id else name)  # INMET's
+            record = replace(record, site=replace(record.site, id=name, listed_as=tuple(code)))
             if not station_id:
-                found.unnamed.add(id_key(site.id))
+                found.unnamed.add(id_key(name))
         found.records.setdefault(id_key(record.site.id), []).append(record)
 
 

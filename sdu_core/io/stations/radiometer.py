@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.errors import InputError
 from sdu_core.io.stations import irradiance_checks as bsrn
 from sdu_core.io.stations import station
-from sdu_core.io.stations.record import COMPONENTS, Site
+from sdu_core.io.stations.record import COMPONENTS, NoSunshineError, Site
 from sdu_core.io.stations.solar_days import INTERVAL, PER_DAY, SolarDays, middles, sunlight
 from sdu_core.science.solar import Floats
 
@@ -103,7 +102,7 @@ def _flag_misalignment(
 def _test_samples(samples: pd.DataFrame, suspect: pd.DataFrame, site: Site) -> _Tested:
     derived, located = _lacks_pyrheliometer(samples), site.lat is not None
     if derived.all() and not located:
-        raise InputError(
+        raise NoSunshineError(
             f"station {site.id} measures no direct beam, and deriving it needs the station's coordinates. "
             "Give --lat and --lon, or --catalogue."
         )

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+UNITS_IN_WORDS = "h, min, s, 0.1h, or h/day for the mean of a month"
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -8,11 +8,16 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.errors import InputError
+from sdu_core.io.tables.files import WrongKindError
 from sdu_core.io.tables.table import Floats, Moments, Table
 
 COMPONENTS = ("ghi", "dni", "dhi")  # global, direct normal and diffuse irradiance in W/m²
 LONGEST_STEP = 600  # seconds
+GLOBAL_ALONE = "measures global irradiance only. Sunshine needs the direct beam, or global and diffuse."
+
+
+class NoSunshineError(WrongKindError):
+    """A sound file or station that cannot yield sunshine. It never stops the others."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class StationRecord:
     site: Site
     kind: Kind
     values: pd.DataFrame
+    called: str = ""  # by a title or a sheet. For a site without an id, this comes before the file's name
 
 
 def id_key(station_id: str) -> str:
@@ -80,7 +86,7 @@ def _step(table: Table, times: Moments) -> int:
     gaps = np.diff(np.unique(times[~np.isnat(times)].astype("datetime64[s]"))).astype(int)
     step = int(np.median(gaps)) if gaps.size else 60
     if step > LONGEST_STEP:
-        raise InputError(
+        raise NoSunshineError(
             f"{table.name} has irradiance every {step / 60:g} minutes, too coarse to tell sunshine from. "
             f"Give samples at most {LONGEST_STEP // 60} minutes apart, or a table of daily sunshine."
         )

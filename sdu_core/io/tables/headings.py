@@ -8,6 +8,7 @@ from collections.abc import Sequence
 Aliases = Sequence[str]
 
 _BRACKETS = re.compile(r"[(\[（［].*[)\]）］]")
+_LONGEST = 200  # characters of a heading that are looked at
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -32,16 +33,27 @@ LON = _names("lon, longitude, longitud, long, lng, vl longitude, lon deg, longit
 ID = _names(
     "id, station id, id station, station code, station number, cd estacao, codigo estacao, "
     "codigo da estacao, cod estacao, id estacao, codigo estacion, codigo de estacion, codigo de la estacion, "
-    "cod estacion, id estacion, "
+    "cod estacion, id estacion, estacao codigo, estacion codigo, estacion id, "
     "omm id, wmo id, omm, wmo, code, codigo, cod, site id, station, estacao, estacion, stn, "
     "acronym, sigla, site, posto"
 )
-NAME = _names(
-    "name, station name, nome, nome estacao, nome da estacao, dc nome, nombre, nombre estacion, "
-    "nombre de la estacion, station, estacao, estacion, site, place, local, lugar, localidade, localidad, "
-    "location, city, cidade, ciudad, municipio"
+TOWN = _names("localidade, localidad, location, city, cidade, ciudad, municipio, town, municipality, comuna")
+NAME = (
+    *_names(
+        "name, station name, station names, nome, nome estacao, nome da estacao, dc nome, nombre, "
+        "nombre estacion, nombre de la estacion, station, estacao, estacion, site, place, local, lugar"
+    ),
+    *TOWN,
 )
 REGION = _names("region, regiao, climate region, regiao climatica, region climatica, zone, zona")
+ALTITUDE = _names("alt, altitude, altitud, altura, elev, elevation, elevacion, elevacao")
+# Of a table in long form.
+VARIABLE = _names(
+    "variable, variavel, parameter, parametro, element, elemento, etiqueta, descripcion serie, frecuencia, "
+    "frequencia, frequency"
+)
+VALUE = _names("value, valor, valores, values, dato, dado, val, valor observado, medida, medicion")
+UNIT = _names("unit, units, unidad, unidade, unidades, unidad medida, unidad de medida, unidade de medida")
 _SUNSHINE_WORDS = _names(
     "sunshine, sunshine duration, bright sunshine, daily sunshine, monthly sunshine, hours of sunshine, "
     "hours of sun, sun hours, sun, insolacao, insolacao total, horas de insolacao, brilho solar, "
@@ -70,14 +82,21 @@ def fold(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
+def words(text: str) -> str:
+    """The text in lower case and without accents, with single blanks in place of underscores."""
+    letters = (c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+    return " ".join("".join(letters).replace("_", " ").split())
+
+
+@functools.lru_cache(maxsize=4096)
 def key(heading: str) -> str:
     """What a heading is compared by: a unit in brackets does not count."""
-    return fold(_BRACKETS.sub("", heading))
+    return fold(_BRACKETS.sub("", heading[:_LONGEST]))
 
 
 def unit(heading: str) -> str:
     """What a heading has in brackets."""
-    match = _BRACKETS.search(heading)
+    match = _BRACKETS.search(heading[:_LONGEST])
     return match[0][1:-1] if match else ""
 
 
@@ -87,6 +106,15 @@ def matches(header: Sequence[str], aliases: Aliases) -> list[int]:
     ranks = _ranks(tuple(aliases))
     found = min((name for name in keys if name in ranks), key=ranks.__getitem__, default=None)
     return [column for column, name in enumerate(keys) if name == found]
+
+
+def named(header: Sequence[str], name: str | None) -> list[int]:
+    """The columns that a user means by a name: spelled just so, or else without regard to case or unit."""
+    if not name or not fold(name):
+        return []
+    exact = [column for column, heading in enumerate(header) if heading == name]
+    alike = [column for column, heading in enumerate(header) if fold(heading[:_LONGEST]) == fold(name)]
+    return exact or alike or matches(header, (key(name) or name,))
 
 
 @functools.lru_cache(maxsize=256)

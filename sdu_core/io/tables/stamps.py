@@ -20,9 +20,10 @@ _MONTHS = {
         "january february march april may june july august september october november december",
         "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
         "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+        "enero febrero marzo abril mayo junio julio agosto setiembre",  # as Peru and Uruguay spell it
     )
     for number, name in enumerate(names.split(), 1)
-    for length in (3, 4, None)
+    for length in (3, 4, 5, None)
 }
 _FILLERS = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun|seg|ter|qua|qui|sex|sab|dom|lun|martes|mie|jue|vie)[a-z-]*"
@@ -145,6 +146,17 @@ def parse_written(text: str) -> Written:
 def month_number(text: str) -> int:
     """1 to 12 from a month's name; 0 if it is none."""
     return _MONTHS.get(fold(text), 0)
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell can be read as a day or a month. A number of five digits more often is a code."""
+    if not 5 < len(cell) < 60:
+        return False
+    try:
+        written = parse_written(split_stamp(cell)[0])
+    except (ValueError, OverflowError):
+        return False
+    return any(day_number(written, order) is not None for order in ORDERS)
 
 
 def not_a_date(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,6 +26,14 @@ T = TypeVar("T")
 Floats = NDArray[np.float64]
 Moments = NDArray[np.datetime64]
 
+_LONGEST_VALUE = 200  # characters of a number or a date
+
+
+class NoColumnError(WrongKindError):
+    def __init__(self, message: str, lacking: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.lacking = lacking
+
 
 @dataclass
 class Table:
@@ -36,6 +44,10 @@ class Table:
     rows: list[tuple[str, ...]]
     lines: list[int]
     preamble: list[str] = field(default_factory=list)  # the lines above the header
+    titles: list[str] = field(
+        default_factory=list
+    )  # their texts and the sheet's name, the most telling first
+    legend: list[int] = field(default_factory=list)  # the numbers of the lines of text below the data
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -52,6 +64,11 @@ class Table:
                 raise InputError(f"{self.name} has two columns headed {self.header[other]!r}. Rename one.")
         return columns[0] if columns else None
 
+    def columns(self, aliases: Aliases) -> list[int]:
+        """Every column that has one of these headings."""
+        names = set(map(headings.fold, aliases))
+        return [column for column, heading in enumerate(self.header) if headings.key(heading) in names]
+
     def require(self, aliases: Aliases, what: str) -> int:
         if (column := self.find(aliases)) is None:
             raise no_column(self.name, self.header, {what: aliases})
@@ -60,7 +77,12 @@ class Table:
     def select(self, numbers: NDArray[np.intp]) -> "Table":
         kept = numbers.tolist()
         rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
-        return Table(self.name, self.header, rows, lines, self.preamble)
+        return replace(self, rows=rows, lines=lines)
+
+    def with_column(self, heading: str, cells: Sequence[str]) -> "Table":
+        """A copy with one more column, which comes first."""
+        rows = [(cell, *row) for cell, row in zip(cells, self.rows, strict=True)]
+        return replace(self, header=[heading, *self.header], rows=rows)
 
     def cells(self, column: int) -> list[str]:
         return [row[column].strip() if column < len(row) else "" for row in self.rows]
@@ -145,7 +167,7 @@ class Table:
         return found[0] if found else None
 
     def _split(self, column: int) -> tuple[list[str], list[str]]:
-        cells = self.cells(column)
+        cells = self._short_cells(column)
         parts = {cell: ("", "") if is_missing(cell) else stamps.split_stamp(cell) for cell in set(cells)}
         return [parts[cell][0] for cell in cells], [parts[cell][1] for cell in cells]
 
@@ -172,9 +194,16 @@ class Table:
         return np.array([days.get(text) for text in texts], "datetime64[D]")
 
     def _floats(self, column: int, parser: Callable[[set[str]], Callable[[str], float]]) -> Floats:
-        cells = self.cells(column)
+        cells = self._short_cells(column)
         values = self._parse(cells, parser(set(cells)), column)
         return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
+
+    def _short_cells(self, column: int) -> list[str]:
+        cells = self.cells(column)
+        if len(longest := max(cells, key=len, default="")) > _LONGEST_VALUE:
+            text = f"in column {self.header[column]!r}, a value is longer than the limit of {_LONGEST_VALUE}"
+            raise self.error(cells.index(longest), f"{text} characters. Correct it")
+        return cells
 
     def _parse(self, cells: list[str], parse: Callable[[str], T], column: int) -> dict[str, T]:
         """Parse each distinct cell once."""
@@ -193,9 +222,10 @@ def no_column(name: str, header: Sequence[str], lacking: Mapping[str, Aliases]) 
         return WrongKindError(f"{name} is in an encoding that it does not name. Save the file as UTF-8.")
     shown = ", ".join(repr(heading[:40]) for heading in header[:12] if heading) + ", …" * (len(header) > 12)
     advice = "; ".join(" or ".join(aliases[:3]) for aliases in lacking.values())
-    return WrongKindError(
+    return NoColumnError(
         f"{name} has no {' and no '.join(lacking)} column (found {shown}). "
-        f"Expected a heading such as {advice}."
+        f"Expected a heading such as {advice}.",
+        tuple(lacking),
     )
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from sdu_core.base.errors import InputError
 from sdu_core.io.stations import Reading, load_stations
-from sdu_core.io.stations.readers import read_document
+from sdu_core.io.stations.forms import read_document
 from sdu_core.io.tables.files import documents
 
 LAT, LON = -15.601, -47.713

@@ -12,8 +12,8 @@ import pytest
 
 from sdu_core.io.stations import load_stations
 from sdu_core.io.stations.catalogue import built_in, read_catalogue
+from sdu_core.io.stations.forms import read_document
 from sdu_core.io.stations.radiometer import radiometer_days
-from sdu_core.io.stations.readers import read_document
 from sdu_core.io.stations.record import COMPONENTS
 from sdu_core.io.tables.files import documents
 

@@ -1,5 +1,7 @@
 """Dates that are spread over columns of year, month, day and minute."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sdu_core.io.tables.stamps import month_number
@@ -8,8 +10,9 @@ from sdu_core.io.tables.table import Floats, Moments, Table
 
 def months_of(table: Table, column: int) -> Floats:
     """Month numbers, from numbers or names."""
-    named = np.array([month_number(cell) for cell in table.cells(column)], np.float64)
-    return named if named.size and named.all() else table.numbers(column)
+    cells = table.cells(column)
+    numbers = {cell: str(month_number(cell[:40]) or cell) for cell in set(cells)}
+    return replace(table, header=[table.header[column]], rows=[(numbers[cell],) for cell in cells]).numbers(0)
 
 
 def compose(table: Table, year: Floats, month: Floats | None, day: Floats) -> Moments:

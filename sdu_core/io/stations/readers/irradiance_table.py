@@ -5,7 +5,8 @@ from dataclasses import replace
 from sdu_core.io.stations.catalogue import complete, sites_of
 from sdu_core.io.stations.readers import sonda
 from sdu_core.io.stations.readers.preamble import site_above
-from sdu_core.io.stations.record import StationRecord, irradiance_records
+from sdu_core.io.stations.reading import Reading
+from sdu_core.io.stations.record import GLOBAL_ALONE, NoSunshineError, StationRecord, irradiance_records
 from sdu_core.io.tables import headings
 from sdu_core.io.tables.files import Document, WrongKindError
 from sdu_core.io.tables.layout import parse_table
@@ -26,15 +27,16 @@ _DIFFUSE = ("dhi", "dif", "dif_avg", "diff_avg", "diffuse", "diffuse horizontal 
 _NEED = {"time": (*headings.TIME, "min"), "irradiance": (*_DIRECT, *_DIFFUSE)}
 
 
-def read(document: Document, date_order: str | None) -> list[StationRecord] | None:
+def read(document: Document, reading: Reading) -> list[StationRecord] | None:
+    named = (headings.key(reading.date_column),) if reading.date_column else ()
     try:
-        table = parse_table(document, _NEED, _drop_label)
+        table = parse_table(document, {**_NEED, "time": (*named, *_NEED["time"])}, _drop_label)
     except WrongKindError:
         return None
     columns = [table.find(aliases) for aliases in (_GLOBAL, _DIRECT, _DIFFUSE)]
-    if not _is_irradiance(table, columns):
+    if headings.named(table.header, reading.sunshine_column) or not _is_irradiance(table, columns, named):
         return None
-    times = _times(table, date_order)
+    times = _times(table, named, reading.date_order)
     values = [sonda.irradiance(table, column) for column in columns]
     suspect = [sonda.suspect(table, _codes_of(table, column)) for column in columns]
     above, sites, records = site_above(table), sites_of(table), []
@@ -47,12 +49,20 @@ def read(document: Document, date_order: str | None) -> list[StationRecord] | No
     return records
 
 
+def refuse_global_alone(document: Document) -> None:
+    try:
+        parse_table(document, {**_NEED, "irradiance": _GLOBAL}, _drop_label)
+    except WrongKindError:
+        return
+    raise NoSunshineError(f"{document.name} has no sunshine column, and {GLOBAL_ALONE}")
+
+
 def _drop_label(header: list[str]) -> list[str]:
     """SONDA's newest files start each line above the data with a label that has no column under it."""
     return header[1:] if header and header[0].endswith(">") else header
 
 
-def _is_irradiance(table: Table, columns: list[int | None]) -> bool:
+def _is_irradiance(table: Table, columns: list[int | None], named: tuple[str, ...]) -> bool:
     """Not so a table of daily sunshine that has radiation too, nor one whose `Dir` is the wind's."""
     ghi, dni, dhi = columns
     if dni is None:
@@ -62,12 +72,12 @@ def _is_irradiance(table: Table, columns: list[int | None]) -> bool:
         enough = headings.key(heading) != "dir" or "w" in headings.unit(heading).lower() or dhi is not None
     if not enough or table.find(headings.SUNSHINE) is None:
         return enough
-    stamps = table.cells(table.require(_NEED["time"], "time"))
+    stamps = table.cells(table.require((*named, *_NEED["time"]), "time"))
     return len({stamp.partition(":")[2] for stamp in stamps}) > 1
 
 
-def _times(table: Table, date_order: str | None) -> Moments:
-    if (column := table.find(headings.TIME)) is not None:
+def _times(table: Table, named: tuple[str, ...], date_order: str | None) -> Moments:
+    if (column := table.find((*named, *headings.TIME))) is not None:
         return table.times(column, date_order)
     return sonda.times(table, *(table.require((name,), name) for name in ("year", "day", "min")))
 

@@ -10,8 +10,19 @@ from sdu_core.io.tables.headings import Aliases
 from sdu_core.io.tables.numbers import parse_coordinate
 
 _PAIR = re.compile(r"[#\s]*([^:=;,\t]+)[:=;,\t][:=;\t\s]*(.*)")  # Latitude: -2.5
+# Where another label starts in the same line, as in `Estación: Huaraz  Latitud: -9.5`, or in the next cell.
+_LABELS = (
+    r"lat(?:itude?)?|lon(?:gitude?|g)?|alt(?:itude?)?|c[oó]digo|code|a[ñn]o|year|m[eê]s|month|variable|unit"
+    r"|unidade?|estaci[oó]n|esta[cç][aã]o|station"
+)
+_NEXT_LABEL = re.compile(
+    rf"(?<=[\t;,])(?=(?:{_LABELS})\.? ?[\t;]|[^\W\d][^\t;,:]*:)|(?<=  )(?=[^\W\d][\w.]* ?:)"
+    rf"|(?<=\S )(?<!codigo )(?<!código )(?<!station )(?<! d[ae] )(?<! la )(?=(?:{_LABELS})\.? ?:)",
+    re.IGNORECASE,
+)
 _NAME_AND_CODE = re.compile(r"(.+?) ?\((?:OMM: ?)?(8\d{4}|[A-Z]\d{3})\)", re.IGNORECASE)  # PATOS (82791)
-_PANGAEA_EVENT = re.compile(r"([\w-]+)(?: \((.+?)\))? ?\*")  # BRB (Brasilia) * LATITUDE: …
+# Event(s): BRB (Brasilia) * LATITUDE: …
+_PANGAEA_EVENT = re.compile(r"^event(?:\(s\))?\W+([\w-]+)(?: \((.+?)\))? ?\*", re.IGNORECASE | re.MULTILINE)
 _INLINE = r"\b{}: ?(-?\d+(?:[.,]\d+)?)"  # among other things on one line
 _PADDING = " \t;,"
 _NAME = ("nome", "name", "nombre", "station name", "station", "estacao", "estacion")
@@ -19,16 +30,20 @@ _NAME = ("nome", "name", "nombre", "station name", "station", "estacao", "estaci
 
 def site_above(table: Table) -> Site:
     lines = [line.replace('"', "").strip(_PADDING) for line in table.preamble]
-    pairs = {headings.key(m[1]): m[2].strip(_PADDING) for line in lines if (m := _PAIR.fullmatch(line))}
+    parts = [part for line in lines for part in _NEXT_LABEL.split(line)]
+    pairs = {
+        headings.key(m[1]): m[2].rstrip(_PADDING + "*-") for part in parts if (m := _PAIR.fullmatch(part))
+    }
     station_id, name = _value(pairs, headings.ID), _value(pairs, _NAME)
-    if event := _PANGAEA_EVENT.match(pairs.get("event", "")):
+    if event := _PANGAEA_EVENT.search("\n".join(lines)):
         station_id, name = event[1], event[2] or ""
-    elif titles := [m for text in (station_id, *lines) if (m := _NAME_AND_CODE.match(text))]:
+    elif titles := [m for text in (station_id, *reversed(lines)) if (m := _NAME_AND_CODE.match(text))]:
         name, station_id = titles[0].groups()
     lat = _coordinate(table, lines, _value(pairs, headings.LAT), "lat", "lat(?:itude)?")
     lon = _coordinate(table, lines, _value(pairs, headings.LON), "lon", "lon(?:gitude)?")
     place = (None, None) if lat is None or lon is None else (lat, lon)
-    return Site(station_id or name, " ".join(name.split()), *place)
+    station_id, name = (" ".join(re.split(r"\t|;|,,", text)[0].split()) for text in (station_id, name))
+    return Site(station_id or name, name, *place)
 
 
 def _value(pairs: dict[str, str], aliases: Aliases) -> str:

@@ -21,8 +21,9 @@ from sdu_core.io.stations.record import (
     plain_id,
 )
 from sdu_core.io.tables.files import Document
-from sdu_core.io.tables.layout import SEPARATORS, first_row, rows_of, split_lines
 from sdu_core.io.tables.numbers import is_missing
+from sdu_core.io.tables.records import SEPARATORS, first_row, records, split_lines
+from sdu_core.io.tables.remarks import is_remark
 from sdu_core.io.tables.table import Floats, Moments, Table
 
 _COLUMNS = 16
@@ -40,17 +41,17 @@ def read(document: Document) -> list[StationRecord] | None:
     columns = range(minute + 1, minute + 4)
     ids = table.cells(0)
     holds_codes = "_DQC" in document.stem.upper() or _holds_codes(table, columns)
-    records = []
+    found = []
     for cell in dict.fromkeys(ids):
         station_id, rows = id_key(plain_id(cell)), np.flatnonzero(np.array(ids) == cell)
         own, site = table.select(rows), Site(station_id, listed_as=keys(station_id, document.stem))
         if holds_codes:
             doubts = np.column_stack([suspect(own, column) for column in columns])
             frame = pd.DataFrame(doubts, pd.DatetimeIndex(stamps[rows]), COMPONENTS)
-            records.append(StationRecord(table.name, site, Kind.SUSPECT, frame))
+            found.append(StationRecord(table.name, site, Kind.SUSPECT, frame))
         else:
-            records += irradiance_records(own, site, stamps[rows], [irradiance(own, c) for c in columns])
-    return records
+            found += irradiance_records(own, site, stamps[rows], [irradiance(own, c) for c in columns])
+    return found
 
 
 def keys(station_id: str, file_name: str) -> tuple[str, ...]:
@@ -102,7 +103,9 @@ def _is_number(cell: str) -> bool:
 
 
 def _filled(table: Table, lines: list[str], separator: str, start: int, width: int) -> Table:
-    for line, row in rows_of(table.name, lines, separator, start, width):
+    for line, row in records(table.name, lines, separator, start):
+        if is_remark(row, width):
+            continue
         table.rows.append(row[: len(table.header)])
         table.lines.append(line)
         if len(row) <= len(table.header) or any(map(_is_number, row[width:])):
