@@ -51,6 +51,9 @@ def suggest(where: BaseModel | Store | None, *words: object, product: str | None
         flags["product"] = product
     if typed[0] in _MAKING_DAYS and settings is not None:
         flags |= _not_remembered(settings, store, own_product=product == dict(settings)["product"])
+        if (places := dict(settings).get("places")) and not store.marker.exists():
+            typed += [word for path in places for word in ("--places", str(path))]
+            flags.pop("bbox", None)  # it follows from the places
     for key, value in flags.items():
         if (flag := "--" + key.replace("_", "-")) not in typed:
             typed += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
@@ -96,6 +99,7 @@ def _marker(path: Path) -> dict[str, Any]:
 
 def _not_remembered(settings: BaseModel, store: Store, *, own_product: bool) -> dict[str, str]:
     from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS  # the settings' own errors give advice
+    from sdu_core.base.settings.run import aws_endpoint
 
     keys, kept = (*_MAY_DIFFER, *STORE_KEYS), _marker(store.marker).get("settings", {})
     if own_product:
@@ -103,7 +107,7 @@ def _not_remembered(settings: BaseModel, store: Store, *, own_product: bool) -> 
         kept |= _marker(store.product_marker(dict(settings)["product"])).get("settings", {})
     defaults = type(settings)().model_dump(mode="json", include=set(keys))
     usual = defaults | kept
-    usual["endpoint_url"] = os.environ.get("AWS_ENDPOINT_URL") or usual["endpoint_url"]
+    usual["endpoint_url"] = aws_endpoint()[0] or usual["endpoint_url"]
     flags = {
         key: as_typed(value)
         for key, value in settings.model_dump(mode="json", include=set(keys)).items()
