@@ -56,7 +56,11 @@ def suggest(where: BaseModel | Store | None, *words: object, product: str | None
             flags.pop("bbox", None)  # it follows from the places
     for key, value in flags.items():
         if (flag := "--" + key.replace("_", "-")) not in typed:
-            typed += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
+            typed += (
+                [f"{flag}={value}"]
+                if value.startswith("-")
+                else [flag, *value.split("\n" if key == "places" else "\0")]
+            )
     return shlex.join([*_program(), *typed])
 
 
@@ -113,6 +117,9 @@ def _not_remembered(settings: BaseModel, store: Store, *, own_product: bool) -> 
         for key, value in settings.model_dump(mode="json", include=set(keys)).items()
         if value not in (None, usual[key]) and (key in _MAY_DIFFER or key not in kept)
     }
+    if "bbox" in flags and (files := dict(settings).get("places")):  # the box is only the one round them
+        del flags["bbox"]
+        flags["places"] = "\n".join(map(str, files))
     if "coefficients" in flags:  # they are held as the file's content, and given as its path
         file = Path(getattr(settings, "coefficients_file", "")).expanduser()
         flags["coefficients"] = str(file.absolute()) if file.is_file() else "none"

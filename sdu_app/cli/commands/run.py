@@ -15,6 +15,7 @@ def command(
     """Fetch a day's images, update R_min, and write the day."""
     from sdu_app.cli.days import process_days
     from sdu_app.cli.progress import print_summary, say
+    from sdu_core.base.commands import suggest
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
     from sdu_core.pipeline.summary import Unfinished, reasons, what_would_help
@@ -25,8 +26,11 @@ def command(
     result = summary.days[day]
     print_summary(summary, "written", "invalid", "skipped", "kept")
     if result.info:
-        say(f"grid:    {result.info.path}")
-        say(f"picture: {settings.paths.quicklook(settings.product, day)}")
+        if settings.coverage.is_map:
+            say(f"grid:    {result.info.path}")
+            say(f"picture: {settings.paths.quicklook(settings.product, day)}")
+        else:
+            say(f"values:  {suggest(settings, 'point', '--start', day, '--end', day)}")
     if summary.failed:
         raise Unfinished(summary)
     if result.info and not result.info.valid_cells:
