@@ -33,7 +33,9 @@ def each_chunk(array: Any, work: Callable[[np.ndarray, Box], Any]) -> Iterator[t
     from dask.array.core import slices_from_chunks
 
     task = dask.delayed(work, pure=False)
-    chunks = zip(slices_from_chunks(array.chunks), array.to_delayed().ravel(), strict=True)
+    chunks = zip(
+        slices_from_chunks(array.chunks), array.to_delayed(optimize_graph=False).ravel(), strict=True
+    )
     at_once = max(_BATCH_BYTES // (int(np.prod(array.chunksize)) * array.itemsize), 1)
     while batch := list(itertools.islice(chunks, at_once)):
         results = dask.compute(*(task(chunk, box) for box, chunk in batch))
