@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sdu_app.dashboard.layers import Layer, legend
+from sdu_app.dashboard.layers import PageLayer, legend
 from sdu_app.dashboard.view import View
 from sdu_core.base.dates import iso, month_of
 from sdu_core.base.errors import SduError
@@ -39,7 +39,7 @@ _reading = threading.Lock()  # so that many clients cause one reading, and memor
 
 @dataclass(frozen=True)
 class FieldSource:
-    layer: Layer
+    layer: PageLayer
     when: str
     paths: Sequence[Path]  # all that the values depend on
     read: Callable[[], np.ndarray]  # raises SduError, with the reason, if there is nothing to show
@@ -53,7 +53,7 @@ class FieldSource:
         return fingerprint(self.layer, self.when, [(path, _version(path)) for path in self.paths])
 
 
-def source_of(view: View, layer: Layer, day: date, time: datetime | None) -> FieldSource:
+def source_of(view: View, layer: PageLayer, day: date, time: datetime | None) -> FieldSource:
     if layer.group == "Day":
         return _daily(view, layer, day)
     if layer.group == "Reflectance":
@@ -96,7 +96,7 @@ def describe(source: FieldSource) -> dict[str, Any]:
     return {**told, **facts, **legend(layer, field), "formats": [] if blank else formats}
 
 
-def _daily(view: View, layer: Layer, day: date) -> FieldSource:
+def _daily(view: View, layer: PageLayer, day: date) -> FieldSource:
     path, info = (
         view.store.daily(view.settings.product, day),
         day_info(view.store, view.settings.product, day),
@@ -119,7 +119,7 @@ def _daily(view: View, layer: Layer, day: date) -> FieldSource:
     return FieldSource(layer, _long(day), [path], read, notes, Period(day, day))
 
 
-def _aggregate(view: View, layer: Layer, whole: Period) -> FieldSource:
+def _aggregate(view: View, layer: PageLayer, whole: Period) -> FieldSource:
     """A period that lacks its value, such as this month, is shown over the days at hand and says so."""
     store, product = view.store, view.settings.product
     found = {day: read_header(store.daily(product, day)) for day in whole.days if day <= view.today}
@@ -139,7 +139,7 @@ def _aggregate(view: View, layer: Layer, whole: Period) -> FieldSource:
     return FieldSource(layer, _span(period), [header.path for header in usable.values()], read, notes, period)
 
 
-def _rmin(view: View, layer: Layer, day: date, wanted: datetime | None) -> FieldSource:
+def _rmin(view: View, layer: PageLayer, day: date, wanted: datetime | None) -> FieldSource:
     month, diurnal = month_of(day), layer.variable == "r_min_diurnal"
     times = sorted({slot_of(time, 30) for time in expected_slots(day, view.settings)}) if diurnal else []
     time, info = _nearest(times, wanted), rmin_info(view.store, month)
@@ -155,12 +155,12 @@ def _rmin(view: View, layer: Layer, day: date, wanted: datetime | None) -> Field
     return FieldSource(layer, when, [rmin_path(view.store, month)], read, notes, times=times, time=time)
 
 
-def _image(view: View, layer: Layer, day: date, wanted: datetime | None) -> FieldSource:
+def _image(view: View, layer: PageLayer, day: date, wanted: datetime | None) -> FieldSource:
     times = [time for time in expected_slots(day, view.settings) if time <= view.now]
     time = _nearest(times, wanted)
     info = slot_info(view.store, time) if time else None
     if info and info.quantity == "cloud_class":
-        layer = Layer(layer.group, "Cloud class", layer.variable, digits=0, colours="viridis")
+        layer = PageLayer(layer.group, "Cloud class", layer.variable, digits=0, colours="viridis")
 
     def read() -> np.ndarray:
         if info is None:

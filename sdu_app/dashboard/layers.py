@@ -15,7 +15,7 @@ _STOPS = 33
 
 
 @dataclass(frozen=True)
-class Layer:
+class PageLayer:
     group: Group
     label: str
     variable: str
@@ -26,21 +26,23 @@ class Layer:
 
 
 LAYERS = {
-    "sdu": Layer("Day", "Sunshine", "sdu", "h", SDU_TOP_H),
-    "relative_sdu": Layer("Day", "Relative sunshine", "relative_sdu", "of day length", 1),
-    "cloudiness": Layer("Day", "Cloudiness", "cloudiness", top=1, colours="Blues_r"),
-    "sdu_uncertainty": Layer("Day", "Uncertainty", "sdu_uncertainty", "h", digits=2, colours="viridis"),
-    "image_count": Layer("Day", "Image count", "image_count", "images", digits=0, colours="viridis"),
-    "quality_flag": Layer("Day", "Quality flag", "quality_flag", digits=0),
-    "status_flag": Layer("Day", "Status flags", "status_flag", digits=0),
-    "15day_mean": Layer("15 days", "Mean sunshine", "sdu_mean", "h a day", SDU_TOP_H),
-    "15day_sum": Layer("15 days", "Total sunshine", "sdu_sum", "h", digits=1),
-    "month_mean": Layer("Month", "Mean sunshine", "sdu_mean", "h a day", SDU_TOP_H),
-    "month_sum": Layer("Month", "Total sunshine", "sdu_sum", "h", digits=1),
-    "month_days": Layer("Month", "Valid days", "valid_days", "days", digits=0, colours="viridis"),
-    "r_min": Layer("Reflectance", "R_min by half hour", "r_min_diurnal", top=0.3, colours="cividis"),
-    "r_min_monthly": Layer("Reflectance", "R_min of the month", "r_min_monthly", top=0.3, colours="cividis"),
-    "image": Layer("Reflectance", "Satellite image", "image", top=1, colours="gray"),
+    "sdu": PageLayer("Day", "Sunshine", "sdu", "h", SDU_TOP_H),
+    "relative_sdu": PageLayer("Day", "Relative sunshine", "relative_sdu", "of day length", 1),
+    "cloudiness": PageLayer("Day", "Cloudiness", "cloudiness", top=1, colours="Blues_r"),
+    "sdu_uncertainty": PageLayer("Day", "Uncertainty", "sdu_uncertainty", "h", digits=2, colours="viridis"),
+    "image_count": PageLayer("Day", "Image count", "image_count", "images", digits=0, colours="viridis"),
+    "quality_flag": PageLayer("Day", "Quality flag", "quality_flag", digits=0),
+    "status_flag": PageLayer("Day", "Status flags", "status_flag", digits=0),
+    "15day_mean": PageLayer("15 days", "Mean sunshine", "sdu_mean", "h a day", SDU_TOP_H),
+    "15day_sum": PageLayer("15 days", "Total sunshine", "sdu_sum", "h", digits=1),
+    "month_mean": PageLayer("Month", "Mean sunshine", "sdu_mean", "h a day", SDU_TOP_H),
+    "month_sum": PageLayer("Month", "Total sunshine", "sdu_sum", "h", digits=1),
+    "month_days": PageLayer("Month", "Valid days", "valid_days", "days", digits=0, colours="viridis"),
+    "r_min": PageLayer("Reflectance", "R_min by half hour", "r_min_diurnal", top=0.3, colours="cividis"),
+    "r_min_monthly": PageLayer(
+        "Reflectance", "R_min of the month", "r_min_monthly", top=0.3, colours="cividis"
+    ),
+    "image": PageLayer("Reflectance", "Satellite image", "image", top=1, colours="gray"),
 }
 
 _QUALITY_COLOURS = ("#d55e00", "#c6dbef", "#7fb5dc", "#3585bf", "#0b4a86")
@@ -61,7 +63,7 @@ _STATUS_CLASSES = (
 _NO_REMARK = "#bfe0f5"
 
 
-def legend(layer: Layer, packed: np.ndarray) -> dict[str, Any]:
+def legend(layer: PageLayer, packed: np.ndarray) -> dict[str, Any]:
     """A continuous scale, or for flags the colour and the words of each value that occurs."""
     if layer.variable.endswith("_flag"):
         describe = _quality if layer.variable == "quality_flag" else _status

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sdu_core.base.commands import suggest
 from sdu_core.base.coverage import Patch
 from sdu_core.base.dates import days_of
 from sdu_core.base.layout import Store
@@ -90,9 +91,10 @@ def _advice(settings: Settings, day: date, own: RminInfo | None, fields: dict[st
     rests = f"The clear-sky reflectance (R_min) rests on {days} day{'s' * (days != 1)} of images{fell_back}."
     if own and own.closed:
         month = days_of(own.month)
-        again = f"sdu backfill {month[0]} {month[-1]}"
+        again = ("backfill", month[0], month[-1])
         if is_pruned(settings.paths, own.month):
-            return f"{rests} Its slots were pruned. To build it from all that the source has: {again} --force"
-        return f"{rests} The source has no more of that month. With more: {again}"
+            forced = suggest(settings, *again, "--force")
+            return f"{rests} Its slots were pruned. To build it from all that the source has: `{forced}`"
+        return f"{rests} The source has no more of that month. With more: `{suggest(settings, *again)}`"
     start = min(day.replace(day=1), day - timedelta(20))
-    return f"{rests} More days tell ground from cloud better: sdu backfill {start} {day}"
+    return f"{rests} More days tell ground from cloud better: `{suggest(settings, 'backfill', start, day)}`"

@@ -169,13 +169,13 @@ def test_the_fallback_of_each_cell_is_flagged(tmp_path):
     np.testing.assert_allclose(result.fields["relative_sdu"][0, ::3], [0.966, 0.966, 0, 0], atol=0.002)
     assert "2024-06" in result.attrs["rmin_used"]
     assert "3 days of images, and fell back in 75%" in result.advice
-    assert result.advice.endswith("no more of that month. With more: sdu backfill 2024-07-01 2024-07-31")
+    assert "no more of that month. With more: `sdu backfill 2024-07-01 2024-07-31 --store " in result.advice
 
 
 def test_a_young_open_month_suggests_the_weeks_before(settings):
     slots = put_sky(settings, date(2024, 7, 4), random_sky(settings))
     update(settings)
-    assert run_day(settings, date(2024, 7, 4), slots).advice.endswith("sdu backfill 2024-06-14 2024-07-04")
+    assert "`sdu backfill 2024-06-14 2024-07-04 " in run_day(settings, date(2024, 7, 4), slots).advice
 
 
 def test_windows_and_curves_for_display(settings):
