@@ -106,7 +106,7 @@ def _daily(view: View, layer: PageLayer, day: date) -> FieldSource:
         if not path.exists():
             raise SduError(f"There is no file for {_long(day)}.")
         with ncfile.Reader(path) as file:
-            return file.values(layer.variable, 0)
+            return view.settings.coverage.daily_on_grid(file.values(layer.variable, 0))
 
     notes = []
     if info:
@@ -116,7 +116,9 @@ def _daily(view: View, layer: PageLayer, day: date) -> FieldSource:
         notes = [ripeness, *["simulated"] * info.simulated]
     if layer.variable == "sdu_uncertainty" and (kind := uncertainty_kind_of(path)):
         notes.append(_UNCERTAINTY_WORDS[kind])
-    return FieldSource(layer, _long(day), [path], read, notes, Period(day, day))
+    return FieldSource(
+        layer, _long(day), [path], read, notes, Period(day, day) if view.settings.coverage.is_map else None
+    )
 
 
 def _aggregate(view: View, layer: PageLayer, whole: Period) -> FieldSource:
