@@ -18,6 +18,7 @@ from sdu_core.io.sources.base import Source
 from sdu_core.pipeline import months
 from sdu_core.pipeline.run import Run
 from sdu_core.pipeline.summary import Unfinished, describe_day, shortened
+from sdu_core.store.revisions import stored_revisions
 from sdu_core.store.saved_settings import remember
 from tasks import steps as tasks
 
@@ -35,6 +36,7 @@ def running(
             yield run, runner
             for month in months.months_to_prune(settings, now):
                 runner.submit(tasks.prune_slots, month=month).result()
+            stored_revisions(run.store, settings.product)  # keeps their index fresh for `sdu status`
             run.summary.warnings += source.warnings if source else []
             _report(run)
             if run.summary.failed:

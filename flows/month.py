@@ -102,7 +102,14 @@ class _Month:
     def _day_jobs(self) -> Iterator[DayJob]:
         run = self.run
         for day in self.days:
-            job = DayJob(day, run.now, run.force, run.kind != "tick", settled=day not in self.fetch.failures)
+            job = DayJob(
+                day,
+                run.now,
+                run.force,
+                follow_rmin=run.kind != "tick",
+                settled=day not in self.fetch.failures,
+                revise=run.kind in ("run", "backfill"),
+            )
             if result := unchanged_day(self.settings, job):
                 self._report(result)
             else:

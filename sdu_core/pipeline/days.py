@@ -10,11 +10,13 @@ from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
 from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.slot_times import day_span
 from sdu_core.pipeline.plan import slots_until
+from sdu_core.science.rmin import REVISION as RMIN_REVISION
 from sdu_core.store import open_months
 from sdu_core.store.daily_file import DayInfo, day_info, write_daily
 from sdu_core.store.inventory import expected_slots
 from sdu_core.store.locks import lock
 from sdu_core.store.rejected_scans import read_note
+from sdu_core.store.revisions import Revision, current_revision, revision_of
 from sdu_core.store.rmin_update import rmin_fingerprint, rmin_info
 from sdu_core.store.slots import SlotInfo, stored_slots
 
@@ -30,6 +32,7 @@ class DayJob:
     force: bool = False
     follow_rmin: bool = True  # redo a provisional day when only R_min has moved on
     settled: bool = True  # none of its slots is still to be fetched
+    revise: bool = True  # redo a day that an earlier revision of its method or of R_min made
 
     def __str__(self) -> str:
         return str(self.day)
@@ -52,6 +55,7 @@ class _Wanted:
     slots: list[SlotInfo]
     inputs: str
     rmin: str
+    revision: Revision
     over: bool
     final: bool
 
@@ -96,13 +100,17 @@ def _wanted(settings: Settings, job: DayJob) -> _Wanted:
     store, month = settings.paths, month_of(job.day)
     slots = stored_slots(store, slots_until(job.day, settings, job.now))
     uses_rmin = bool(slots) and slots[0].quantity == "reflectance" and needs_rmin(settings)
-    closed = not uses_rmin or bool((field := rmin_info(store, month)) and field.closed)
+    field = rmin_info(store, month) if uses_rmin else None
+    closed = not uses_rmin or bool(field and field.closed)
+    # A pruned month keeps its field, so a day that is made now may still rest on an earlier revision.
+    rmin_revision = field.revision if field else RMIN_REVISION * uses_rmin
     return _Wanted(
         slots=slots,
         inputs=fingerprint(
             settings.pick(STORE_KEYS + PRODUCT_KEYS), [(slot.time, slot.fingerprint) for slot in slots]
         ),
         rmin=rmin_fingerprint(store, settings, job.day) if uses_rmin else "",
+        revision=current_revision(settings, rmin_revision),
         over=job.now >= day_span(job.day, settings)[1],
         final=job.settled and closed and is_due(month, settings, job.now),
     )
@@ -117,12 +125,16 @@ def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | N
     store = settings.paths
     present = {slot.time for slot in wanted.slots}
     lost = [time for time in info.slots if time not in present and not read_note(store, time).night]
+    made = revision_of(info.path)
     if not present or len(lost) > len(present - set(info.slots)):
-        return "kept" if job.force or not info.final else "skipped"
+        is_earlier = job.revise and made and made.differs_from(current_revision(settings))
+        return "kept" if job.force or is_earlier or not info.final else "skipped"
     if job.force or info.inputs_fingerprint != wanted.inputs:
         return None
     if (wanted.over and not info.day_over) or (wanted.final and not info.final):
         return None
+    if made and made.differs_from(wanted.revision):
+        return None if job.revise else "skipped"
     follows = job.follow_rmin or wanted.final
     return None if follows and info.rmin_fingerprint != wanted.rmin else "skipped"
 
@@ -134,7 +146,8 @@ def _write(settings: Settings, job: DayJob, wanted: _Wanted) -> str:
     computed = day_from_store(store, settings, job.day, wanted.slots, job.now)
     if not wanted.final:
         open_months.mark(store, settings.product, month_of(job.day), is_open=True)
-    attrs = {**computed.attrs, "inputs_fingerprint": wanted.inputs, "rmin_fingerprint": wanted.rmin}
+    stamps = {"inputs_fingerprint": wanted.inputs, "rmin_fingerprint": wanted.rmin}
+    attrs = {**computed.attrs, **wanted.revision.attrs, **stamps}
     write_daily(
         store, settings, job.day, computed.fields, slots=wanted.slots, final=wanted.final, attrs=attrs
     )

@@ -8,11 +8,13 @@ from datetime import date
 from sdu_core.base.dates import days_between, month_of, utc_now
 from sdu_core.base.in_words import size_in_words
 from sdu_core.base.settings import Settings
+from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, needs_work
 from sdu_core.pipeline.months import is_archived
 from sdu_core.pipeline.plan import SlotJob, plan_slots
 from sdu_core.pipeline.preflight import check_days, check_images, check_run
+from sdu_core.store.rmin_update import rmin_info, rmin_is_current
 
 # Bytes a cell takes on disk, compressed, in a slot, a day with its picture, and a month's R_min and sums.
 _SLOT_BYTES, _DAY_BYTES, _MONTH_BYTES = 1.3, 7.0, 50.0
@@ -53,15 +55,19 @@ def estimate(settings: Settings, start: date, end: date, *, force: bool, fetch: 
     source = open_source(settings) if fetch else None
     check_images(settings, source, days, now)
     found, months = WorkEstimate(days=len(days)), 0
-    for _, of_month in itertools.groupby(days, month_of):
-        before = found.days_to_write
+    for month, of_month in itertools.groupby(days, month_of):
+        before, field = found.days_to_write, rmin_info(settings.paths, month)
+        new_rmin = field and not rmin_is_current(settings.paths, settings, month, closed=field.closed)
         for day in of_month:
             wanted = source and (force or not is_archived(settings, day))
             jobs = plan_slots(settings, source, [day], now) if source and wanted else []
             found.slots += len(jobs)
             found.file_bytes += sum(job.best.size for job in jobs if job.best)
             found.download_bytes += sum(_download(job, settings) for job in jobs)
-            found.days_to_write += bool(jobs) or needs_work(settings, DayJob(day, now, force))
+            follows = (
+                new_rmin and needs_rmin(settings) and settings.paths.daily(settings.product, day).exists()
+            )
+            found.days_to_write += bool(jobs or follows) or needs_work(settings, DayJob(day, now, force))
         months += found.days_to_write > before
         if source:
             source.forget()

@@ -13,11 +13,12 @@ from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io.slot_times import day_span, solar_date
 from sdu_core.store.daily_file import DayInfo, day_info, is_damaged
-from sdu_core.store.inventory import SlotState, expected_slots, slot_states
+from sdu_core.store.inventory import SlotState, expected_slots, is_pruned, slot_states
 from sdu_core.store.open_months import open_months
 from sdu_core.store.records import last_backfill, recent_records
+from sdu_core.store.revisions import days_of_earlier_revision
 from sdu_core.store.rmin_update import rmin_info
-from sdu_core.store.saved_settings import remembered
+from sdu_core.store.saved_settings import merged_from, remembered
 
 RECENT_DAYS = 7  # looked through for gaps and damaged files
 _ON_ITS_WAY = timedelta(hours=1)  # a slot this young is no gap yet
@@ -54,6 +55,7 @@ def status(settings: Settings, now: datetime) -> dict[str, Any]:
             for file in item.note.damaged
         ],
         "provisional_days": _provisional_days(store, settings.product),
+        "earlier_revision": _earlier_revision(settings),
         "rmin": _describe_rmin(store, slot or now, now),
         "disk": _describe_disk(settings),
         "last_run": next(recent_records(store), None),
@@ -158,6 +160,22 @@ def _provisional_days(store: Store, product: str) -> list[str]:
         day for month in open_months(store, product) for day in store.days(product, month, days_of(month)[-1])
     )
     return [str(day) for day in days if (info := day_info(store, product, day)) and not info.final]
+
+
+def _earlier_revision(settings: Settings) -> dict[str, Any] | None:
+    """The days that today's code would make otherwise. Those of a merged product follow its source's."""
+    store = settings.paths
+    if merged_from(store, settings.product):
+        return None
+    if not (days := days_of_earlier_revision(store, settings.product, settings)):
+        return None
+    pruned = {month for month in set(map(month_of, days)) if is_pruned(store, month)}
+    return {
+        "days": len(days),
+        "pruned_days": sum(month_of(day) in pruned for day in days),
+        "first": str(days[0]),
+        "last": str(days[-1]),
+    }
 
 
 def _describe_slot(store: Store, slot: datetime, now: datetime) -> dict[str, Any]:

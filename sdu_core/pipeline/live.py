@@ -90,7 +90,7 @@ class Cycle:
     def _has_work(self, day: date) -> bool:
         return (
             self._has_slots_to_fetch(day)
-            or needs_work(self.settings, DayJob(day, self.now, follow_rmin=False))
+            or needs_work(self.settings, DayJob(day, self.now, follow_rmin=False, revise=False))
             or bool(unpublished(self.settings, [day]))
         )
 

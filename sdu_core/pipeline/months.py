@@ -64,19 +64,27 @@ def refresh_rmin(settings: Settings, month: date, *, closed: bool, seen_closed: 
         field = rmin_info(store, month)
         if field and field.closed and is_pruned(store, month):
             return field.path
-        first = next(filter(None, (slot_info(store, slot) for slot in slots_of_month(month, settings))), None)
-        if first is None or first.quantity != "reflectance":
+        if not holds_reflectance(settings, month):
             return None
         closed_meanwhile = bool(field and field.closed) and not seen_closed
         field = update_rmin(store, settings, month, closed=closed or closed_meanwhile)
         return field.path if field else None
 
 
+def holds_reflectance(settings: Settings, month: date) -> bool:
+    """Whether the month has slots to build R_min from, and not cloud masks or nothing."""
+    slots = (slot_info(settings.paths, slot) for slot in slots_of_month(month, settings))
+    return (first := next(filter(None, slots), None)) is not None and first.quantity == "reflectance"
+
+
 def settle(settings: Settings, month: date, now: datetime) -> None:
-    """Record whether a month that could close still has days to be made final."""
+    """Record whether a month that could close still has days to be made final.
+
+    Days of an earlier revision do not count, or the live cycles would start to rewrite the archive.
+    """
     store = settings.paths
     days = store.days(settings.product, month, days_of(month)[-1])
-    pending = any(needs_work(settings, DayJob(day, now)) for day in days)
+    pending = any(needs_work(settings, DayJob(day, now, revise=False)) for day in days)
     open_months.mark(store, settings.product, month, is_open=pending)
 
 

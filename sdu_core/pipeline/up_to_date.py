@@ -17,7 +17,7 @@ from sdu_core.pipeline.run import Run, subject_of
 from sdu_core.pipeline.slot_batch import ends_run
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.open_months import open_months
-from sdu_core.store.rmin_info import rmin_info
+from sdu_core.store.rmin_update import rmin_info, rmin_is_current
 from sdu_core.store.saved_settings import remember
 
 
@@ -63,8 +63,9 @@ def _unchanged_days(
     field = rmin_info(settings.paths, month)
     # That a closed month has gained scans on other days is left for a backfill of those days to find.
     closed = bool(field and field.closed) or months.can_close(settings, source, month, now)
-    months.refresh_rmin(settings, month, closed=closed, seen_closed=bool(field and field.closed))
-    if rmin_info(settings.paths, month) != field:
+    if field and not rmin_is_current(settings.paths, settings, month, closed=closed):
+        return None
+    if not field and months.holds_reflectance(settings, month):
         return None
     if closed and is_due(month, settings, now) and month in open_months(settings.paths, settings.product):
         months.settle(settings, month, now)
@@ -83,5 +84,6 @@ def _may_have_scans(settings: Settings, source: Source, day: date, now: datetime
 def _is_handed_on(settings: Settings, finished: list[date]) -> bool:
     from sdu_core.products.aggregates.update import update_aggregates
 
-    update_aggregates(settings.paths, settings, finished)
+    if settings.coverage.is_map:
+        update_aggregates(settings.paths, settings, finished)
     return not unpublished(settings, finished)

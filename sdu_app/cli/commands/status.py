@@ -1,10 +1,13 @@
 import json
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sdu_app.cli.options import STORE, Flags, Now, with_settings
 from sdu_core.base.in_words import duration_in_words, size_in_words
+
+if TYPE_CHECKING:
+    from sdu_core.base.settings import Settings
 
 
 @with_settings(*STORE, "stale_hours")
@@ -25,11 +28,11 @@ def command(
     if (known := settings.paths.products()) and settings.product not in (*known, "daily"):
         raise InputError(f"{settings.store} has no product {settings.product}. Choose {' or '.join(known)}.")
     report = status(settings, parse_moment(now) if now else utc_now())
-    print(json.dumps(report, indent=1) if as_json else _in_words(report, RECENT_DAYS))
+    print(json.dumps(report, indent=1) if as_json else _in_words(report, RECENT_DAYS, settings))
     raise typer.Exit(int(report["stale"]))
 
 
-def _in_words(report: dict[str, Any], recent_days: int) -> str:
+def _in_words(report: dict[str, Any], recent_days: int, settings: "Settings") -> str:
     slot, day, rmin, disk, run = (
         report[key] for key in ("newest_slot", "newest_day", "rmin", "disk", "last_run")
     )
@@ -47,6 +50,8 @@ def _in_words(report: dict[str, Any], recent_days: int) -> str:
         "disk": f"{size_in_words(disk['free_bytes'])} free, enough for about {disk['days_left']:,} days",
         "last run": run and f"{run['kind']} at {run['started']}: {run['status']}",
     }
+    if earlier := report["earlier_revision"]:
+        rows["revision"] = _how_to_revise(earlier, settings)
     if run and run.get("error") and run["error"] not in report["reason"]:
         rows["run error"] = run["error"]
     if report["verdict"] == "stale" and not report["scheduled"]:
@@ -58,6 +63,19 @@ def _in_words(report: dict[str, Any], recent_days: int) -> str:
         rows["backfill"] = f"{backfill['subject']}: {backfill['status']}, {done}"
     lines = (f"{name + ':':15}{text or 'none'}" for name, text in rows.items())
     return "\n".join([f"{report['verdict']}: {report['reason']}", *lines])
+
+
+def _how_to_revise(earlier: dict[str, Any], settings: "Settings") -> str:
+    from sdu_core.base.commands import suggest
+
+    days, pruned, span = earlier["days"], earlier["pruned_days"], (earlier["first"], earlier["last"])
+    text = f"{days:,} day{'s are' if days > 1 else ' is'} of an earlier revision of the algorithms."
+    if pruned < days:
+        text += f" `{suggest(settings, 'backfill', *span)}` redoes {'the unpruned' if pruned else 'them'}."
+    if pruned:
+        again = suggest(settings, "backfill", *span, "--force", "--fetch")
+        text += f" The slots of {pruned:,} were pruned; `{again}` fetches them again."
+    return text
 
 
 def _old(item: dict[str, Any]) -> str:

@@ -42,6 +42,7 @@ class Method:
     quantities: tuple[Quantity, ...] = ("reflectance",)
     coefficients: Mapping[str, Coefficient] = field(default_factory=dict)
     origin: str = ""  # where the shipped coefficients come from
+    revision: int = 1  # raise it when a change to the code alters values; new coefficients need no raise
     halo: int = 0  # cells that it looks at on each side of a cell; a block gets that many extra
     # Its own standard error from a day and its sunshine, in hours. Without it only sampling is accounted for.
     error: Callable[[Day, np.ndarray], np.ndarray] | None = None
