@@ -92,11 +92,17 @@ def _serve(port: int) -> None:
     from filelock import FileLock
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
+    from sqlalchemy.exc import OperationalError
+
+    from sdu_app.old_runs import forget_old_runs
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             with FileLock(Path(get_current_settings().home) / "sdu-start.lock"):  # one migration at a time
                 await super().startup(sockets)
+                if self.started:
+                    with contextlib.suppress(OperationalError):  # the database is busy: the next run tidies
+                        await forget_old_runs()
             gc.freeze()
             gc.enable()
             if self.started:
