@@ -31,7 +31,12 @@ x-volumes: &volumes
   - ${STORE_FOLDER:-store}:/data
   - ./deploy/settings:/settings:ro
 
+# Docker may give every container a proxy. The services must reach each other without it.
+x-direct: &direct "127.0.0.1,localhost,prefect-server,dask-scheduler,${NO_PROXY:-}"
+
 x-prefect-env: &prefect-env
+  NO_PROXY: *direct
+  no_proxy: *direct
   PREFECT_API_URL: http://prefect-server:4200/api
   PREFECT_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?set it in .env}
   PREFECT_UI_URL: http://localhost:${PREFECT_PORT:-4200}
@@ -64,6 +69,9 @@ x-store-env: &store-env
 x-run-env: &run-env
   <<: [*prefect-env, *store-env]
   SDU_SCHEDULER: tcp://dask-scheduler:8786
+  # Without a value, each is passed on only if it is set.
+  HTTPS_PROXY:
+  HTTP_PROXY:
   AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-}
   AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
 

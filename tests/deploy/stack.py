@@ -114,7 +114,8 @@ class Stack:
         return re.sub(r"^/(data|settings|home)\b", lambda match: str(self.folder / match[1]), text)
 
     def _env(self, name):
-        own = {key: self._here(value) for key, value in self.services[name].get("environment", {}).items()}
+        given = self.services[name].get("environment", {})
+        own = {key: self._here(value) for key, value in given.items() if value is not None}
         offline = {key: value for key, value in os.environ.items() if key.startswith("AWS_")}
         return {**offline, "PATH": self.path, "HOME": str(self.folder / name), "PYTHONUNBUFFERED": "1", **own}
 

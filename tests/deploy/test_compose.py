@@ -6,6 +6,7 @@ import re
 import shlex
 import tomllib
 from importlib.resources import files
+from urllib.parse import urlsplit
 
 import jsonschema
 import pytest
@@ -97,7 +98,7 @@ def test_secrets_go_only_where_they_are_needed():
 
 def test_the_example_names_every_variable():
     named = re.findall(r"^#?([A-Z_]+)=", (ROOT / ".env.example").read_text(), re.MULTILINE)
-    assert set(named) == set(re.findall(r"\$\{(\w+)", TEXT))
+    assert set(named) == {*re.findall(r"\$\{(\w+)", TEXT), "HTTPS_PROXY"}
 
 
 def test_the_image_gets_the_package_and_nothing_else():
@@ -127,3 +128,12 @@ def test_the_systemd_unit_calls_serve_with_flags_that_it_has(sdu):
     done = sdu(*arguments, "--help")
     assert done.returncode == 0 and "sdu serve" in done.stdout
     assert unit["Service"]["User"] != "root"
+
+
+def test_no_service_is_reached_through_a_proxy():
+    for service in SERVICES.values():
+        if address := service.get("environment", {}).get("PREFECT_API_URL"):
+            for name in ("NO_PROXY", "no_proxy"):
+                assert {urlsplit(address).hostname, "127.0.0.1"} <= set(
+                    service["environment"][name].split(",")
+                )
