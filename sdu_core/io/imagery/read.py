@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def probe(url: str, settings: Settings) -> Header | None:
     """What a file holds, by its content; None if it is not imagery. ScanError if it cannot be told."""
     try:
-        with _opened(url, settings, None) as file:
+        with opened(url, settings, None) as file:
             found = _recognise(file, settings)
     except InternalError as error:  # any stray file is probed, and one that baffles sdu must not stop a run
         raise ScanError(str(error)) from error
@@ -34,7 +34,7 @@ def read_scan(url: str, settings: Settings, *, size: int | None = None, cache: P
     Knowing `size` saves a request. `cache` is a folder for pixel-to-cell maps. Raises ScanError for a
     file that is damaged or of the wrong kind, and other errors when a later try may succeed.
     """
-    with _opened(url, settings, size) as file:
+    with opened(url, settings, size) as file:
         found = _recognise(file, settings)
         if found is None:
             raise ScanError(
@@ -66,7 +66,7 @@ def _recognise(file: ScanFile, settings: Settings) -> tuple[ImageReader, Header]
 
 
 @contextlib.contextmanager
-def _opened(url: str, settings: Settings, size: int | None) -> Iterator[ScanFile]:
+def opened(url: str, settings: Settings, size: int | None) -> Iterator[ScanFile]:
     file: ScanFile
     if url.startswith("s3://"):
         from sdu_core.io.imagery.s3_file import S3File

@@ -39,6 +39,10 @@ class Source(ABC):
         """
 
     @abstractmethod
+    def newest_dates(self) -> list[date]:
+        """A few of the last UTC dates for which the source has files, the newest first."""
+
+    @abstractmethod
     def explain_empty(self, what: str) -> str:
         """The message for a day or a range that has no images."""
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from sdu_core.base.dates import start_of
+from sdu_core.base.dates import start_of, utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.io import s3
@@ -50,6 +50,26 @@ class NoaaSource(Source):
 
     def forget(self) -> None:
         self._days, self._spares = {}, {}
+
+    def newest_dates(self) -> list[date]:
+        """A mirror may hold an earlier satellite's bucket alone."""
+        buckets, refusals = dict.fromkeys(map(_bucket, (utc_now(), GOES16_IN_BUCKET))), []
+        for bucket in buckets:
+            folder = f"s3://{bucket}/{self._products[0]}"
+            try:
+                for year in self._last_numbers(folder, 1):
+                    days = self._last_numbers(f"{folder}/{year}", 3)
+                    return [date(year, 1, 1) + timedelta(day - 1) for day in days]
+            except InputError as error:
+                refusals.append(error)
+        if len(refusals) == len(buckets):
+            raise refusals[0]
+        return []
+
+    def _last_numbers(self, folder: str, count: int) -> list[int]:
+        """Of the folders inside that are named by a year or a day of the year."""
+        names = [name.rpartition("/")[2] for name in s3.list_level(folder, self.settings)[0]]
+        return sorted((int(name) for name in names if name.isdecimal()), reverse=True)[:count]
 
     def explain_empty(self, what: str) -> str:
         endpoint = s3.Endpoint.for_reading(self.settings)

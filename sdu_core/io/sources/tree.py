@@ -52,6 +52,9 @@ class TreeSource(Source):
     def forget(self) -> None:
         self._days = {}
 
+    def newest_dates(self) -> list[date]:
+        return sorted({*self._day_folders, *self._loose}, reverse=True)[:7]
+
     def explain_empty(self, what: str) -> str:
         found = []
         if days := [*self._day_folders, *self._loose]:
