@@ -1,14 +1,16 @@
-"""Full-size simulated scans from an S3 server on loopback: bytes fetched, and what latency costs.
+"""Full-size simulated scans from an S3 server on loopback: bytes fetched, and time against the release.
 
 A day is one noon scan under 26 names, read eight at a time as `sdu run` does. The server shares the cores.
 """
 
-import time
-from concurrent.futures import ThreadPoolExecutor
+import itertools
+import json
+from pathlib import Path
 
 import h5py
 import numpy as np
 
+from benchmarks import release
 from benchmarks.common import loopback_only
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
 from sdu_core.base.grid import DEFAULT_BBOX
@@ -19,7 +21,7 @@ from tests.flaky_s3 import FlakyS3
 
 MAPS, BUCKET = FOLDER / "cache" / "sdu", "noaa-goes16"
 SMALL_BOX = (-49, -17, -47, -15)
-SCANS_A_DAY, AT_ONCE, LATENCY = 26, 8, 0.05
+SCANS_A_DAY, LATENCY = 26, 0.05
 
 
 def day_of(name):
@@ -27,8 +29,9 @@ def day_of(name):
     folder = FOLDER / "buckets" / BUCKET / path.parent.name
     folder.mkdir(parents=True, exist_ok=True)
     for number in range(SCANS_A_DAY):
-        (folder / f"{number}.nc").unlink(missing_ok=True)
-        (folder / f"{number}.nc").symlink_to(path.absolute())
+        if not (link := folder / f"{number}.nc").exists():
+            link.unlink(missing_ok=True)
+            link.symlink_to(path.absolute())
     return f"s3://{BUCKET}/{folder.name}/"
 
 
@@ -42,15 +45,18 @@ def fetched(server, name, bbox):
     return server.counts()
 
 
+def needed_bytes(name):
+    """Of the chunks under the default grid."""
+    with h5py.File(scan(name)) as file:
+        return sum(chunk.size for one in variables(file) for chunk in needed_chunks(one, Settings().grid))
+
+
 def bytes_table(server):
     print("| One scan | Requests | Fetched, MB | Chunks needed, MB | Ratio | Target |")
     print("|---|---|---|---|---|---|")
     for name in LAYOUTS:
         counts = fetched(server, name, DEFAULT_BBOX)
-        with h5py.File(scan(name)) as file:
-            needed = sum(
-                chunk.size for one in variables(file) for chunk in needed_chunks(one, Settings().grid)
-            )
+        needed = needed_bytes(name)
         print(
             f"| {name} | {counts.requests} | {counts.bytes / 1e6:.1f} | {needed / 1e6:.1f} "
             f"| {counts.bytes / needed:.3f}× | ≤ 1.15× + 2 MB |",
@@ -61,35 +67,34 @@ def bytes_table(server):
     print(f"| L1b tiles, a 2° box | {small.requests} | {small.bytes / 1e6:.1f} | | {share} | < 2 % |")
 
 
-def day_seconds(server, name, latency):
-    settings, prefix = Settings(endpoint_url=server.url), day_of(name)
-    server.configure(latency=latency)
-
-    def mean(found):
-        return read_scan(found.url, settings, size=found.size, cache=MAPS).values[::50].mean()
-
-    start = time.perf_counter()
-    with ThreadPoolExecutor(AT_ONCE) as pool:
-        means = list(pool.map(mean, s3.list_objects(prefix, settings)))
-    assert len(means) == SCANS_A_DAY and len(set(means)) == 1
-    return time.perf_counter() - start
+def read_day(tree, url, name, count=SCANS_A_DAY, env=None):
+    """Seconds, seconds of CPU and the number of scans that failed, from a process of its own."""
+    reader = Path(__file__).with_name("s3_reader.py")
+    done = tree.python(reader, url, day_of(name), count, MAPS / tree.name, scan(name), env=env)
+    return json.loads(done.stdout)
 
 
-def latency_table(server):
-    print(f"\n| A day's scans | No latency, s | {1000 * LATENCY:.0f} ms a request, s | Ratio | Target |")
-    print("|---|---|---|---|---|")
-    for name, runs in (("MCMIP", 3), ("L1b tiles", 1)):
-        fetched(server, name, DEFAULT_BBOX)  # loads the map
-        pairs = [[day_seconds(server, name, latency) for latency in (0, LATENCY)] for _ in range(runs)]
-        quick, slow = np.min(pairs, axis=0)
-        print(f"| {name} | {quick:.2f} | {slow:.2f} | {slow / quick:.2f}× | ≤ 2× |", flush=True)
+def latency_table(server, names):
+    print("\n| A day's scans | Latency, ms | Release, s | Today, s | Ratio | Ratio of CPU | Target |")
+    print("|---|---|---|---|---|---|---|")
+    for name, latency in itertools.product(names, (0, LATENCY)):
+        server.configure(latency=latency)
+        runs = range(3 if name == "MCMIP" else 1)
+        pairs = [[read_day(tree, server.url, name) for tree in release.both()] for _ in runs]
+        assert not any(done["failed"] for pair in pairs for done in pair)
+        best = np.min([[(done["seconds"], done["cpu_seconds"]) for done in pair] for pair in pairs], axis=0)
+        ratios = " | ".join(f"{ratio:.2f}×" for ratio in best[1] / best[0])
+        print(
+            f"| {name} | {1000 * latency:.0f} | {best[0, 0]:.1f} | {best[1, 0]:.1f} | {ratios} | ≤ 1.1× |",
+            flush=True,
+        )
 
 
 def main():
     loopback_only()
     with FlakyS3(FOLDER / "buckets") as server:
         bytes_table(server)
-        latency_table(server)
+        latency_table(server, ("MCMIP", "L1b tiles"))
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def compare_paths(url: str, settings: Settings, size: int | None = None) -> Comp
         top, left = corner = (shape - extent) // 2
         fast: list[np.ndarray] = []
         read_windows(file, variables, np.array([[*corner, *extent]]), lambda _, *parts: fast.extend(parts))
-        with contextlib.closing(_Stream(file)) as stream, h5py.File(stream, "r") as library:
+        with contextlib.closing(PlainStream(file)) as stream, h5py.File(stream, "r") as library:
             slow = [library[each.name][top : top + extent[0], left : left + extent[1]] for each in variables]
     different = sum(int(np.sum((a != b) & ((a == a) | (b == b)))) for a, b in zip(fast, slow, strict=True))
     return Compared(tuple(each.name for each in variables), sum(part.size for part in slow), different)
@@ -54,7 +54,7 @@ def _images(dataset: Dataset) -> list[FileVariable]:
     return [each for each in usual if each.chunks()]
 
 
-class _Stream(io.RawIOBase):
+class PlainStream(io.RawIOBase):
     """A scan's bytes as a plain file, so that the library finds and unpacks the chunks by itself."""
 
     def __init__(self, file: ScanFile) -> None:

@@ -2,6 +2,7 @@
 
 NOAA's files scatter the tree's nodes among the chunks, and HDF5 would ask for them one after another. Here
 each level is one round of requests, and branches that hold no wanted chunk are left alone.
+`benchmarks/chunk_table.py` times this against h5py.
 """
 
 import struct
