@@ -17,7 +17,19 @@ from sdu_core.base.faults import explain
 from sdu_core.base.proxies import keep_local_traffic_direct
 from sdu_core.base.version import __version__
 
-_ORDER = ("demo", "run", "backfill", "tick", "serve", "status", "dashboard", "point", "export", "aggregate")
+_ORDER = (
+    "demo",
+    "run",
+    "backfill",
+    "tick",
+    "serve",
+    "status",
+    "doctor",
+    "dashboard",
+    "point",
+    "export",
+    "aggregate",
+)
 
 
 def _print_version(wanted: bool) -> None:

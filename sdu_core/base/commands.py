@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_PRODUCT = "daily"
 _MAY_DIFFER = ("source", "endpoint_url")  # a store refuses any other setting that differs from its own
-_MAKING_DAYS = ("run", "backfill", "tick", "serve", "bootstrap")
+_MAKING_DAYS = ("run", "backfill", "tick", "serve", "bootstrap", "doctor")
 
 
 def suggest(where: BaseModel | Store | None, *words: object, product: str | None = None) -> str:

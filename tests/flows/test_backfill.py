@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -28,6 +29,7 @@ def backfill(sdu, prefect, bucket):
 def test_a_dry_run_counts_and_touches_nothing(backfill, bucket, tmp_path):
     done = backfill("--dry-run")
     assert "days to write:  3 of 3" in done.stdout and "slots to fetch: 33" in done.stdout
+    assert re.search(r"time: +about \d+ s at 100 Mbit/s, or \d+ s at 10 Mbit/s", done.stdout)
     assert "download:" in done.stdout and "disk needed:" in done.stdout
     assert not bucket.counts().keys and not (tmp_path / "sdu-data").exists()
 

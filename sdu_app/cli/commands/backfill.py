@@ -11,7 +11,7 @@ def command(
     start: Annotated[str, typer.Argument(metavar="START", help="The first day, month or year.")],
     end: Annotated[str, typer.Argument(metavar="END", help="The last one, which is included.")],
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only count the slots, the download and the disk needed.")
+        bool, typer.Option("--dry-run", help="Only count the slots, the download, the disk and the time.")
     ] = False,
     force: Force = False,
     fetch: Fetch = None,
