@@ -12,7 +12,7 @@ from typing import IO
 
 from sdu_core.base.errors import InputError
 from sdu_core.io.tables.encoding import decode
-from sdu_core.io.tables.limits import MAX_FILE_BYTES, MAX_NESTING
+from sdu_core.io.tables.limits import MAX_FILE_BYTES, MAX_NESTING, ArchiveBudget
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 MAX_MEMBERS = 10_000
@@ -108,6 +108,7 @@ class _Search:
     def _in_archive(self, name: str, content: bytes, depth: int) -> Iterator[MapFile]:
         if depth >= MAX_NESTING:
             raise InputError(f"{name} is nested in over {MAX_NESTING} archives. Unpack it first.")
+        ArchiveBudget(name, len(content)).add_members(content)
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = {
             member.filename: functools.partial(archive.open, member)

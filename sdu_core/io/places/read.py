@@ -67,11 +67,12 @@ def _of_maps(path: Path, files: list[MapFile], notify: Notify) -> list[Place]:
 
 def _of_stations(files: dict[Path, WrongKindError], listed: list[Place], notify: Notify) -> list[Place]:
     """A file with no columns of coordinates may be a station's, with a preamble or a built-in place."""
-    from sdu_core.io.stations import load_stations
+    from sdu_core.io.stations import Reading, load_stations
 
     notes: list[str] = []
     known = {place.label for place in listed}
-    stations = load_stations(files, notify=notes.append, skip_bad=True)
+    # Only the places are wanted, so no question about the values needs an answer.
+    stations = load_stations(files, reading=Reading(sunshine_unit="h"), notify=notes.append, skip_bad=True)
     places = [
         Place(station.name or station.id, station.lat, station.lon, station.id if station.name else "")
         for station in stations

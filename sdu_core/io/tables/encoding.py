@@ -28,7 +28,9 @@ def decode(content: bytes) -> str:
             with contextlib.suppress(UnicodeError):
                 text = text.encode("cp1252").decode()
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
-    return _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii() or any(mark in text for mark in "\x1b\x00\x1a"):
+        text = _INVISIBLE.sub("", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def is_binary(content: bytes) -> bool:

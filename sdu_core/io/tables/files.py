@@ -22,7 +22,6 @@ _REFUSED = {
     b"Rar!": "is a RAR archive. Unpack it and give the folder.",
     b"%PDF": "is a PDF document, not a table. Give a CSV or xlsx file.",
 }
-_ZIP_ENTRY = b"PK\x01\x02"  # starts each entry of a zip file's directory
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
 
 
@@ -99,7 +98,7 @@ def _unpack(
             budget.add_bytes(len(inner))
             yield from _unpack(name, stem, inner, alone, budget, depth + 1)
             return
-        budget.add_members(content.count(_ZIP_ENTRY))
+        budget.add_members(content)
         archive = zipfile.ZipFile(io.BytesIO(content))
         sizes = {member.filename: member.file_size for member in archive.infolist()}
         for member, size in sizes.items():  # zipfile reads no more than a member declares

@@ -18,6 +18,7 @@ Keys = Callable[[list[str]], list[int]]
 _SEARCH_LINES = 300
 _SEARCH_CHARACTERS = 100_000
 _ROWS_TO_DATA = 8  # how far below a header its first value may stand
+_ROW_CHARACTERS = 5_000  # of each of those rows, enough to tell what it is
 _HEADING_WORDS = 12  # a cell of more is a sentence
 
 
@@ -67,10 +68,7 @@ def _rows(name: str, lines: list[str], mend: Mend) -> Iterator[tuple[int, str, l
                 continue
             cells = first_row(lines[start : start + 5], separator)
             if len(cells) > limits.MAX_COLUMNS:
-                raise WrongKindError(
-                    f"{name} has over {limits.MAX_COLUMNS:,} columns, the limit. "
-                    "Give a table with a row for each day or place."
-                )
+                raise WrongKindError(f"{name} {limits.TOO_WIDE}")
             if any(cells):
                 cells[0] = cells[0].lstrip("# ")
                 yield start, separator, mend(cells)
@@ -89,7 +87,7 @@ def _has_data_below(lines: list[str], start: int, separator: str, header: list[s
     end = start + 1
     while end < start + 5 and "".join(lines[start:end]).count('"') % 2:  # a line break in a heading
         end += 1
-    below = (line for line in lines[end : end + _SEARCH_LINES] if line.strip(' \t;,|"'))
+    below = (line[:_ROW_CHARACTERS] for line in lines[end : end + _SEARCH_LINES] if line.strip(' \t;,|"'))
     some_values = False
     for line in itertools.islice(below, _ROWS_TO_DATA):
         row = first_row([line], separator)[: 2 * len(header)]

@@ -12,7 +12,7 @@ from sdu_core.io.tables.header import HeaderLine, Keys, Mend, Need, find_header
 from sdu_core.io.tables.records import Numbered, Row, records, split_lines
 from sdu_core.io.tables.table import Table
 
-_PREVIEW = 2_000_000  # characters
+_PREVIEW = 1_000_000  # characters
 _LONGEST_TITLE = 500  # characters of a line above the header that are kept
 
 

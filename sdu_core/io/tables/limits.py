@@ -18,6 +18,9 @@ MAX_SHEET_ROWS = 2**20  # as in Excel
 MAX_BOOK_CELLS = 20_000_000  # the empty ones between others too
 
 SPLIT = "Split it, by year or by station."
+_ROW_EACH = "Give a table with a row for each day or place."
+TOO_WIDE = f"has over {MAX_COLUMNS:,} columns, the limit. {_ROW_EACH}"
+_ZIP_ENTRY = b"PK\x01\x02"
 _SEPARATORS = (b",", b";", b"\t", b"|")
 
 
@@ -33,14 +36,17 @@ def check_count(name: str, count: int, limit: int, what: str) -> None:
 
 def excess(content: bytes) -> str:
     """Which limit a text passes, as the rest of a sentence about its file. Empty if it passes none."""
-    for start in range(0, len(content) - MAX_LINE_BYTES, MAX_LINE_BYTES):
-        stretch = content[start : start + MAX_LINE_BYTES]
-        if b"\n" not in stretch and b"\r" not in stretch:
-            return (
-                f"has a line of over {MAX_LINE_BYTES >> 20} MB. The limit is that, and {MAX_COLUMNS:,} "
-                "columns. Give a table with a row for each day or place."
-            )
-    if len(content) > MAX_ROWS and (content.count(b"\n") or content.count(b"\r")) > MAX_ROWS:
+    newline = b"\n" if b"\n" in content else b"\r"
+    end = 0
+    for middle in range(0, len(content), MAX_COLUMNS):  # a line past either limit spans one of these
+        if middle < end:
+            continue
+        start, end = content.rfind(newline, 0, middle) + 1, content.find(newline, middle) + 1 or len(content)
+        if any(content.count(mark, start, end) > MAX_COLUMNS for mark in _SEPARATORS):
+            return TOO_WIDE
+        if end - start > MAX_LINE_BYTES:
+            return f"has a line of over {MAX_LINE_BYTES >> 20} MB, the limit. {_ROW_EACH}"
+    if content.count(newline) > MAX_ROWS:
         return f"has over {MAX_ROWS:,} rows, the limit. {SPLIT}"
     if len(content) > MAX_CELLS and any(content.count(mark) > MAX_CELLS for mark in _SEPARATORS):
         return f"has over {MAX_CELLS:,} cells, the limit. {SPLIT}"
@@ -56,8 +62,9 @@ class ArchiveBudget:
     unpacked: int = 0
     members: int = 0
 
-    def add_members(self, count: int) -> None:
-        self.members += count
+    def add_members(self, zipped: bytes) -> None:
+        """Count a zip file's members by their marks, since reading a huge directory takes long."""
+        self.members += zipped.count(_ZIP_ENTRY)
         check_count(self.name, self.members, MAX_MEMBERS, "files")
 
     def add_bytes(self, count: int) -> None:

@@ -1,7 +1,9 @@
 """An .xlsx workbook's sheets as tab-separated text, so that one parser reads every table."""
 
 import csv
+import functools
 import io
+import re
 import warnings
 import zipfile
 from datetime import timedelta
@@ -50,7 +52,9 @@ def _check_rows(name: str, archive: zipfile.ZipFile) -> None:
             rows, cells = xml.count(b"<row"), xml.count(b"<c")
             limits.check_count(name, rows, limits.MAX_SHEET_ROWS, "rows in a sheet")
             limits.check_count(name, cells // max(rows, 1), limits.MAX_COLUMNS, "columns")
-            limits.check_count(name, cells, limits.MAX_BOOK_CELLS, "cells")
+            last = re.match(rb'<c r="([A-Z]{1,3})', xml[xml.rfind(b"<c ") :][:20])
+            width = functools.reduce(lambda n, letter: 26 * n + letter - 64, last[1], 0) if last else 0
+            limits.check_count(name, max(cells, rows * width), limits.MAX_BOOK_CELLS, "cells")
 
 
 def _text(rows: list[tuple[Any, ...]]) -> str:
