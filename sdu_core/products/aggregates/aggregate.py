@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
+from sdu_core.base.layout import Store, find
 from sdu_core.products.aggregates.periods import Base, Period, parse_base
 
 KINDS = ("15day", "monthly", "seasonal", "annual", "long-term", "anomaly")
@@ -87,7 +87,7 @@ def folder_of(store: Store, product: str) -> Path:
 def kept_bases(store: Store, product: str) -> list[Base]:
     """The base periods that have a folder. They are kept up to date until it is deleted."""
     bases = []
-    for folder in folder_of(store, product).glob("base-*/"):
+    for folder in filter(Path.is_dir, find(folder_of(store, product), "base-*")):
         with contextlib.suppress(InputError):
             bases.append(parse_base(folder.name.removeprefix("base-")))
     return sorted(bases)

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from sdu_core.base.dates import days_between
-from sdu_core.base.layout import Store
+from sdu_core.base.layout import Store, find
 from sdu_core.base.settings import Settings
 from sdu_core.products.aggregates.aggregate import KINDS, Aggregate, default_base, folder_of, kept_bases
 from sdu_core.products.aggregates.builder import Builder
@@ -44,7 +44,7 @@ def aggregate_paths(store: Store, settings: Settings, days: Iterable[date]) -> l
 def days_to_check(store: Store, product: str, start: date | None, end: date | None) -> list[date]:
     """The days of a range. An open end reaches every aggregate, also those whose days were deleted."""
     first, last = stored_span(store, product, start, end)
-    for path in (folder_of(store, product) / "monthly").glob(f"sdu_monthly_{'[0-9]' * 6}.nc"):
+    for path in find(folder_of(store, product) / "monthly", f"sdu_monthly_{'[0-9]' * 6}.nc"):
         month = parse_period(path.stem[-6:])
         first, last = min(first, month.first), max(last, month.last)
     return days_between(start or first, end or last)
@@ -76,4 +76,4 @@ def affected(
 
 
 def _years(store: Store, product: str) -> list[int]:
-    return sorted(int(folder.name) for folder in (store.root / product).glob("[12][0-9][0-9][0-9]"))
+    return sorted(int(folder.name) for folder in find(store.root / product, "[12][0-9][0-9][0-9]"))

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from sdu_core.base.errors import InputError
+from sdu_core.base.faults import raise_if_shortage
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import STEP
 from sdu_core.evaluation.validation.estimates import LONGEST_DAY_H, Estimates, long_table
@@ -30,6 +31,7 @@ def from_netcdf(path: Path, stations: Sequence[Station]) -> Estimates:
             with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, cache=False) as data:
                 return _sample(path, _standard_axes(path, data), stations)
     except (OSError, RuntimeError, ValueError) as error:
+        raise_if_shortage(error, f"read {path}")
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {cause}. If it is damaged, fetch it again.") from error
 
