@@ -21,7 +21,7 @@ from tests.stores import make_store, put_day
 from tests.support import SDU
 
 MONTH = days_of(date(2024, 7, 1))
-LOW_LIMITS = (40, 24, 16)
+LOW_LIMITS = {MONTH[-1]: (40,), MONTH[1]: (24, 20, 16, 12)}  # by the last day of the backfill
 
 
 def limited(kind, limit, *arguments):
@@ -35,24 +35,28 @@ def open_files(folder):
         scans(source, *MONTH, minutes=10, hours=(10, 21))
         (folder / "scans.done").touch()
 
-    def backfill(store, limit):
+    def backfill(store, last, limit):
         options = ("--store", store, "--source", source, BOX, "--cadence", 10)
-        done = limited(resource.RLIMIT_NOFILE, limit, "backfill", MONTH[0], MONTH[-1], *options)
+        done = limited(resource.RLIMIT_NOFILE, limit, "backfill", MONTH[0], last, *options)
         lines = done.stderr.splitlines()
         said = lines[-1] if done.returncode else next(line for line in lines if line.startswith("days:"))
         trace = ", with a traceback" * ("Traceback" in done.stderr)
         print(f"{limit or 'any'} open files: exit {done.returncode}{trace}: {said}", flush=True)
 
     clean, store = folder / "clean", folder / "short"
-    shutil.rmtree(clean, ignore_errors=True)
-    backfill(clean, 256)
-    for limit in LOW_LIMITS:
-        shutil.rmtree(store, ignore_errors=True)
-        backfill(store, limit)
-        held = [*store.rglob("*.damaged"), *store.glob("slots/**/*.json")]
-        backfill(store, None)
-        same = contents(store) == contents(clean)
-        print(f"  files set aside or rejected: {len(held)}; the same values as with 256: {same}", flush=True)
+    for last, limits in LOW_LIMITS.items():
+        print(f"{MONTH[0]} to {last}")
+        shutil.rmtree(clean, ignore_errors=True)
+        backfill(clean, last, 256)
+        for limit in limits:
+            shutil.rmtree(store, ignore_errors=True)
+            backfill(store, last, limit)
+            held = [*store.rglob("*.damaged"), *store.glob("slots/**/*.json")]
+            backfill(store, last, None)
+            same = contents(store) == contents(clean)
+            print(
+                f"  files set aside or rejected: {len(held)}; the same values as with 256: {same}", flush=True
+            )
 
 
 def huge_input(folder):

@@ -6,7 +6,7 @@ from typing import Any
 from sdu_app.dashboard.view import View
 from sdu_core.base.dates import days_between, start_of
 from sdu_core.base.errors import InputError
-from sdu_core.pipeline.health import RECENT_DAYS
+from sdu_core.pipeline.health import RECENT_DAYS, was_ever_scheduled
 from sdu_core.store.daily_file import DayInfo, day_info, is_damaged
 from sdu_core.store.inventory import slot_states
 
@@ -21,8 +21,9 @@ def days_and_slots(view: View, start: date, end: date) -> dict[str, Any]:
     first, last = view.span() or (view.today, view.today)
     until = horizon(view, last)
     days = days_between(start, end)
+    owed_until = date.max if was_ever_scheduled(view.store) else last
     return {
-        "days": [_day(view, day, first) for day in days],
+        "days": [_day(view, day, first, owed_until) for day in days],
         "cadence": view.settings.cadence,
         "rows": [_row(view, day) for day in days if first <= day <= until],
     }
@@ -47,12 +48,14 @@ def day_state(view: View, day: date, info: DayInfo | None) -> str:
     return "final" if info.final else "provisional"
 
 
-def _day(view: View, day: date, first: date) -> dict[str, Any]:
+def _day(view: View, day: date, first: date, owed_until: date) -> dict[str, Any]:
     info = day_info(view.store, view.settings.product, day) if day <= view.today else None
     state = day_state(view, day, info)
+    if state == "missing" and not first <= day <= owed_until:
+        state = "before" if day < first else "after"
     return {
         "date": day,
-        "state": "before" if state == "missing" and day < first else state,
+        "state": state,
         "mean_sdu_h": info and info.mean_sdu,
     }
 

@@ -39,7 +39,7 @@ def status(settings: Settings, now: datetime) -> dict[str, Any]:
         "product": settings.product,
         "method": remembered(store.product_marker(settings.product)).get("method", settings.method),
         "source": source_in_use(settings),
-        "scheduled": _was_ever_scheduled(store),
+        "scheduled": was_ever_scheduled(store),
         "bbox": list(settings.bbox),
         "newest_slot": slot and _describe_slot(store, slot, now),
         "newest_day": day and _describe_day(day, settings, now),
@@ -120,7 +120,7 @@ def source_in_use(settings: Settings) -> str:
     return settings.source if changed_since else run["source"]
 
 
-def _was_ever_scheduled(store: Store) -> bool:
+def was_ever_scheduled(store: Store) -> bool:
     """Whether any cycle has run, by what cycles leave behind. If none has, the store is an archive."""
     records = itertools.islice(recent_records(store), _RECENT_RUNS)
     return store.state("live/any").parent.exists() or any(run.get("kind") == "tick" for run in records)

@@ -47,6 +47,7 @@ def test_an_archive_opens_on_its_record_without_alarm(visit, serve, client, stor
     page = visit(serve(store, years_later))
     expect(page.locator("#verdict")).to_contain_text("runs from 1 Jul 2024 to 15 Jul 2024")
     expect(page.locator("#map-title")).to_contain_text("15 July 2024")
+    expect(page.locator("#calendar [data-key='2024-07-17']")).to_have_attribute("data-state", "after")
     assert page.locator("#verdict .bad, #tiles .bad, #tiles .warn").count() == 0
     assert client(store, years_later).get("/healthz").status_code == 503
 

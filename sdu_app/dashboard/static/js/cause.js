@@ -14,6 +14,7 @@ export const STATE_WORDS = {
   invalid: "no valid cell",
   missing: "missing",
   damaged: "damaged",
+  after: "after the record's end",
   before: "before the store's first day",
   future: "still to come",
   ingested: "ingested",
