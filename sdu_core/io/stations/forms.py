@@ -8,6 +8,7 @@ from sdu_core.io.stations.readers import bsrn, irradiance_table, sonda, surfrad
 from sdu_core.io.stations.reading import Reading
 from sdu_core.io.stations.record import NoSunshineError, StationRecord
 from sdu_core.io.stations.sunshine import read as sunshine_table
+from sdu_core.io.stations.sunshine.spread import find_spread
 from sdu_core.io.tables import headings
 from sdu_core.io.tables.files import Document, WrongKindError
 from sdu_core.io.tables.layout import parse_table
@@ -47,5 +48,5 @@ def read_catalogue_if_one(document: Document) -> catalogue.Catalogue:
         table = parse_table(document, catalogue.NEED, otherwise=catalogue.keys)
     except WrongKindError:
         return {}
-    dated = table.columns((*headings.DATE, *headings.YEAR, *headings.MONTH))
+    dated = table.columns((*headings.DATE, *headings.MONTH)) or find_spread(table.header, bool)
     return {} if dated else catalogue.catalogue_of(table)

@@ -56,7 +56,7 @@ def id_key(station_id: str) -> str:
 
 def plain_id(cell: str) -> str:
     """An id that a spreadsheet took for a number, as 82,280 or 82280.0, is 82280 again."""
-    if re.fullmatch(r"[1-9]\d?[., ]\d{3}", cell):
+    if re.fullmatch(r"[1-9]\d?[., ]\d{3}|[1-9]\d{0,2}([., ]\d{3}){2}", cell):
         return re.sub(r"\D", "", cell)
     return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
 

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN_PAGES = ("cp1252", "cp850", "mac_roman")  # Excel's CSV for Windows, MS-DOS and Macintosh
-_USUAL_LETTERS = frozenset("áàâãçéêíñóôõúüÁÂÃÇÉÊÍÑÓÔÕÚ°º²")
+_USUAL_LETTERS = frozenset("áàâãçéêíñóôõúüäëîöÁÂÃÇÉÊÍÑÓÔÕÚ°º²")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _ENCODED_TWICE = re.compile("Ã[§£³¡©º\xad±µª]|^ï»¿")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\ufeff\u200b\u200e\u200f]")

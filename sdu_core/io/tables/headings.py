@@ -17,7 +17,7 @@ def _names(text: str) -> tuple[str, ...]:
 
 DATE = _names(
     "date, data, fecha, data medicao, data da medicao, observation date, obs date, date time, data hora, "
-    "fecha hora, timestamp, time, dt medicao, yyyymmdd, day, dia"
+    "fecha hora, timestamp, time, dt medicao, yyyymmdd, fecha observacion, momento, day, dia"
 )
 TIME = _names(
     "time, time utc, utc time, date time, date time utc, timestamp, timestamp utc, data hora, data hora utc, "
@@ -33,7 +33,7 @@ LON = _names("lon, longitude, longitud, long, lng, vl longitude, lon deg, longit
 ID = _names(
     "id, station id, id station, station code, station number, cd estacao, codigo estacao, "
     "codigo da estacao, cod estacao, id estacao, codigo estacion, codigo de estacion, codigo de la estacion, "
-    "cod estacion, id estacion, estacao codigo, estacion codigo, estacion id, "
+    "cod estacion, id estacion, estacao codigo, estacion codigo, estacion id, codigo nacional, "
     "omm id, wmo id, omm, wmo, code, codigo, cod, site id, station, estacao, estacion, stn, "
     "acronym, sigla, site, posto"
 )
@@ -50,7 +50,7 @@ ALTITUDE = _names("alt, altitude, altitud, altura, elev, elevation, elevacion, e
 # Of a table in long form.
 VARIABLE = _names(
     "variable, variavel, parameter, parametro, element, elemento, etiqueta, descripcion serie, frecuencia, "
-    "frequencia, frequency"
+    "frequencia, frequency, descripcion sensor"
 )
 VALUE = _names("value, valor, valores, values, dato, dado, val, valor observado, medida, medicion")
 UNIT = _names("unit, units, unidad, unidade, unidades, unidad medida, unidad de medida, unidade de medida")

@@ -6,12 +6,12 @@ import unicodedata
 from collections.abc import Callable, Collection
 
 _MISSING = re.compile(
-    r"[-–—.?*/]*|n[/.]?[ads]\.?|s/?d|nan|nat|null?o?|none|<na>|missing|no data|sem dados?|sin datos?|falha"
-    r"|#[¡¿]?(n/[ad]|[a-z/0]+[!?])",  # a spreadsheet's errors
+    r"[-–—.?*/]*|n[/.]?[ads]\.?|s/?d|s\.d\.|s/[ir]|xx+|nan|nat|null?o?|none|<na>|missing|no data|sem dados?"
+    r"|sin datos?|falha|#[¡¿]?(n/[ad]|[a-z/0]+[!?])",  # a spreadsheet's errors
     re.IGNORECASE,
 )
 _SENTINEL = re.compile(r"-99+(\.9+|\.0)?|9999+(\.9+|\.0)?")  # not 999.9, which a direct beam can be
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _CLOCK = re.compile(r"(\d+) ?[:h] ?([0-5]\d)(?::([0-5]\d)| ?m| ?min)?", re.IGNORECASE)
 _HOURS_UNIT = re.compile(r"(?<=\d) ?(h|hs|hrs?|hours?|horas?)\.?$", re.IGNORECASE)

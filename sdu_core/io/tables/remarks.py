@@ -89,7 +89,7 @@ def _is_data(row: Sequence[str], keys: Sequence[int]) -> bool:
 
 def _is_legend(row: Sequence[str], keys: Sequence[int], width: int) -> bool:
     first, *others = (cell.strip() for cell in row if cell.strip())
-    if any(_LEGEND.search(cell) for cell in (first, *others[:1])):
+    if any(_LEGEND.search(cell) for cell in (first, *others[:1])) or any("=" in cell for cell in others):
         return True
     if others and (is_missing(first) or re.fullmatch(r"-9[9.,]+", first)):  # -999, missing value
         return not any(map(is_value, others))

@@ -57,6 +57,10 @@ SHAPES = {
     + f"\nA;01/03/2024;{'9;' * 31}7,5;3\n",
     "a row a station": f"Sunshine hours, March 2024\nstation;{DAYS}\nA;7,5;3\n",
     "dates as headings": "Sunshine\nstation,2024-03-01,2024-03-02,2024-03-03\nA,7.5,3,\n",
+    "months as dates": "Sunshine\nid,day,2024-02-01 00:00:00,2024-03-01 00:00:00,2024-04-01 00:00:00\nA,1,,7.5,\nA,2,,3,\nA,31,,,\n",
+    "grouped thousands": f"Horas de sol\nid;año;día;{MONTHS}\nA;2.024;1;;;7,5\nA;2.024;2;;;3\nA;2.024;30;;XXX;\n",
+    "IDEAM's series": "CodigoEstacion,IdParametro,DescripcionSerie,Fecha,Valor\nA,BRILLO SOLAR,Brillo solar total diario,2024-03-01,7.5\n"
+    "A,BRILLO SOLAR,Brillo solar total diario,2024-03-02,3\nA,BRILLO SOLAR,Brillo solar máximo mensual,2024-03-01,11\n",
     "years as headings": "Sunshine\nid,month,day,2023,2024\nA,3,1,,7.5\nA,3,2,,3\n",
     "variables and days": f"id;year;month;element;{DAYS}\nA;2024;3;rain;9;9\nA;2024;3;sunshine;7,5;3\n",
     "days of one month": "Estación: A\nMes: marzo de 2024\nDía;Lluvia;Horas de sol\n1;9;7,5\n2;9;3\nMáx.;9;7,5\n",
@@ -171,6 +175,8 @@ def test_small_totals_are_taken_only_on_the_users_word_and_with_a_note(read):
         (f"Insolación (kWh/m²) 2024\n{calendar(5)}", {}, "not a duration"),
         (f"Heliofanía relativa (%) 2024\n{calendar(5)}", {}, "not sunshine"),
         (f"Horas de sol\nImpreso: 2021\nAltitud 2000\n{calendar(5)}", {}, "which year"),
+        (f"Horas de sol\nid;año;{DAYS}\nA;2024;5\n", {}, "which month"),
+        ("date,sunshine\n", {}, "has no sunshine values"),
         ("date,rain\n2024-03-15,5\n", {"sunshine_unit": "h"}, "no sunshine column.*--sunshine-column"),
         ("date,a,b\n2024-03-15,5,6\n", {"sunshine_unit": "h"}, "no sunshine column.*--sunshine-column"),
         ("Datum,sunshine\n2024-03-15,5\n", {}, "no date column.*--date-column"),
@@ -189,6 +195,7 @@ def test_stations_that_cannot_yield_sunshine_do_not_stop_the_others(tmp_path):
     minutes = "".join(f"2024-03-15T12:{minute:02},500,100\n" for minute in range(5))
     files = {
         "has no sunshine values for station B": "id,date,sunshine\nA,2024-03-15,7\nB,2024-03-15,\n",
+        "for station 'C'": "id,date,variable,value\nA,2024-03-15,sunshine,7\nC,2024-03-15,rain,7\n",
         "global irradiance only": "time,ghi,temp\n" + minutes,
         "needs the station's coordinates": "time,ghi,dhi\n" + minutes,
         "too coarse": "time,dni\n2024-03-15T12:00,800\n2024-03-15T13:00,800\n",

@@ -1,5 +1,6 @@
 """Dates that are spread over columns of year, month, day and minute."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,13 @@ def months_of(table: Table, column: int) -> Floats:
     cells = table.cells(column)
     numbers = {cell: str(month_number(cell[:40]) or cell) for cell in set(cells)}
     return replace(table, header=[table.header[column]], rows=[(numbers[cell],) for cell in cells]).numbers(0)
+
+
+def whole_numbers(table: Table, column: int) -> Floats:
+    """In a column of years or minutes, the mark in 2,015 can only set off the thousands."""
+    grouped = [re.fullmatch(r"[12][.,]\d{3}", cell) is not None for cell in table.cells(column)]
+    values = table.numbers(column)
+    return np.where(np.array(grouped, bool) & (values < 3), np.rint(values * 1000), values)
 
 
 def compose(table: Table, year: Floats, month: Floats | None, day: Floats) -> Moments:

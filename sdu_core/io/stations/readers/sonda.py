@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sdu_core.io.stations.readers.calendar_columns import at_minutes, compose
+from sdu_core.io.stations.readers.calendar_columns import at_minutes, compose, whole_numbers
 from sdu_core.io.stations.record import (
     COMPONENTS,
     Kind,
@@ -60,7 +60,7 @@ def keys(station_id: str, file_name: str) -> tuple[str, ...]:
 
 
 def times(table: Table, year: int, day: int, minute: int) -> Moments:
-    years, days, minutes = (_whole_numbers(table, column) for column in (year, day, minute))
+    years, days, minutes = (whole_numbers(table, column) for column in (year, day, minute))
     return at_minutes(table, compose(table, years, None, days), minutes)
 
 
@@ -74,12 +74,6 @@ def suspect(table: Table, column: int | None) -> NDArray[np.bool_]:
     if column is None:
         return np.zeros(len(table), bool)
     return np.array(["2" in code for code in table.cells(column)], bool)
-
-
-def _whole_numbers(table: Table, column: int) -> Floats:
-    """In a column of whole numbers, the mark in 2,015 can only set off the thousands."""
-    values = table.numbers(column)
-    return np.where((values % 1 > 0) & (values < 3), np.rint(values * 1000), values)
 
 
 def _table(document: Document) -> Table | None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdu_core.base.errors import InputError
-from sdu_core.io.stations.readers.calendar_columns import compose, months_of
+from sdu_core.io.stations.readers.calendar_columns import compose, months_of, whole_numbers
 from sdu_core.io.stations.record import NoSunshineError
 from sdu_core.io.stations.sunshine import titles
 from sdu_core.io.stations.sunshine.spread import CALENDAR, Spread
@@ -49,23 +49,26 @@ def melt(table: Table, spread: Spread, carried: list[int]) -> Table:
         lines += [line] * len(cells)
     header = [spread.part, "value", *(table.header[at] for at in kept)]
     table = replace(table, header=header, rows=rows, lines=lines)
-    return _with_months_split(table) if spread.part == "day" else table
+    return _with_months_split(table)
 
 
 def with_period_of_titles(table: Table, stem: str, notify: Callable[[str], None]) -> Table:
     """Give a table of days or months the month and the year that only its titles have."""
     column = table.find((*headings.DATE, *headings.DAY, *headings.MONTH))
     cells = set() if column is None else set(table.cells(column))
-    if column is None or not all(len(c) <= 3 or is_missing(c) or stamps.month_number(c) for c in cells):
+    if (
+        column is None
+        or not any(cells)
+        or not all(len(c) <= 3 or is_missing(c) or stamps.month_number(c) for c in cells)
+    ):
         return table
     if table.find((*headings.MONTH, *headings.DAY_OF_YEAR)) is None:
         if month := titles.month_in(table.titles):
             table = table.with_column("month", [month] * len(table))
-        elif (
-            not any(cell.isdecimal() and int(cell) > 31 for cell in cells)
-            and table.find(headings.YEAR) is None
-        ):
-            raise _lacks(table, "month", "Month: March 2024")
+        elif table.header[:2] == ["day", "value"] or table.find(headings.YEAR) is None:
+            raise _lacks(
+                table, "month", "Month: March 2024"
+            )  # beside a year, a plain `day` counts through it
     if table.find(headings.YEAR) is None:
         if not (year := titles.year_in(table.titles)):
             if not (year := titles.year_in([stem])):
@@ -80,7 +83,7 @@ def without_impossible_days(table: Table, notify: Callable[[str], None]) -> Tabl
     year, month, day = (table.find(names) for names in _PARTS.values())
     if year is None or month is None or day is None:
         return table
-    years, months, days = table.numbers(year), months_of(table, month), table.numbers(day)
+    years, months, days = whole_numbers(table, year), months_of(table, month), table.numbers(day)
     in_a_month = ~np.isnat(compose(table, years, months, np.ones_like(days))) & np.isin(days, (29, 30, 31))
     impossible = in_a_month & np.isnat(compose(table, years, months, days))
     values = table.select(np.flatnonzero(impossible)).cells(table.header.index("value"))
@@ -95,7 +98,7 @@ def dates_of(table: Table, order: str | None) -> tuple[Moments, bool]:
     day, day_of_year = table.find(headings.DAY), table.find(headings.DAY_OF_YEAR)
     in_parts = year is not None and (date is None or max(map(len, table.cells(date)), default=0) <= 5)
     if year is not None and in_parts and date in (None, day):
-        years = table.numbers(year)
+        years = whole_numbers(table, year)
         if month is not None and day is not None:
             return compose(table, years, months_of(table, month), table.numbers(day)), False
         if (counted := day if day_of_year is None else day_of_year) is not None:
@@ -149,10 +152,10 @@ def _with_corner_named(table: Table, spread: Spread) -> Table:
 
 
 def _with_months_split(table: Table) -> Table:
-    """Beside a column for each day, a row's month may be written 2024-03 or 01/03/2024."""
-    header = ["", *table.header[1:]]  # the first is the day, which is a heading of dates too
-    found = headings.matches(header, (*headings.DATE, *headings.MONTH))
-    if not found or not any(map(stamps.is_date, set(table.cells(found[0])))):
+    """Beside the day of the month, the month may be written 2024-03 or 01/03/2024."""
+    day = table.find(headings.DAY)
+    found = [at for at in table.columns((*headings.DATE, *headings.MONTH)) if at != day]
+    if day is None or not found or not any(map(stamps.is_date, set(table.cells(found[0])))):
         return table
     for order in ("dmy", "mdy"):
         dates = table.dates(found[0], order)
@@ -164,6 +167,6 @@ def _with_months_split(table: Table) -> Table:
             "holds days. If they are hours, sum them by day first."
         )
     texts = [text.replace("NaT", "") for text in np.datetime_as_string(months).tolist()]
-    header = ["" if at and headings.matches([h], CALENDAR) else h for at, h in enumerate(table.header)]
+    header = ["" if at != day and headings.matches([h], CALENDAR) else h for at, h in enumerate(table.header)]
     table = replace(table, header=header).with_column("month", [text[5:] for text in texts])
     return table.with_column("year", [text[:4] for text in texts])

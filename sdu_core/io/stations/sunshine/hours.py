@@ -101,7 +101,9 @@ def _are_means(plain: Plain, hours: Floats, stated: Unit, given: Unit, notify: N
         if given.per_day:
             notify(f"{name} has months of over {DAY_H} h, so they are read as totals, not as hours a day.")
         return False
-    if given.per_day or (stated.per_day and given != Unit(1)):
+    if given.per_day or stated.per_day:
+        if given == Unit(1):
+            notify(f"{name} says that its months are means of their days, so they are not read as totals.")
         return True
     if 10 * (values > DAY_H).sum() > values.size:  # a dark season, and not a slip of the pen among means
         return False

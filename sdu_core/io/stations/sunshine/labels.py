@@ -42,7 +42,7 @@ def sunshine_column(table: Table, reading: Reading) -> int | None:
     found = [at for at, heading in enumerate(table.header) if is_sunshine(heading, reading)]
     if len(found) > 1:
         raise WrongKindError(
-            f"{table.name} has several columns of sunshine: {_listed([table.header[at] for at in found])}. "
+            f"{table.name} has several columns of sunshine: {listed([table.header[at] for at in found])}. "
             "Choose one with --sunshine-column."
         )
     return found[0] if found else None
@@ -97,7 +97,7 @@ def unnamed_sunshine(
         if plain:
             raise _no_sunshine_column(table)
         raise NoSunshineError(
-            f"{table.name} holds {_listed(labels)}, and no variable that sdu knows as sunshine. "
+            f"{table.name} holds {listed(labels)}, and no variable that sdu knows as sunshine. "
             "If one is, name it with --sunshine-column."
         )
     title = titles.about_quantity(table.titles)
@@ -106,7 +106,7 @@ def unnamed_sunshine(
     ):
         return labels
     if title:
-        raise NoSunshineError(f"{table.name} holds {_listed([title])}, not sunshine.")
+        raise NoSunshineError(f"{table.name} holds {listed([title])}, not sunshine.")
     # Beside a sheet that is called sunshine, one with a name of its own holds something else.
     is_other_sheet = any(
         is_sunshine(sheet, reading) for sheet in document.sheets
@@ -137,5 +137,5 @@ def with_options(error: WrongKindError) -> WrongKindError:
     return WrongKindError(f"{error} Name another heading with {' and '.join(options)}{unit}.")
 
 
-def _listed(labels: list[str]) -> str:
+def listed(labels: list[str]) -> str:
     return ", ".join(repr(label[:80]) for label in labels[:8]) + ", …" * (len(labels) > 8)

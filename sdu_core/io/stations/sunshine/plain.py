@@ -58,10 +58,18 @@ def _plain(block: Table, document: Document, reading: Reading, notify: Notify) -
         shared = headings.unit(heading) if headings.matches([heading], headings.VALUE) else heading
     groups = labels.by_label(table, variables, shared)
     wanted = [label for label in groups if labels.is_sunshine(label, reading)]
-    for label in wanted or labels.unnamed_sunshine(
+    wanted = wanted or labels.unnamed_sunshine(
         list(groups), block, document, reading, plain=not (spread or variables)
-    ):
+    )
+    if lacking := _ids(block).difference(*(_ids(groups[label]) for label in wanted)):
+        notify(f"{block.name} has no sunshine values for station {labels.listed(sorted(lacking))}.")
+    for label in wanted:
         yield Plain(groups[label], column, label, True)
+
+
+def _ids(table: Table) -> set[str]:
+    column = table.find((*headings.NAME, *headings.ID))
+    return set() if column is None else set(table.cells(column)) - {""}
 
 
 def _blocks(document: Document, reading: Reading) -> list[Table]:

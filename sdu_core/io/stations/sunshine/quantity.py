@@ -12,12 +12,12 @@ _SUNSHINE = re.compile(
 )
 # These words make it something that was not measured, or not summed by day or month.
 _DERIVED = re.compile(
-    r"relativ|teoric|theoretic|astronom|poten[ct]ial|poss?i[bv]|maxim|minim[oau]|fra[ck]+[ta]|razao|percent"
+    r"relativ|teoric|theoretic|astronom|poten[ct]ial|poss?i[bv]|maxim|minim[oau]|frac+[tai]|razao|percent"
     r"|por ?cent|anomal|hourly|horari[oa](?! (local|de|utc))|bshg \w+ h\b|flag|status|qualit"
     r"|calidad|qualidade"
 )
 _OTHER = re.compile(
-    r"precip|lluvia|chuva|\brain|pluvio|temperat|\b(t ?m(ax|in|ed|ean)|temp|pp|prcp)\b|h?umidad|humedad"
+    r"precip|lluvia|chuva|\brain|pluviom\w+ia|temperat|\b(t ?m(ax|in|ed|ean)|temp|pp|prcp)\b|h?umidad|humedad"
     r"|humidity|\bviento\b|\bvento\b|\bwind\b|evapo|\bpres+(ion|ao|ure)\b|nubos|nebulos|cloud|radia[ct]|caudal"
     r"|vazao|\(mm\)|°c\b"
 )
@@ -55,7 +55,7 @@ def _quantities(text: str) -> tuple[bool, bool]:
         return True, False
     words = headings.words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500]))
     clauses = [clause for clause in re.split(r"[,;]| - ", words) if _SUNSHINE.search(clause)]
-    measured = any(not _DERIVED.search(clause) for clause in clauses)
+    measured = bool(clauses) and not any(map(_DERIVED.search, clauses))
     return measured, bool(_OTHER.search(words)) or (bool(clauses) and not measured)
 
 

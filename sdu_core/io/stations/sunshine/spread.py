@@ -32,11 +32,14 @@ def find_spread(header: Sequence[str], is_wanted: Callable[[str], bool]) -> Spre
         if len(s.columns) >= fewest or s.part == "date"
     ]
     # Numbers under any other heading show a row of data. The corner may hold the year.
+    corner = next((at for at, heading in enumerate(header) if heading), 0)
     found = [
         spread
         for spread in found
         if not any(
-            remarks.is_quantity(cell) for at, cell in enumerate(header) if at and at not in spread.columns
+            remarks.is_quantity(cell)
+            for at, cell in enumerate(header)
+            if at != corner and at not in spread.columns
         )
     ]
     # A few numbered columns with a label of their own, such as temp1 and temp2, are instruments.
