@@ -52,12 +52,17 @@ def month_in_a_bucket():
     They keep their full size and layout, so that a reader needs the same requests. The pixels far from
     `SMALL_BOX` are holes in the files, which take no disk.
     """
-    root, originals = bench_folder("month-bucket"), whole_disk_day()
+    return repeated_day("month-bucket", days_of(month_of(DAY)), _AROUND_BOX)
+
+
+def repeated_day(name, days, kept):
+    """A bucket with `whole_disk_day` on each of the days, and holes outside the grid `kept`."""
+    root, originals = bench_folder(name), whole_disk_day()
     if not (root / "done").exists():
-        for day in days_of(month_of(DAY)):
-            for slot in slots_of_day(day, Settings(bbox=SMALL_BOX)):
-                original = originals / _scan(slot + (DAY - day)).key
-                _copy_with_holes(original, root / "noaa-goes16" / _scan(slot).key, _scan(slot))
+        for day in days:
+            for slot in slots_of_day(day, Settings(bbox=kept.bbox)):
+                if (original := originals / _scan(slot + (DAY - day)).key).exists():
+                    _copy_with_holes(original, root / "noaa-goes16" / _scan(slot).key, _scan(slot), kept)
         (root / "done").touch()
     return root
 
@@ -70,17 +75,17 @@ def _scan(slot):
 _HOLES = {}
 
 
-def _copy_with_holes(original, copy, scan):
-    if original not in _HOLES:
+def _copy_with_holes(original, copy, scan, kept):
+    if (original, kept) not in _HOLES:
         with h5py.File(original) as file:
-            _HOLES[original] = sorted(
+            _HOLES[original, kept] = sorted(
                 (chunk.byte_offset, chunk.size)
                 for variable in variables(file)
-                for chunk in {*chunk_table(variable).values()} - {*needed_chunks(variable, _AROUND_BOX)}
+                for chunk in {*chunk_table(variable).values()} - {*needed_chunks(variable, kept)}
             )
     copy.parent.mkdir(parents=True, exist_ok=True)
     with original.open("rb") as source, copy.open("wb") as target:
-        for offset, size in (*_HOLES[original], (original.stat().st_size, 0)):
+        for offset, size in (*_HOLES[original, kept], (original.stat().st_size, 0)):
             target.write(source.read(offset - source.tell()))
             target.seek(source.seek(size, os.SEEK_CUR))
         target.truncate()
