@@ -1,5 +1,6 @@
 """`--fill`: estimates for the invalid and missing days of a store. They are made on demand, and not kept."""
 
+import itertools
 from collections.abc import Iterator
 from datetime import date, timedelta
 
@@ -8,7 +9,7 @@ import numpy as np
 from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
-from sdu_core.io.variables import DAILY
+from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.points import PointSeries, read_points
 from sdu_core.science import filling, solar
@@ -16,15 +17,25 @@ from sdu_core.science.methods.shared import LOWEST_SUN
 from sdu_core.store.daily_file import DAILY_TILE
 from sdu_core.store.inventory import is_pruned
 
+FILLED_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "day_length")
+FILLED = Spec(
+    "mark of a filled day",
+    "1",
+    "status_flag",
+    "i1",
+    fill=None,
+    content="qualityInformation",
+    extra={"flag_values": np.array([0, 1], "i1"), "flag_meanings": "not_filled filled"},
+)
 _REACH = timedelta(filling.REACH_DAYS)
 
 
-def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: PointSeries) -> None:
-    """Put estimates into the gaps of a series that `read_points` gave, and mark them in `series.filled`."""
+def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: PointSeries) -> np.ndarray:
+    """Put estimates into the gaps of a series that `read_points` gave, and set and return its `filled`."""
     series.filled = np.zeros(series.running.shape, bool)
     gaps = np.isnan(series.values["sdu"]) & ~series.running & series.on_grid
     if not (places := np.flatnonzero(gaps.any(axis=0))).size:
-        return
+        return series.filled
     from sdu_core.products.stored_shares import StoredShares  # brings xarray and numba with it
 
     grid, gaps = settings.grid, gaps[:, places]
@@ -54,6 +65,7 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
         for name in series.values.keys() & values:
             series.values[name][index, places[wanted[made]]] = values[name][made]
     series.damaged += shares.damaged
+    return series.filled
 
 
 def _estimate(
@@ -84,22 +96,25 @@ def _estimate(
     }
 
 
+def estimates_at(
+    settings: Settings, lat: np.ndarray, lon: np.ndarray, first: date, last: date, names: tuple[str, ...]
+) -> dict[str, np.ndarray]:
+    """On (day, *lat.shape), and NaN except where a day is filled. `names` begins with sdu."""
+    series = read_points(settings.paths, settings, lat.ravel(), lon.ravel(), first, last, names)
+    filled = fill_series(settings, lat.ravel(), lon.ravel(), series)
+    return {name: np.where(filled, series.values[name], np.nan).reshape(-1, *lat.shape) for name in names}
+
+
 def grid_estimates(
     settings: Settings, grid: Grid, period: Period, names: tuple[str, ...] = ("sdu",)
 ) -> dict[str, np.ndarray]:
-    """Stored integers on (day, lat, lon) of a part of the store's grid: fill, but where a day is filled."""
-    out = {name: np.full((len(period), *grid.shape), DAILY[name].fill, DAILY[name].dtype) for name in names}
-    for row in range(0, grid.rows, DAILY_TILE):
-        for col in range(0, grid.cols, DAILY_TILE):
-            rows, cols = slice(row, row + DAILY_TILE), slice(col, col + DAILY_TILE)
-            lat, lon = (axis.ravel() for axis in np.meshgrid(grid.lat[rows], grid.lon[cols], indexing="ij"))
-            series = read_points(
-                settings.paths, settings, lat, lon, period.first, period.last, ("sdu", *names)
-            )
-            fill_series(settings, lat, lon, series)
-            for name, stack in out.items():
-                estimates = np.where(series.filled, series.values[name], np.nan)
-                stack[:, rows, cols] = DAILY[name].pack(estimates).reshape(stack[:, rows, cols].shape)
+    """The same as stored integers, on (day, lat, lon) of a part of the store's grid."""
+    out = {name: np.empty((len(period), *grid.shape), DAILY[name].dtype) for name in names}
+    for row, col in itertools.product(range(0, grid.rows, DAILY_TILE), range(0, grid.cols, DAILY_TILE)):
+        rows, cols = slice(row, row + DAILY_TILE), slice(col, col + DAILY_TILE)
+        lat, lon = np.meshgrid(grid.lat[rows], grid.lon[cols], indexing="ij")
+        for name, values in estimates_at(settings, lat, lon, period.first, period.last, names).items():
+            out[name][:, rows, cols] = DAILY[name].pack(values)
     return out
 
 

@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 
 REACH_DAYS = 14  # on each side of the day
 
-# All of these are set, and not fitted. `benchmarks.filling` scores them on real days.
-MEMORY_HOURS = 3.0  # what an image says of another hour fades by a factor e in this time
-USUAL_HOURS = 0.5  # the usual share weighs as much as this many hours of images close by
+# The first two did best among a few round values when gaps were cut into valid days at four real sites, as
+# `benchmarks.filling` does; from half to twice as much changes little. The others are set, and not fitted.
+MEMORY_HOURS = 1.5  # what an image says of another hour fades by a factor e in this time
+USUAL_HOURS = 0.25  # the usual share weighs as much as this many hours of images close by
 PRIOR_DAYS = 3.0  # what is assumed before any day is seen weighs as much as this many days
 DAILY_SPREAD = 0.3  # the standard deviation of n/N from day to day, as assumed
 SHARE_ERROR = 0.07  # that of n/N from the shares of a day with no gap, against a method's
@@ -66,16 +67,17 @@ def fill_day(
 
     NaN stands for a missing image in `shares` and `around`, and for an invalid day in `known`.
     """
-    seen, valid = ~np.isnan(shares), ~np.isnan(known)
-    days = valid.sum(axis=0)
-    level = np.where(days > 0, _mean(known), _mean(_mean(np.concatenate([shares[None], around]))))
+    seen, level = ~np.isnan(shares), _mean(known)
+    level = np.where(np.isnan(level), _mean(_mean(np.concatenate([shares[None], around]))), level)
     images = (~np.isnan(around)).sum(axis=0)
     usual = (np.nansum(around, axis=0) + PRIOR_DAYS * level) / (images + PRIOR_DAYS)
     base, reach = (weights * usual).sum(axis=0), _reach(seen, hours, weights)
     own, replayed = (base + np.nansum(reach * (stack - usual), axis=-2) for stack in (shares, around))
 
     # A straight line from the replayed days to their known values, drawn towards y = x while they are few.
-    replayed = np.where(valid, replayed, np.nan)
+    # A day whose images were pruned can only stand in for a day that has none either.
+    known = np.where(np.isnan(around).all(axis=1) & seen.any(axis=0), np.nan, known)
+    replayed, days = np.where(np.isnan(known), np.nan, replayed), (~np.isnan(known)).sum(axis=0)
     mean_x, mean_y = np.nan_to_num(_mean(replayed)), np.nan_to_num(_mean(known))
     x, y = np.nan_to_num(replayed - mean_x), np.nan_to_num(known - mean_y)
     prior = PRIOR_DAYS * DAILY_SPREAD**2

@@ -34,13 +34,7 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
     if not use_store:
         return _validate(given)
     place = _validate({key: given[key] for key in ("store", "product") if key in given})
-    store = Store(place.store)
-    kept = {
-        key: (value, f"{key} in {marker}")
-        for marker in (store.marker, store.product_marker(place.product))
-        for key, value in remembered(marker).items()
-        if key in _KEYS
-    }
+    kept = _kept(place)
     if "coefficients" in given and "method" in kept and "method" not in given:
         given |= _method_of_file(given["coefficients"], kept)
     if "method" in given and "method" in kept and str(given["method"][0]).lower() != kept["method"][0]:
@@ -48,6 +42,22 @@ def load_settings(flags: Mapping[str, Any], *, use_store: bool = True) -> Settin
         kept.pop("snow_mask", None)
     settings = _validate({**kept, **given})
     return _with_holding(settings, given["bbox"][1] if "bbox" in given else None)
+
+
+def stored_settings(place: Settings) -> Settings:
+    """What the store and the product of `place` remember, whatever the environment or sdu.toml say."""
+    named: _Layer = {key: (getattr(place, key), key) for key in ("store", "product")}
+    return _with_holding(_validate(_kept(place) | named), None)
+
+
+def _kept(place: Settings) -> _Layer:
+    store = Store(place.store)
+    return {
+        key: (value, f"{key} in {marker}")
+        for marker in (store.marker, store.product_marker(place.product))
+        for key, value in remembered(marker).items()
+        if key in _KEYS
+    }
 
 
 def _method_of_file(file: tuple[Any, str], kept: _Layer) -> _Layer:

@@ -1,7 +1,10 @@
 import csv
 import io
+from datetime import date
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
 from sdu_core.base.flags import Status
@@ -114,3 +117,34 @@ def test_wrong_usage(sdu, arguments, cause):
 def test_months_that_all_lack_a_value_exit_1(sdu, settings):
     done = sdu("point", *FARM, "--monthly")
     assert done.returncode == 1 and "no month has a value" in done.stderr
+
+
+def test_a_workbook_has_numbers_and_dates_and_names_stay_text(sdu, tmp_path):
+    names = ["=1+1", "+SUM(A1)", "@A1", "#N/A", "007", "1-2", "São\x07 José"]
+    (tmp_path / "farms.csv").write_text(
+        "name,lat,lon\n" + "".join(f"{name},-15.97,-47.99\n" for name in names)
+    )
+    assert sdu("point", "--places", "farms.csv", "--end", "2024-07-03", "--out", "a.XLSX").returncode == 0
+    header, *rows = openpyxl.load_workbook(tmp_path / "a.XLSX").active.iter_rows()
+    labels = [row[[cell.value for cell in header].index("id")] for row in rows[::3]]
+    assert [cell.value for cell in labels] == [*names[:-1], "São José"]
+    assert {cell.data_type for cell in labels} == {"s"}
+    assert (rows[0][0].value.date(), [row[1].value for row in rows[:3]]) == (
+        date(2024, 7, 1),
+        [8.123, 0, None],
+    )
+
+
+def test_semicolons_and_decimal_commas(sdu, tmp_path):
+    (tmp_path / "farms.csv").write_text("name,lat,lon\nFaz. São; 1.5,-15.97,-47.99\n")
+    sdu("point", "--places", "farms.csv", "--decimal-comma", "--out", "a.csv")
+    assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbfdate;sdu_h;")
+    row = pd.read_csv("a.csv", sep=";", decimal=",").iloc[0]
+    assert (row.sdu_h, row.lat, row.id) == (8.123, -15.97, "Faz. São; 1.5")
+
+
+def test_radiation_comes_last_and_is_missing_with_the_sunshine(sdu):
+    table = pd.read_csv(io.StringIO(sdu("point", *FARM, "--radiation", "--angstrom", "0.2,0.6").stdout))
+    assert list(table)[-3:] == ["simulated", "solar_radiation_mj", "extraterrestrial_mj"]
+    share = table.solar_radiation_mj / table.extraterrestrial_mj
+    np.testing.assert_allclose(share[:3], [0.2 + 0.6 * 8.123 / 11.07, 0.2, np.nan], atol=0.002)

@@ -28,11 +28,11 @@ def command(
 
     from sdu_core.products.aggregates.aggregate import folder_of, parse_kinds
     from sdu_core.products.aggregates.builder import Builder
-    from sdu_core.products.aggregates.files import rule
     from sdu_core.products.aggregates.periods import parse_ends
     from sdu_core.products.aggregates.statistics import MIN_YEARS_PERCENT
     from sdu_core.products.aggregates.update import affected, choose_bases, days_to_check
     from sdu_core.products.points import readable_store
+    from sdu_core.products.shortfall import why_empty
     from sdu_core.store.gather_settings import load_settings
     from sdu_core.store.held_places import need_map
 
@@ -57,5 +57,6 @@ def command(
     if "long-term" in kinds and "long-term" not in with_values:
         note(f"long-term means need two years or more, and values in {MIN_YEARS_PERCENT} % of them.")
     if not with_values:
-        why = f" {rule(next(iter(made)))}" if made else ""
-        raise SduError(f"too few finished days for any value.{why} Add days with `sdu backfill`.")
+        lead = next((item for item in made if item.kind == "monthly"), next(iter(made), None))
+        why = f" {why_empty(settings, lead, exporting=False)}" if lead else ""
+        raise SduError(f"too few finished days for any value.{why}")

@@ -89,9 +89,6 @@ def write_daily_table(
     write_table(header, rows, out, inputs=inputs, decimal_comma=decimal_comma)
 
 
-write_daily_csv = write_daily_table
-
-
 def check_table_out(out: Path | None, inputs: Iterable[Path | str], rows: int = 0) -> None:
     """Refuse before the work what `write_table` could not write."""
     if out is not None and str(out) != "-":

@@ -157,10 +157,10 @@ def write_aggregate(
         "valid_cells": valid_cells,
         "inputs_fingerprint": fingerprint,
     }
-    ncfile.write(path, variables, attrs | _origin(settings.paths, settings.product))
+    ncfile.write(path, variables, attrs | origin_attrs(settings.paths, settings.product))
 
 
-def _origin(store: Store, product: str) -> dict[str, str]:
+def origin_attrs(store: Store, product: str) -> dict[str, str]:
     """How the product is made, under the attributes of its daily files."""
     attrs = {"settings": json.dumps(made_with(store, product), sort_keys=True)}
     return attrs | ({"merged_from": source} if (source := merged_from(store, product)) else {})

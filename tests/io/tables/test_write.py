@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.io.tables import csv_text, read_table, write_csv, write_daily_csv
+from sdu_core.io.tables import csv_text, read_table, write_csv, write_daily_table
 
 
 def test_fields():
@@ -27,7 +27,7 @@ def test_formulas_stay_text_and_read_back(tmp_path):
 
 def test_daily_columns_come_first(capsys):
     columns = {"extra": ["x"], "quality_flag": [0], "image_count": [2], "day_length_h": [12.25]}
-    write_daily_csv(pd.DataFrame({**columns, "sdu_h": [np.nan], "date": pd.to_datetime(["2024-03-01"])}))
+    write_daily_table(pd.DataFrame({**columns, "sdu_h": [np.nan], "date": pd.to_datetime(["2024-03-01"])}))
     assert capsys.readouterr().out == (
         "date,sdu_h,day_length_h,image_count,quality_flag,extra\n2024-03-01,,12.25,2,0,x\n"
     )
