@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.base.settings.holding import Holding
+from sdu_core.base.settings.holding import MARGIN, Holding
 from sdu_core.base.settings.run import aws_endpoint
 from sdu_core.base.tomlfile import read_toml
 from sdu_core.store.saved_settings import holding_of, remembered
@@ -75,7 +75,7 @@ def _method_of_file(file: tuple[Any, str], kept: _Layer) -> _Layer:
 
 def _with_holding(settings: Settings, bbox_origin: str | None) -> Settings:
     """Add the store's margin and places, and those of `--places`."""
-    held = holding_of(settings.paths) or Holding()
+    held = holding_of(settings.paths) or Holding(MARGIN)
     if bbox_origin and held.patches:
         raise InputError(
             f"{settings.store} holds places, not a map: leave out {bbox_origin}, or use a new --store."
