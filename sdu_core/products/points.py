@@ -14,7 +14,7 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io import ncfile
 from sdu_core.io.variables import DAILY, Spec
-from sdu_core.store.daily_file import DAILY_TILE
+from sdu_core.store.daily_file import DAILY_TILE, uncertainty_kind
 from sdu_core.store.saved_settings import check_store, existing_store
 
 # What still grows or shifts until sunset.
@@ -31,6 +31,7 @@ class PointSeries:
     stored: np.ndarray  # (day): it has a readable file
     final: np.ndarray  # (day)
     simulated: bool = False
+    uncertainty_kinds: dict[date, str] = field(default_factory=dict)  # of the days that have a file
     damaged: list[ncfile.DamagedFile] = field(default_factory=list)  # their days count as missing
     filled: np.ndarray | None = (
         None  # (day, place): the value is an estimate; None unless filling was asked for
@@ -111,6 +112,8 @@ def _read_day(file: ncfile.Reader, windows: list[_Window], series: PointSeries, 
     final, simulated = file.attr("product_status") == "final", file.attr("simulated") == "true"
     names = {*series.values, "status_flag"}
     found = {name: _at_places(file, name, windows, len(series.on_grid)) for name in names}
+    if "sdu_uncertainty" in names:
+        series.uncertainty_kinds[series.days[index]] = uncertainty_kind(file)
     for name, values in series.values.items():
         values[index] = found[name]
     series.running[index] = np.nan_to_num(found["status_flag"]).astype(int) & Status.DAY_NOT_OVER

@@ -35,6 +35,7 @@ class Sheet:
     subject: Aggregate  # a day is a period of one day
     grid: Grid
     variable: str  # the one that a raster shows
+    long_name: str  # of that variable, as its file has it: the uncertainty's depends on the method
     fields: Mapping[str, np.ndarray]  # float32 with NaN, or whole numbers; south row first
     running: np.ndarray  # where the day is not over
     attrs: Mapping[str, Any]
@@ -46,8 +47,7 @@ class Sheet:
 
     @property
     def title(self) -> str:
-        name = SPECS[self.variable].long_name
-        return f"{name[0].upper()}{name[1:]}, {self.subject}"
+        return f"{self.long_name[0].upper()}{self.long_name[1:]}, {self.subject}"
 
     @property
     def warning(self) -> str:
@@ -79,6 +79,7 @@ def load_sheet(
                 subject,
                 grid,
                 variable,
+                file.attr("long_name", variable, SPECS[variable].long_name),
                 {name: _unpacked(file.raw(name, *cells), name) for name in names},
                 running=status & int(Status.DAY_NOT_OVER) > 0,
                 attrs=file.attrs(),

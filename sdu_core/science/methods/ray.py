@@ -25,12 +25,15 @@ from sdu_core.science.satellite_geometry import cos_view_zenith
 if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
-# The method's own standard error in hours, on a day of `_ERROR_DAY` hours. `benchmarks.accuracy` fits them.
-STEADY_ERROR = 0.25  # on a cloudless or a wholly overcast day
-BROKEN_ERROR = 1.1  # added on a day that is half sunny
-GROUND_ERROR = 1.5  # added on a sunny day where the clear ground is in doubt
+# The method's own standard error in hours, on a day of `_ERROR_DAY` hours, at the sites of
+# `benchmarks.accuracy`.
+STEADY_ERROR = 0.25  # on any day; chosen, since sampling alone would explain the cloudless and overcast ones
+BROKEN_ERROR = 1.1  # added on a day that is half sunny; fitted
+GROUND_ERROR = 1.0  # added where the ground is in doubt; from the scores with a monthly or constant R_min
 _ERROR_DAY = 12.0
 
+# A monthly or constant R_min is mostly too dark, and the rest of the ground would pass for thin cloud.
+THIN_IN_DOUBT = 0.08  # the least `thin` where the ground is in doubt; chosen from the same scores
 _GROUND_IN_DOUBT = (
     Status.RMIN_FELL_BACK_TO_MONTHLY
     | Status.RMIN_FELL_BACK_TO_EARLIER_FIELD
@@ -50,7 +53,7 @@ def method_error(relative: np.ndarray, length: np.ndarray, doubtful: np.ndarray)
 
 
 def _ground_is_known(day: Day) -> np.ndarray:
-    """Only the month's own diurnal R_min is close enough to the ground to show a shadow."""
+    """Only the month's own diurnal R_min is close enough to the ground to show shadows and haze."""
     in_doubt = np.asarray(day.r_min_status) & int(_GROUND_IN_DOUBT)
     return (in_doubt == 0) & (day.rules.rmin == "diurnal")
 
@@ -61,6 +64,8 @@ def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.n
 
     shape, lines = day.rise.shape, ray_path.sightlines(day.images)
     thin, opaque, shadow = (np.full(shape, coefficients[name], np.float32) for name in METHOD.coefficients)
+    known = _ground_is_known(day)
+    thin = np.where(known, thin, np.maximum(thin, np.float32(THIN_IN_DOUBT)))
     views = {
         lon: ray_response.view_factor(cos_view_zenith(day.lat[:, None], day.lon, lon)).astype(np.float32)
         for lon in set(lines.satellite_lon)
@@ -77,13 +82,14 @@ def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.n
             ray_kernel.along_rays(sunny[image], lacking, shares, day.images.offset_s[image], lines, image)
     nearby = ray_response.images_nearby(day.images.seconds)
     limits = np.float32(ray_response.DARKEST_GROUND), np.float32(ray_response.GROUND_NOISE)
-    ray_kernel.shade(sunny, day.values, day.r_min, nearby, shadow, _ground_is_known(day), *limits)
+    ray_kernel.shade(sunny, day.values, day.r_min, nearby, shadow, known, *limits)
     return sunny, lacking
 
 
 def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> np.ndarray:
     """The same for one cell, from the equations themselves: (image, set) for coefficients on (set,)."""
     (row, col), lines, images = cell, ray_path.sightlines(day.images), np.arange(len(day.values))
+    known, thin = _ground_is_known(day), coefficients["thin"]
 
     def open_at(rows: np.ndarray | int, cols: np.ndarray | int) -> np.ndarray:
         held_rows, held_cols = np.clip(rows, 0, day.lat.size - 1), np.clip(cols, 0, day.lon.size - 1)
@@ -93,7 +99,8 @@ def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> 
             cloud_albedo(day.values[at], day.r_min[at]), ray_response.slant_factor(mu_view, day.mu[at])
         )
         albedo = np.where((held_rows == rows) & (held_cols == cols), albedo, np.nan)
-        return ray_response.open_share(albedo[:, None], coefficients["thin"], coefficients["opaque"])
+        least = np.where(known[held_rows, held_cols], 0, THIN_IN_DOUBT)[..., None]
+        return ray_response.open_share(albedo[:, None], np.maximum(thin, least), coefficients["opaque"])
 
     sunny = own = open_at(row, col)
     if day.rise.size > 1:
@@ -103,7 +110,7 @@ def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> 
             share = open_at(row + rows, col + cols)
             sunny += weight[:, None] * np.where(np.isnan(share), own, share)
     darker = ray_response.darkening(day.values[:, row, col], day.r_min[:, row, col], day.images.seconds)
-    darker = darker * _ground_is_known(day)[cell]
+    darker = darker * known[cell]
     return sunny * ray_response.unshaded_share(darker[:, None], coefficients["shadow"])
 
 
@@ -127,8 +134,8 @@ METHOD = Method(
     _estimate,
     coefficients={
         "thin": Coefficient(0.02, 0.0, 0.12),
-        "opaque": Coefficient(0.34, 0.15, 0.8),
-        "shadow": Coefficient(0.52, 0.2, 2.0),
+        "opaque": Coefficient(0.35, 0.15, 0.8),
+        "shadow": Coefficient(0.5, 0.2, 2.0),
     },
     origin="fitted to measured sunshine at Golden, Colorado, and to sunshine proxies at Yuto and La Quiaca, "
     "Argentina, and at Desert Rock, Nevada",

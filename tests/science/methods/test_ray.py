@@ -83,6 +83,11 @@ def test_a_passing_shadow_counts_but_ground_that_stays_dark_does_not():
     assert site_shares(passing, hours, rmin="constant") == pytest.approx(1)  # forest is darker than that
 
 
+def test_a_faint_brightening_counts_as_cloud_only_over_a_ground_that_is_known():
+    assert site_shares(over_ground(0.075), 17.1) < 0.95
+    assert site_shares(over_ground(0.075), 17.1, rmin="constant") == 1
+
+
 def slope(zenith, azimuth):
     """Kilometres east and north for each kilometre up."""
     return np.tan(np.radians(zenith)) * np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
@@ -131,7 +136,9 @@ def random_sky(seed, size):
 def test_the_compiled_loops_are_the_equations(seed, lat, lon, row, col):
     values, hours, offset_s, satellites = random_sky(seed, 30)
     axis = 0.04 * np.arange(30)
-    day = day_of(values, hours, lat + axis, lon + axis, satellites, offset_s)
+    day = day_of(
+        values, hours, lat + axis, lon + axis, satellites, offset_s, "diurnal" if seed % 3 else "constant"
+    )
     seen = ~np.isnan(day.values[:, row, col])
     compiled, plain = ray.sunny_shares(day, ROUND)[0][:, row, col], ray.cell_shares(day, (row, col), ROUND)
     assert compiled[seen] == pytest.approx(plain[seen, 0], abs=2e-5)
@@ -165,4 +172,4 @@ def test_the_uncertainty_is_largest_under_broken_cloud_and_grows_with_gaps_and_d
 
     assert stated(0) == pytest.approx(stated(0.9)) and 0.25 < stated(0) < 0.45
     assert 0.9 < stated(0.2) < 1.3
-    assert stated(0, step=2) > stated(0) + 0.2 and stated(0, rmin="constant") > 1
+    assert stated(0, step=2) > stated(0) + 0.2 and stated(0, rmin="constant") > 0.9
