@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sdu_core.base.coverage import Coverage, coverage_of
+from sdu_core.base.coverage import Coverage
 from sdu_core.base.errors import InputError
-from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io.places import Place
@@ -81,9 +80,8 @@ def own_places(settings: Settings) -> list[Place]:
     return [Place(place.name, place.lat, place.lon, place.id) for place in settings.holding.places]
 
 
-def off_grid(held: Coverage | Grid, place: Place) -> str:
+def off_grid(coverage: Coverage, place: Place) -> str:
     """Why a place has no cell, with the likely slip; empty if it has one."""
-    coverage = held if isinstance(held, Coverage) else coverage_of(held.bbox, (), 0)
     lat, lon = place.lat, place.lon
     if coverage.cell(lat, lon):
         return ""

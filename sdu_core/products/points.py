@@ -1,7 +1,8 @@
 """The daily values of places: each file is opened once, and only the chunks that hold a place are read."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -10,15 +11,17 @@ from numpy.typing import ArrayLike
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
+from sdu_core.base.grid import MAX_CELLS, uncertainty_kind
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io import ncfile
 from sdu_core.io.variables import DAILY, Spec
-from sdu_core.store.daily_file import DAILY_TILE, uncertainty_kind
+from sdu_core.store.daily_file import DAILY_TILE, read_cells
 from sdu_core.store.saved_settings import check_store, existing_store
 
 # What still grows or shifts until sunset.
 RUNNING_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "cloudiness")
+_Lookup = Callable[[ncfile.Reader, str], np.ndarray]  # a variable as stored, at each place
 
 
 @dataclass
@@ -51,8 +54,8 @@ def read_points(
 
     Where a day is not over its sunshine is missing, so that no mean or score can take it in.
     """
-    grid, days = settings.grid, days_between(start, end)
-    cells = [grid.cell(*place) for place in zip(np.ravel(lat), np.ravel(lon), strict=True)]
+    coverage, days = settings.coverage, days_between(start, end)
+    cells = [coverage.cell(*place) for place in zip(np.ravel(lat), np.ravel(lon), strict=True)]
     shape = len(days), len(cells)
     series = PointSeries(
         days=days,
@@ -63,11 +66,16 @@ def read_points(
         stored=np.zeros(len(days), bool),
         final=np.zeros(len(days), bool),
     )
-    windows = _windows(cells)
+    stored_at: _Lookup
+    if coverage.is_map:
+        stored_at = functools.partial(_on_map, _windows(cells), len(cells))
+    else:  # a position past the file's end reads as missing
+        positions = np.array([coverage.position(cell) if cell else MAX_CELLS for cell in cells], int)
+        stored_at = functools.partial(read_cells, positions=positions)
     for day in store.days(settings.product, start, end):
         try:
             with ncfile.Reader(store.daily(settings.product, day)) as file:
-                _read_day(file, windows, series, (day - start).days)
+                _read_day(file, stored_at, series, (day - start).days)
         except FileNotFoundError:
             continue
         except ncfile.DamagedFile as error:
@@ -107,11 +115,11 @@ def _windows(cells: Sequence[tuple[int, int] | None]) -> list[_Window]:
     return windows
 
 
-def _read_day(file: ncfile.Reader, windows: list[_Window], series: PointSeries, index: int) -> None:
+def _read_day(file: ncfile.Reader, stored_at: _Lookup, series: PointSeries, index: int) -> None:
     """Fill one row of `series`; a file that fails halfway leaves it untouched."""
     final, simulated = file.attr("product_status") == "final", file.attr("simulated") == "true"
     names = {*series.values, "status_flag"}
-    found = {name: _at_places(file, name, windows, len(series.on_grid)) for name in names}
+    found = {name: unpack(stored_at(file, name), DAILY[name]) for name in names}
     if "sdu_uncertainty" in names:
         series.uncertainty_kinds[series.days[index]] = uncertainty_kind(file)
     for name, values in series.values.items():
@@ -121,11 +129,11 @@ def _read_day(file: ncfile.Reader, windows: list[_Window], series: PointSeries, 
     series.simulated |= simulated
 
 
-def _at_places(file: ncfile.Reader, name: str, windows: list[_Window], count: int) -> np.ndarray:
+def _on_map(windows: list[_Window], count: int, file: ncfile.Reader, name: str) -> np.ndarray:
     stored = np.full(count, np.nan)
     for window in windows:
         stored[window.places] = file.raw(name, 0, *window.box)[window.within]
-    return unpack(stored, DAILY[name])
+    return stored
 
 
 def unpack(stored: np.ndarray, spec: Spec) -> np.ndarray:
