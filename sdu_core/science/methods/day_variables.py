@@ -38,7 +38,7 @@ def daily_fields(day: Day, method: Method, coefficients: Coefficients) -> dict[s
         "relative_sdu": sdu / where_valid(length),
         "cloudiness": where_valid(np.clip(estimate.cloudiness, 0, 1)),
         "image_count": count.astype(np.int16),
-        "quality_flag": sum(((count >= floor) & valid).view(np.int8) for floor in CLASS_FLOORS),
+        "quality_flag": sum(((day.offered.images >= floor) & valid).view(np.int8) for floor in CLASS_FLOORS),
         "status_flag": status,
     }
 
@@ -52,12 +52,13 @@ def sampling_error(day: Day) -> np.ndarray:
 
 
 def _sampling_status(day: Day) -> np.ndarray:
-    sampling, limit = day.sampling, LONGEST_GAP + _SECOND
+    sampling, limit = day.offered, LONGEST_GAP + _SECOND
     reasons = {
         Status.TOO_FEW_IMAGES: sampling.images < CLASS_FLOORS[0],
         Status.GAP_AFTER_SUNRISE: sampling.first - day.rise > limit,
         Status.GAP_BETWEEN_IMAGES: sampling.longest_step > limit,
         Status.GAP_BEFORE_SUNSET: (day.set - sampling.last > limit) & ~day.running,
         Status.DAY_NOT_OVER: day.running,
+        Status.ECLIPSE: day.eclipsed,
     }
     return np.bitwise_or.reduce([applies * np.int16(bit) for bit, applies in reasons.items()])
