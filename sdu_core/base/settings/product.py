@@ -15,7 +15,7 @@ from pydantic import (
 
 from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
-from sdu_core.base.settings.part import LocalPath, Part, lower, off_at
+from sdu_core.base.settings.part import LocalPath, SettingsPart, lower, off_at
 from sdu_core.base.tomlfile import read_toml
 
 DEFAULT_METHOD = "beam"
@@ -23,7 +23,7 @@ DEFAULT_METHOD = "beam"
 UNNAMED_METHOD = "beam"
 
 
-class ProductSettings(Part):
+class ProductSettings(SettingsPart):
     _coefficients_file: str = "the file of --coefficients"
 
     method: Annotated[str, BeforeValidator(lower)] = DEFAULT_METHOD

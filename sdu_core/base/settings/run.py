@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from sdu_core.base.layout import Store
-from sdu_core.base.settings.part import LocalPath, Part, off_at, usable_path
+from sdu_core.base.settings.part import LocalPath, SettingsPart, off_at, usable_path
 
 RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "aggregates", "validation", "prefect")
 
@@ -27,7 +27,7 @@ def aws_endpoint() -> tuple[str | None, str]:
     return os.environ.get(name) or None, name
 
 
-class RunSettings(Part):
+class RunSettings(SettingsPart):
     store: LocalPath = Path("sdu-data")
     product: str = "daily"
 

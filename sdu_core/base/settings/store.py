@@ -14,7 +14,7 @@ from pydantic import (
 from sdu_core.base.coverage import Coverage, coverage_of
 from sdu_core.base.grid import DEFAULT_BBOX, Bbox, Grid
 from sdu_core.base.settings.holding import Holding
-from sdu_core.base.settings.part import Part
+from sdu_core.base.settings.part import SettingsPart
 
 
 def satellite_name(text: str) -> str:
@@ -24,7 +24,7 @@ def satellite_name(text: str) -> str:
     raise ValueError(f"{text!r} is not a GOES satellite; write it like GOES-16")
 
 
-class StoreSettings(Part):
+class StoreSettings(SettingsPart):
     bbox: Bbox = DEFAULT_BBOX
     cadence: int = 30
     max_zenith: float = Field(85.0, ge=60, le=89)
