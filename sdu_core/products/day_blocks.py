@@ -31,7 +31,7 @@ def sunshine(inputs: xr.Dataset, recipe: Recipe) -> xr.Dataset:
     """
     work = functools.partial(day_of_block, recipe=recipe)
     if inputs["values"].chunks:
-        blocks, template = _with_halos(inputs, recipe.method.halo)
+        blocks, template = _with_halos(inputs, recipe.halo)
         daily = xr.map_blocks(work, blocks, template=template)
     else:
         daily = work(inputs)

@@ -13,6 +13,7 @@ import xarray as xr
 
 from sdu_core.base.packing import FILL, Quantity, unpack
 from sdu_core.base.settings import Settings
+from sdu_core.io.altitude import highest_ground
 from sdu_core.io.chosen_method import coefficient_sets, method_of
 from sdu_core.science.daily.day import Day, Images, Rules
 from sdu_core.science.methods.recipe import Recipe
@@ -56,6 +57,8 @@ def day_inputs(
         for name, array in vars(fields).items():
             key = f"{_AGES[earlier]}_{name}"
             variables[key] = ((f"{key}_layer",) * (array.ndim != 2) + CELLS * (array.ndim > 1), array)
+    if r_min and settings.rmin == "diurnal":
+        variables["altitude"] = (CELLS, highest_ground(lat, lon))
     if settings.snow_mask:
         from sdu_core.io.snow_mask import snow_cover  # brings the NetCDF readers with it
 
@@ -76,6 +79,7 @@ def as_day(inputs: xr.Dataset, rules: Rules) -> Day:
         arrays["lon"],
         quantity,
         dict(inputs.attrs["classes"]),
+        arrays.get("altitude"),
     )
     names = [field.name for field in dataclasses.fields(Fields)]
     sources = [

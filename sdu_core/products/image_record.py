@@ -13,6 +13,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.grid import STEP
 from sdu_core.base.packing import FILL, Quantity
 from sdu_core.base.settings import Settings
+from sdu_core.io.altitude import highest_ground
 from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.slot_times import slots_of_day, slots_of_month, solar_date
 from sdu_core.io.variables import IMAGE
@@ -20,6 +21,7 @@ from sdu_core.products.day_inputs import as_day, day_inputs, recipe_of
 from sdu_core.products.image_spool import Box, Spool, each_chunk
 from sdu_core.science import solar, solar_grid
 from sdu_core.science.daily.day import Day
+from sdu_core.science.eclipse import without_shadow
 from sdu_core.science.methods.recipe import Recipe
 from sdu_core.science.rmin.build import build_fields
 from sdu_core.science.rmin.fallback import RminSource
@@ -129,15 +131,20 @@ class Record:
             )
             groups = by_half_hour(own, previous if is_open else [], self._place.cadence)
             summaries = {key: functools.partial(self._summary, month, slots) for key, slots in groups.items()}
-            built = groups and build_fields(summaries, month, self.lat, self.lon, self._place.cadence)
+            altitude = highest_ground(self.lat, self.lon)
+            built = groups and build_fields(
+                summaries, month, self.lat, self.lon, altitude, self._place.cadence
+            )
             self._fields[month] = built.fields if built else None
         return self._fields[month]
 
     def _summary(
         self, month: date, slots: list[datetime], rows: slice, cols: slice, out: HalfHourSummary
     ) -> None:
-        window = in_monthly_window(slots, month, self.lat[rows], self.lon[cols], self._place.rmin_window)
-        summarise(self._packed.read([self._index[slot] for slot in slots], rows, cols), window, out)
+        lat, lon = self.lat[rows], self.lon[cols]
+        stack = self._packed.read([self._index[slot] for slot in slots], rows, cols)
+        stack = without_shadow(stack, [slot.timestamp() for slot in slots], lat, lon, FILL)
+        summarise(stack, in_monthly_window(slots, month, lat, lon, self._place.rmin_window), out)
 
     def _sources(self, month: date) -> Iterator[RminSource]:
         if self._index and (own := self.fields(month)):

@@ -17,6 +17,7 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.base.settings import Settings
+from sdu_core.io.altitude import highest_ground
 from sdu_core.io.slot_times import solar_date
 from sdu_core.science.rmin.build import Built, SummaryReader, build_fields
 from sdu_core.science.rmin.fields import Fields
@@ -104,7 +105,8 @@ def _build(readers: Mapping[int, SummaryReader], settings: Settings, month: date
 
     def of_patch(patch: Patch, readers: Mapping[int, SummaryReader]) -> Built:
         shifted = {key: functools.partial(_from_row, read, patch.top) for key, read in readers.items()}
-        return build_fields(shifted, month, patch.wide.lat, patch.wide.lon, settings.cadence, each)
+        lat, lon = patch.wide.lat, patch.wide.lon
+        return build_fields(shifted, month, lat, lon, highest_ground(lat, lon), settings.cadence, each)
 
     patches, shape = settings.coverage.patches, settings.coverage.shape
     if len(patches) == 1:

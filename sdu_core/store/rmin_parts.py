@@ -5,19 +5,21 @@ half hour, and not of the whole month. No file is held open, however many slots 
 """
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdu_core.base.coverage import Coverage, Window
 from sdu_core.base.dates import iso
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
+from sdu_core.science.eclipse import without_shadow
 from sdu_core.science.rmin.build import SummaryReader, blocks
 from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.science.rmin.samples_kernel import summarise
@@ -48,26 +50,27 @@ def from_slots(store: Store, settings: Settings, month: date, times: Sequence[da
         for layer, (_, variable) in zip(stack, lit, strict=True):
             variable.read_into(layer, slice(0, 1), rows, cols)
         seen = np.flatnonzero(stack.max(axis=(1, 2)) > 0)  # the others fell in this block's night
-        window = _in_window([lit[at][0].time for at in seen], settings, month, rows, cols)
-        summarise(stack if seen.size == len(stack) else stack[seen], list(window), out)
+        stack, times = stack if seen.size == len(stack) else stack[seen], [lit[at][0].time for at in seen]
+        seconds, counted = [time.timestamp() for time in times], np.zeros(stack.shape, bool)
+        for piece, lat, lon in _patches_in(settings.coverage, rows, cols):
+            stack[:, *piece] = without_shadow(stack[:, *piece], seconds, lat, lon, FILL)
+            for image, mask in enumerate(in_monthly_window(times, month, lat, lon, settings.rmin_window)):
+                counted[image, *piece] = mask
+        summarise(stack, list(counted), out)
 
     slots = {iso(slot.time): slot.fingerprint for slot, _ in lit}
     return Part(read, slots, any(slot.simulated for slot, _ in lit))
 
 
-def _in_window(
-    times: list[datetime], settings: Settings, month: date, rows: slice, cols: slice
-) -> np.ndarray:
-    """`in_monthly_window` for a block of the files, which may cross several patches."""
-    masks = np.zeros((len(times), rows.stop - rows.start, cols.stop - cols.start), bool)
-    for patch in settings.coverage.patches:
+def _patches_in(
+    coverage: Coverage, rows: slice, cols: slice
+) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
+    """The part of each patch that lies in a block of the files: where in the block, and where on Earth."""
+    for patch in coverage.patches:
         top, bottom = max(rows.start, patch.top), min(rows.stop, patch.top + patch.wide.rows)
-        if top < bottom:
+        if top < bottom and cols.start < patch.wide.cols:
             lat, lon = patch.wide.lat[top - patch.top : bottom - patch.top], patch.wide.lon[cols]
-            counted = in_monthly_window(times, month, lat, lon, settings.rmin_window)
-            for mask, counts in zip(masks, counted, strict=True):
-                mask[top - rows.start : bottom - rows.start, : lon.size] = counts
-    return masks
+            yield (slice(top - rows.start, bottom - rows.start), slice(lon.size)), lat, lon
 
 
 def from_file(path: Path, signature: str) -> Part | None:

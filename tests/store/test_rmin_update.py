@@ -197,3 +197,15 @@ def test_checking_settings_and_fields_needs_neither_numba_nor_dask():
         "print({'numba', 'dask'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_eclipsed_images_stay_out_of_the_fields(tmp_path):
+    """Pucón had a total eclipse at 16:04 UTC on 2020-12-14. It was over by 17:31."""
+    settings = make_store(tmp_path, "-71.96,-39.28,-71.96,-39.28")
+    for day, hour in ((13, 15), (14, 15), (15, 15), (13, 19), (14, 19), (15, 19)):
+        put_slot(
+            settings, datetime(2020, 12, day, hour, tzinfo=UTC), 0.02 if (day, hour) == (14, 15) else 0.1
+        )
+    fields = content(update(settings, date(2020, 12, 1), closed=True))
+    assert fields.diurnal_sample_count.values.ravel().tolist() == [2, 3]
+    assert fields.r_min_monthly.item() == 1000

@@ -51,7 +51,7 @@ def store_days(
     for name, (row, col) in cells.items():
         groups[row // tile, col // tile][name] = row, col
     stored, recipe = StoredDay(settings, day, slots, utc_now().timestamp()), recipe_of(settings)
-    halo = recipe.method.halo
+    halo = recipe.halo
     for members in groups.values():
         window = _around(list(members.values()), 0)
         inputs, inner = stored.around(*window, halo)

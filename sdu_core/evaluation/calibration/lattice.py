@@ -35,7 +35,7 @@ def hours(method: Method, station: StationDay, sets: Mapping[str, np.ndarray]) -
         return copies.integrate(sunny[:, None], above=LOWEST_SUN)[0]
     # Blank columns keep the copies out of each other's windows.
     width = station.day.lon.size
-    stride = width + method.halo
+    stride = width + max(method.halo, 1)
     cols = np.tile(np.arange(stride), count)
     copies = picked(station.day, slice(None), cols % width, blank=cols >= width)
     repeated = {name: np.repeat(values, stride).astype(np.float32) for name, values in sets.items()}

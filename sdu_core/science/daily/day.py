@@ -15,6 +15,7 @@ from sdu_core.science import solar, solar_grid
 from sdu_core.science.daily import kernels
 from sdu_core.science.daily.moon_shadow import undo_eclipse
 from sdu_core.science.rmin.fallback import RminSource, r_min_of_images
+from sdu_core.science.rmin.snow_line import fresh_snow_line
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Images:
     lon: np.ndarray
     quantity: Quantity = "reflectance"
     classes: dict[int, str] = field(default_factory=dict)
+    altitude: np.ndarray | None = None  # metres on (lat, lon); without it, fresh snow is not looked for
 
 
 @dataclass(frozen=True)
@@ -133,12 +135,14 @@ class Day:
 
     @cached_property
     def _r_min(self) -> tuple[np.ndarray, np.ndarray]:
+        altitude, snow_line = self.images.altitude, fresh_snow_line(self.lat[:, None], self.date.month)
         return r_min_of_images(
             self.values,
             self.images.seconds,
             self.r_min_sources,
             self.rules.rmin,
             self.rules.rmin_constant,
+            None if altitude is None else altitude >= snow_line,
         )
 
     def daylight(self, above: float = 0.0) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ from sdu_core.science.daily.day import Day, Rules
 from sdu_core.science.methods.coefficients import CoefficientSets, coefficients_for, describe_coefficients
 from sdu_core.science.methods.day_variables import daily_fields
 from sdu_core.science.methods.interface import Coefficients, Method
+from sdu_core.science.rmin import SNOW_REACH
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,11 @@ class Recipe:
     method: Method
     given: CoefficientSets
     rules: Rules
+
+    @property
+    def halo(self) -> int:
+        """How many cells on each side a cell's values depend on, through the method and through R_min."""
+        return self.method.halo + SNOW_REACH * (self.rules.rmin == "diurnal")
 
     def coefficients(self, day: Day) -> Coefficients:
         return coefficients_for(self.method, self.given, day.date, day.lat, day.lon)

@@ -11,14 +11,16 @@ from sdu_core.science import solar
 from sdu_core.science.rmin.curve import HALF_HOURS
 from sdu_core.science.rmin.curve_kernel import follow_ground
 from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
-from sdu_core.science.rmin.samples import DESERT, UNIT, HalfHourSummary
+from sdu_core.science.rmin.samples import DESERT_REFLECTANCE, UNIT, HalfHourSummary
+from sdu_core.science.rmin.snow_line import lasting_snow_line
 from sdu_core.science.rmin.window import slots_per_half_hour
 
-# The constants of `ground_limit`. All were tuned on simulated scenes.
+# The constants of `ground_limit`. The last is set, and the others were tuned on simulated scenes.
 FIRST_LIMIT = 0.2  # reflectance
 LIMIT_GROWTH = 0.005  # reflectance per day squared
 SAMPLES_PER_RECURRENCE = 3  # a ground recurs if one sample in this many shows it
 BRIGHTEST_GROUND = 1.5  # reflectance; snow can pass 1 towards a low Sun
+SNOW_DAYS = 15  # days of images; an unbroken overcast is taken to be shorter
 
 # Fills in the summary of one half hour for some rows and columns.
 SummaryReader = Callable[[slice, slice, HalfHourSummary], None]
@@ -46,10 +48,14 @@ def build_fields(
     month: date,
     lat: np.ndarray,
     lon: np.ndarray,
+    altitude: np.ndarray,
     cadence: int,
     each: Callable[..., Iterable[None]] = map,
 ) -> Built:
-    """A month's fields, block by block, from a reader for each half hour. `each` may be a pool's `map`."""
+    """A month's fields, block by block, from a reader for each half hour.
+
+    `altitude` is in metres on (lat, lon). `each` may be a pool's `map`.
+    """
     half_hours = np.array(sorted(readers))
     diurnal, samples = np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
     lowest, window_samples, days, limit = np.empty((4, lat.size, lon.size), np.int16)
@@ -68,7 +74,8 @@ def build_fields(
         )  # unsigned, fill is largest
         window_samples[block] = part.window_samples.sum(axis=0, dtype=np.int16)
         totals = (counts.sum(axis=0, dtype=np.uint16) for counts in (part.support, part.samples))
-        limit[block] = ground_limit(days[block], *totals) * UNIT
+        snowy = altitude[block] >= lasting_snow_line(lat[rows, None], month.month)
+        limit[block] = ground_limit(days[block], *totals, snowy) * UNIT
         ceiling = limit[block] * (days[block] >= DIURNAL_DAYS)
         mu_terms = level[rows], swing[rows], np.ascontiguousarray(hour[cols].T)
         diurnal[:, rows, cols] = follow_ground(part, layers[cols], mu_terms, ceiling)
@@ -77,16 +84,19 @@ def build_fields(
     return Built(Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples)
 
 
-def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray, snowy: np.ndarray) -> np.ndarray:
     """The highest reflectance that is believed to be ground, after so many days of images.
 
     One overcast day looks just like a salt flat. Belief grows with the days, because cloud seldom lasts.
     It goes beyond the brightness of a desert only if enough of the `samples` lie in their half hour's best
-    cluster (`support`), which those of cloud do not.
+    cluster (`support`), which those of cloud do not. Snow changes too much from day to day for that test,
+    so where it can last (`snowy`), it is enough that the cell stayed bright for weeks.
     """
     recurs = SAMPLES_PER_RECURRENCE * support.astype(np.int32) >= samples
     by_days = FIRST_LIMIT + LIMIT_GROWTH * np.square(days, dtype=np.float32)
-    return np.minimum(by_days, np.where(recurs, BRIGHTEST_GROUND, DESERT / UNIT))
+    return np.minimum(
+        by_days, np.where(recurs | (snowy & (days >= SNOW_DAYS)), BRIGHTEST_GROUND, DESERT_REFLECTANCE)
+    )
 
 
 def _solar_days(

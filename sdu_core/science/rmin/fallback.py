@@ -1,6 +1,6 @@
 """Each image's R_min, cell by cell: diurnal, else monthly, else an earlier month's, else the constant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numba
@@ -9,6 +9,8 @@ import numpy as np
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
 from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
+from sdu_core.science.rmin.fresh_snow import follow_fresh_snow
+from sdu_core.science.rmin.samples import DESERT
 
 FALLBACKS = (
     Status.RMIN_FELL_BACK_TO_MONTHLY
@@ -36,41 +38,69 @@ class _Layers(NamedTuple):
 
 
 def r_min_of_images(
-    values: np.ndarray, seconds: np.ndarray, sources: Iterable[RminSource], mode: str, constant: float
+    values: np.ndarray,
+    seconds: np.ndarray,
+    sources: Sequence[RminSource],
+    mode: str,
+    constant: float,
+    snowy: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """R_min on (image, lat, lon) wherever there is a value, and each cell's `Status` bits.
 
-    `mode` is constant, monthly or diurnal. `sources` are tried in order, and then `constant`.
+    `mode` is constant, monthly or diurnal. `sources` are tried in order, and then `constant`. The diurnal
+    mode also follows fresh snow in the `snowy` cells, where it can lie.
     """
-    ground, status = np.float32(constant), np.zeros(values.shape[1:], np.int16)
+    status = np.zeros(values.shape[1:], np.int16)
     if mode == "constant":
-        return np.full(values.shape, ground), status
-    r_min = np.full(values.shape, np.nan, np.float32)
-    always_bright = np.zeros(status.shape, bool)
-    for fields, layers, bit in _chain(sources, seconds, mode == "diurnal"):
-        always_bright |= (fields.monthly * SCALE >= LOW_CONTRAST_GROUND) & (fields.days >= DIURNAL_DAYS)
+        return np.full(values.shape, np.float32(constant)), status
+    r_min, unknown = np.full(values.shape, np.nan, np.float32), np.zeros(status.shape, bool)
+    for layers, bit in _chain(sources, seconds, mode == "diurnal"):
         if not _fill(r_min, values, *layers, status, np.int16(bit)):
             break
     else:
         lacking = np.isnan(r_min) & ~np.isnan(values)
-        np.copyto(r_min, ground, where=lacking)
+        np.copyto(r_min, np.float32(constant), where=lacking)
         unknown = lacking.any(axis=0)
-        status |= unknown * np.int16(Status.RMIN_FELL_BACK_TO_CONSTANT)
-        status |= (unknown & always_bright) * np.int16(Status.LOW_CONTRAST)
-    darkest = np.fmin.reduce(r_min, axis=0, initial=np.nan)
-    return r_min, status | (darkest >= LOW_CONTRAST_GROUND) * np.int16(Status.LOW_CONTRAST)
+    if mode == "diurnal" and snowy is not None:
+        # Any still ground may be brighter than the constant, so there it is followed but not called snow.
+        snow = follow_fresh_snow(r_min, values, seconds, snowy) & ~unknown
+        status |= snow * np.int16(Status.SNOW_COVER)
+    status |= unknown * np.int16(Status.RMIN_FELL_BACK_TO_CONSTANT)
+    return r_min, status | _low_contrast(r_min, status, sources, snowy) * np.int16(Status.LOW_CONTRAST)
+
+
+def _low_contrast(
+    r_min: np.ndarray, status: np.ndarray, sources: Sequence[RminSource], snowy: np.ndarray | None
+) -> np.ndarray:
+    """The cells whose ground is so bright that thin cloud does not show, or may be."""
+    bright = np.fmin.reduce(r_min, axis=0, initial=np.nan) >= LOW_CONTRAST_GROUND
+    if snowy is not None and snowy.any():  # slopes lie in shade for part of the day, so half of it is enough
+        seen = r_min[:, snowy]
+        bright[snowy] |= 2 * (seen >= LOW_CONTRAST_GROUND).sum(axis=0) > (seen > 0).sum(axis=0)
+    took_constant, took_monthly = (
+        status & int(bit) != 0
+        for bit in (Status.RMIN_FELL_BACK_TO_CONSTANT, Status.RMIN_FELL_BACK_TO_MONTHLY)
+    )
+    for fields, earlier in sources:
+        enough_days = fields.days >= DIURNAL_DAYS
+        bright |= took_constant & enough_days & (fields.monthly * SCALE >= LOW_CONTRAST_GROUND)
+        if not earlier and took_monthly.any():
+            # A curve that was refused as too bright leaves the monthly field, in which darker neighbours mix.
+            refused = (fields.diurnal.max(axis=0) == FILL) & (fields.limit >= DESERT)
+            bright |= took_monthly & enough_days & refused
+    return bright
 
 
 def _chain(
     sources: Iterable[RminSource], seconds: np.ndarray, diurnal: bool
-) -> Iterator[tuple[Fields, _Layers, int]]:
+) -> Iterator[tuple[_Layers, int]]:
     first = np.zeros(seconds.size, np.int64)
     for fields, earlier in sources:
         old = Status.RMIN_FELL_BACK_TO_EARLIER_FIELD * earlier
         if diurnal:
-            yield fields, _around(fields, seconds), old
+            yield _around(fields, seconds), old
         monthly = _Layers(fields.believable_monthly()[None], first, first, first.astype(np.float32))
-        yield fields, monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
+        yield monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
 
 
 def _around(fields: Fields, seconds: np.ndarray) -> _Layers:

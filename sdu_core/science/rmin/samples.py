@@ -20,7 +20,8 @@ NOISE = round(0.01 * UNIT)  # reflectance
 SPREAD = 0.1  # share of the reflectance
 # Above the brightness of a desert, a cluster has a fixed and narrower width, because salt and dunes are that
 # steady and lasting stratus seldom is. Both were tuned on simulated scenes.
-DESERT = round(0.35 * UNIT)  # reflectance
+DESERT_REFLECTANCE = 0.35
+DESERT = round(DESERT_REFLECTANCE * UNIT)
 BRIGHT_WIDTH = round(0.03 * UNIT)  # reflectance
 # One sample in this many may be passed over as a shadow or a bad pixel. Tuned on simulated scenes.
 SAMPLES_PER_SHADOW = 7

@@ -42,7 +42,7 @@ def test_each_surface_gets_its_ground_and_its_sunshine(sky):
     close = np.abs(fields.diurnal * SCALE - month.ground[fields.half_hours, None]) <= 0.015
     ever_clear = month.ever_clear[fields.half_hours]
     assert ((close & ever_clear).sum(axis=(0, 1)) / ever_clear.sum(axis=(0, 1)) >= 0.95).all()
-    days = daily_from_arrays(month.images, Settings())
+    days = daily_from_arrays(month.images, Settings(method="beam"))
     assert not days.status_flag.any()
     assert np.abs((days.sdu.mean("time") - month.sunshine).mean("lat")).max() < 0.3
 
