@@ -32,7 +32,10 @@ VARIANTS = {
     "Parallax": mock.patch.object(
         ray_path, "cloud_offset", lambda sun, satellite: cloud_offset(sun, overhead(satellite))
     ),
-    "The spread of heights: 5 km alone": mock.patch.object(ray_path, "HEIGHTS_KM", (5.0,)),
+    **{
+        f"The spread of heights: {height:g} km alone": mock.patch.object(ray_path, "HEIGHTS_KM", (height,))
+        for height in (1.0, 5.0, 10.0)
+    },
     "The shadow on the cell": mock.patch.object(ray_response, "unshaded_share", lambda *_: 1),
     "The satellite's slant": exponents(0, ray_response.SUN_EXPONENT),
     "The satellite's slant beyond μ_view": exponents(1, ray_response.SUN_EXPONENT),
@@ -47,19 +50,20 @@ def errors(site, coefficients):
 
 
 def left_out(sites):
-    return [errors(site, fitted) for site, fitted in zip(sites, real.fits(sites)[1], strict=True)]
+    return [errors(site, fit.values) for site, fit in zip(sites, real.fits(sites)[1], strict=True)]
 
 
 def with_exponents_left_out(sites):
     """The two exponents too are chosen on the other three sites alone."""
-    tried = [[] for _ in sites]
-    for view, sun in itertools.product((1, 1.25, 1.5, 1.75, 2, 2.25), (0.25, 0.5, 0.75)):
-        with exponents(view, sun):
-            for index, fitted in enumerate(real.fits(sites)[1]):
-                others = [errors(site, fitted) for site in sites]
-                own = others.pop(index)
-                tried[index].append((real.rms(np.concatenate(others)), own))
-    return [min(results, key=lambda result: result[0])[1] for results in tried]
+    tried = {}
+    for pair in itertools.product((1, 1.5, 2, 2.5), (0.25, 0.5, 0.75)):
+        with exponents(*pair):
+            tried[pair] = real.fits(sites)[1]
+    for index, site in enumerate(sites):
+        best = min(tried, key=lambda pair, index=index: tried[pair][index].rmse)
+        with exponents(*best):
+            found = errors(site, tried[best][index].values)
+        yield found
 
 
 def rows(sites):
@@ -68,7 +72,7 @@ def rows(sites):
             yield real.score_row(label, left_out(sites))
     monthly = [site.using(method="ray", rmin="monthly") for site in sites]
     yield real.score_row("The diurnal R_min: the monthly one", left_out(monthly))
-    yield real.score_row("Nothing, with the exponents fitted too", with_exponents_left_out(sites))
+    yield real.score_row("Nothing, with the exponents fitted too", list(with_exponents_left_out(sites)))
 
 
 def main():

@@ -6,6 +6,7 @@ import sys
 import tarfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,11 @@ def _with_rules(day, rules):
     changed = copy.copy(day)
     changed.rules = rules
     return picked(changed, slice(None), slice(None))  # a new day, which works out its R_min afresh
+
+
+class SiteFit(NamedTuple):
+    values: dict[str, float]
+    rmse: float  # on the days that it was fitted to
 
 
 def data_folder():
@@ -135,7 +141,10 @@ def fits(sites):
     model = (Regression if method.relation else Lattice)(table, method)
 
     def without(name):
-        return dict(zip(model.limits, model.fit(np.flatnonzero(table["site"] != name)), strict=True))
+        rows = np.flatnonzero(table["site"] != name)
+        values = model.fit(rows)
+        misfit = rms(model.predict(rows, values) - model.observed[rows])
+        return SiteFit(dict(zip(model.limits, values, strict=True)), misfit)
 
     return without(None), [without(site.name) for site in sites]
 
@@ -143,7 +152,7 @@ def fits(sites):
 def left_out_errors(sites):
     """Each site's errors with the coefficients of the other three, and the coefficients of all four."""
     pooled, others = fits(sites)
-    return [site.errors(fitted) for site, fitted in zip(sites, others, strict=True)], pooled
+    return [site.errors(fit.values) for site, fit in zip(sites, others, strict=True)], pooled.values
 
 
 def within_twice_the_uncertainty(site):
