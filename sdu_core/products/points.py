@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
-from sdu_core.base.grid import MAX_CELLS, uncertainty_kind
+from sdu_core.base.grid import MAX_CELLS
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.io import ncfile
 from sdu_core.io.variables import DAILY, Spec
-from sdu_core.store.daily_file import DAILY_TILE, read_cells
+from sdu_core.store.daily_file import DAILY_TILE, read_cells, uncertainty_kind
 from sdu_core.store.saved_settings import check_store, existing_store
 
 # What still grows or shifts until sunset.
