@@ -1,7 +1,6 @@
 """Checks of the variables that steer network traffic."""
 
 import os
-from pathlib import Path
 
 from sdu_app.doctor.report import Report
 from sdu_core.base.proxies import without_password
@@ -40,11 +39,9 @@ def _check_aws_files(report: Report) -> None:
     from botocore.exceptions import ConfigParseError, ProfileNotFound
     from botocore.session import Session
 
-    if (bundle := os.environ.get("AWS_CA_BUNDLE")) and not Path(bundle).is_file():
-        report.fail("certificates", f"AWS_CA_BUNDLE names {bundle}, which is no file. Correct or unset it.")
     only_signed = "Public buckets can be read all the same, but private ones and --publish need it mended."
     try:
-        profile = Session().get_scoped_config()
+        Session().get_scoped_config()
     except ProfileNotFound as error:
         report.warn(
             "AWS profile",
@@ -52,9 +49,3 @@ def _check_aws_files(report: Report) -> None:
         )
     except ConfigParseError as error:
         report.warn("AWS files", f"{error.kwargs['path']} cannot be parsed. {only_signed}")
-    else:
-        if endpoint := profile.get("endpoint_url"):
-            report.warn(
-                "AWS profile",
-                f"it names the server {without_password(endpoint)}. --endpoint-url overrules that.",
-            )

@@ -17,6 +17,7 @@ from sdu_core.base.errors import SduError
 from sdu_core.base.faults import explain
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
+from sdu_core.io import s3
 from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.locks import lock
@@ -110,6 +111,7 @@ class Run:
                 if isinstance(error, Exception):
                     self._save("failed", explain(error))
                 else:
+                    s3.abandon()
                     self._save("interrupted", str(error))
 
     def _save(self, status: str, error: str = "") -> None:

@@ -1,7 +1,9 @@
 """Real processes on poor networks: behind a proxy, through outages, and on a slow link."""
 
+import functools
 import os
 import re
+import signal
 import sqlite3
 import subprocess
 import time
@@ -119,6 +121,32 @@ def test_a_backfill_outlives_a_server_that_is_stopped_for_a_minute(backfill, buc
         said = process.communicate(timeout=600)[1]
         assert process.returncode == 0 and "the connection was refused. Trying again" in said, said
         assert contents(tmp_path / "store") == backfill("undisturbed", server)[1][0]
+
+
+@long
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_backfill_can_be_stopped_while_it_waits(prefect, buckets, tmp_path, number):
+    with FlakyS3(buckets, outage=["reads", 3, 900]) as server:
+        command = [
+            *SDU,
+            "backfill",
+            *RANGE,
+            "--store",
+            tmp_path,
+            "--endpoint-url",
+            server.url,
+            *map(str, HOURLY),
+        ]
+        # A test runner in the background would hand down an ignored SIGINT.
+        restore = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as process:
+            try:
+                assert any("waiting for" in line for line in process.stderr)
+                process.send_signal(number)
+                assert process.wait(90) != 0
+            finally:
+                process.kill()
+    assert not list(tmp_path.glob("slots/**/*.json"))
 
 
 @long

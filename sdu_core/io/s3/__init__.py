@@ -4,7 +4,7 @@ Requests run on s3fs's event loop, so many can be in flight without a thread eac
 `Address.start`, and so shares one limit on connections (`link`) and one policy for failures (`patience`).
 """
 
-from sdu_core.io.s3.address import Address
+from sdu_core.io.s3.address import Address, abandon
 from sdu_core.io.s3.endpoint import Endpoint
 from sdu_core.io.s3.objects import Listing, S3Object, list_level, list_objects, start_listing, upload
 
@@ -13,6 +13,7 @@ __all__ = [
     "Endpoint",
     "Listing",
     "S3Object",
+    "abandon",
     "list_level",
     "list_objects",
     "start_listing",

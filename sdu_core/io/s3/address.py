@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sdu_core.base.errors import ScanGone
+from sdu_core.base.errors import ScanGone, SourceDown
 from sdu_core.base.settings import RunSettings
 from sdu_core.io.s3 import failures
 from sdu_core.io.s3.endpoint import Endpoint
@@ -20,7 +20,9 @@ T = TypeVar("T")
 Arrived = Callable[[int], None]  # is told the size of each piece of an answer
 Call = Callable[[Any, Arrived], Awaitable[T]]  # makes one try, with botocore's client
 
+_STOPPED = "the run was stopped"
 _importing = threading.Lock()
+_under_way: dict[asyncio.Task[Any], "Remote"] = {}
 
 
 class Remote:
@@ -43,6 +45,17 @@ class Remote:
 def remote(url: str | None, _process: int) -> Remote:
     """One for each process, because a client does not survive a fork."""
     return Remote(Endpoint(url, "--endpoint-url"))
+
+
+def abandon() -> None:
+    """Make every request fail now. After Ctrl-C, threads would otherwise sit out an outage."""
+
+    def stop(task: asyncio.Task[Any], server: Remote) -> None:
+        server.patience.give_up()
+        task.cancel(_STOPPED)
+
+    for task, server in _under_way.copy().items():
+        task.get_loop().call_soon_threadsafe(stop, task, server)
 
 
 class Address:
@@ -68,9 +81,21 @@ class Address:
         return asyncio.run_coroutine_threadsafe(work(), get_loop())
 
     async def request(self, call: Call[T]) -> T:
-        """Anonymous or signed, whichever the bucket accepts."""
-        server = remote(self.endpoint.url, os.getpid())
+        server, task = remote(self.endpoint.url, os.getpid()), asyncio.current_task()
         server.patience.has_answered |= self._listed
+        assert task
+        _under_way[task] = server
+        try:
+            return await self._either_way(server, call)
+        except asyncio.CancelledError as error:
+            if error.args == (_STOPPED,):  # callers know this error, and hold it against no scan
+                raise SourceDown(f"{self.url} was not fetched or sent: {_STOPPED}.") from None
+            raise
+        finally:
+            del _under_way[task]
+
+    async def _either_way(self, server: Remote, call: Call[T]) -> T:
+        """Anonymous or signed, whichever the bucket accepts."""
         # Anonymous comes first without credentials at hand, to spare a wait for instance metadata.
         usual = self.bucket.startswith("noaa-") or not _credentials_at_hand()
         anonymous = not self._writing and server.anonymous_works.get(self.bucket, usual)

@@ -1,6 +1,7 @@
 """Makes s3fs's client for a server: through the user's proxy, and without retries of its own."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import s3fs
@@ -8,6 +9,7 @@ from aiobotocore.httpsession import AIOHTTPSession
 from aiobotocore.session import AioSession
 from botocore.exceptions import ConfigParseError, ProfileNotFound
 
+from sdu_core.base.errors import InputError
 from sdu_core.base.settings.run import AMAZON
 from sdu_core.io.s3.endpoint import Endpoint
 from sdu_core.io.s3.link import most_connections
@@ -29,9 +31,13 @@ _NO_PROFILE = {
 
 
 def filesystem(endpoint: Endpoint, *, anonymous: bool) -> s3fs.S3FileSystem:
+    if (bundle := os.environ.get("AWS_CA_BUNDLE")) and not Path(bundle).is_file():
+        raise InputError(f"AWS_CA_BUNDLE names {bundle}, which is no file. Correct or unset it.")
     config = {**_CONFIG, "max_pool_connections": most_connections(), **_route(endpoint)}
     if endpoint.url == AMAZON:
         config["ignore_configured_endpoint_urls"] = True
+    if anonymous and not endpoint.custom_url:
+        config["region_name"] = "us-east-1"  # it redirects to any other, and the user's may be R2's "auto"
     return s3fs.S3FileSystem(
         anon=anonymous,
         endpoint_url=endpoint.custom_url,

@@ -25,7 +25,7 @@ class Endpoint:
 
     @property
     def custom_url(self) -> str | None:
-        return None if self.url == AMAZON else self.url
+        return None if self.url == AMAZON else self.url or _in_aws_profile()
 
     @property
     def variable(self) -> str | None:
@@ -39,5 +39,23 @@ class Endpoint:
 
     def __str__(self) -> str:
         name = without_password(self.custom_url) if self.custom_url else "Amazon S3"
-        name += f" (from {self.variable})" if self.variable else ""
+        origin = self.variable or (
+            self.custom_url and not self.url and "endpoint_url in your AWS config file"
+        )
+        name += f" (from {origin})" if origin else ""
         return f"{name} through {proxy}" if (proxy := self.proxy) else name
+
+
+def _in_aws_profile() -> str | None:
+    from botocore.exceptions import BotoCoreError
+    from botocore.session import Session
+
+    session = Session()
+    try:
+        if session.get_config_variable("ignore_configured_endpoint_urls"):
+            return None
+        profile = session.get_scoped_config()
+    except BotoCoreError:
+        return None
+    services = session.full_config.get("services", {}).get(profile.get("services"), {})
+    return services.get("s3", {}).get("endpoint_url") or profile.get("endpoint_url")

@@ -36,12 +36,15 @@ class Patience:
             self._said_waiting = False
             log.warning("%s answers again.", self._server)
 
+    def give_up(self) -> None:
+        self.has_answered, self._gave_up_at = False, self.clock()
+
     def pause(self, failing_since: float, outage_s: float, cause: str) -> float | None:
         """The seconds until a failed request's next try, or None if it is time to give up."""
         now = self.clock()
         elapsed, limit = now - failing_since, self._limit(now, outage_s)
         if elapsed >= limit:
-            self.has_answered, self._gave_up_at = False, now
+            self.give_up()
             return None
         if self.has_answered and elapsed >= _TELL_AFTER_S and now - self._told_at >= _TELL_EVERY_S:
             self._told_at, self._said_waiting = now, True

@@ -1,5 +1,7 @@
 """Outages are waited for, wrong addresses are not, and each message names the true cause."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ from sdu_core.io.s3.patience import Patience
 from sdu_core.store.gather_settings import load_settings
 from tests.flaky_s3 import FlakyS3
 from tests.io.s3.conftest import address, put, through
-from tests.support import free_port
+from tests.support import free_port, wait_until
 
 
 class Clock:
@@ -60,6 +62,17 @@ def test_an_outage_longer_than_a_first_contact_changes_nothing(server, scan, unk
     s3.upload(scan, "s3://noaa-goes16/sent", settings)
     assert (server.root / "noaa-goes16/sent").read_bytes() == scan.read_bytes()
     assert server.counts().faults > 3
+
+
+def test_stopping_ends_a_wait_at_once_and_blames_no_scan(server, scan, unknown):
+    server.configure(outage=["reads", 3, 600])
+    with ThreadPoolExecutor(1) as pool:
+        settings = through(server, outage_minutes=1)
+        reading = pool.submit(read_scan, address(server, scan), settings, size=scan.stat().st_size)
+        wait_until(lambda: server.counts().faults > 3, "the outage")
+        s3.abandon()
+        with pytest.raises(SourceDown, match="stopped"):
+            reading.result()
 
 
 def test_a_worker_that_is_handed_a_listed_scan_waits_too(server, scan, unknown):
@@ -117,11 +130,24 @@ def test_the_users_own_server_is_named_with_its_variable(server, monkeypatch, va
         assert f"--endpoint-url amazon, or unset {variable}" in str(raised.value)
 
 
-def test_amazon_overrules_the_variables_for_reading_alone():
+@pytest.mark.parametrize(
+    "entry", ["endpoint_url = {}", "services = mine\n[services mine]\ns3 =\n endpoint_url = {}"]
+)
+def test_a_server_in_the_users_aws_file_is_not_called_amazon(server, unknown, monkeypatch, tmp_path, entry):
+    (tmp_path / "config").write_text("[default]\n" + entry.format(server.url))
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.delenv("AWS_ENDPOINT_URL")
+    assert s3.Endpoint.for_reading(Settings()).custom_url == server.url  # before anything is sent
+    with pytest.raises(InputError, match=rf"on {server.url} \(from endpoint_url in your AWS config file\)"):
+        s3.list_objects("s3://noaa-goes19/", Settings())
+
+
+def test_amazon_overrules_the_variables_for_reading_alone(monkeypatch):
     """No request is sent."""
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "auto")
     settings = Settings(endpoint_url="Amazon")
     client = filesystem(s3.Endpoint.for_reading(settings), anonymous=True).connect()
-    assert client.meta.endpoint_url.endswith(".amazonaws.com")
+    assert client.meta.endpoint_url.endswith(("s3.amazonaws.com", "s3.us-east-1.amazonaws.com"))
     assert s3.Endpoint.for_publishing(settings).variable == "AWS_ENDPOINT_URL"
 
 
