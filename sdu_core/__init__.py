@@ -6,9 +6,17 @@ from sdu_core.base.errors import SduError
 from sdu_core.base.version import __version__
 
 if TYPE_CHECKING:
-    from sdu_core.api import estimate_sunshine, open_store, read_point
+    from sdu_core.api import estimate_sunshine, open_store, read_aggregate, read_places, read_point
 
-__all__ = ["SduError", "__version__", "estimate_sunshine", "open_store", "read_point"]
+__all__ = [
+    "SduError",
+    "__version__",
+    "estimate_sunshine",
+    "open_store",
+    "read_aggregate",
+    "read_places",
+    "read_point",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -32,7 +32,15 @@ def test_the_examples_of_the_manual(settings, tmp_path, monkeypatch):
 
 
 def test_the_public_names_and_a_light_import():
-    assert sdu_core.__all__ == ["SduError", "__version__", "estimate_sunshine", "open_store", "read_point"]
+    assert sdu_core.__all__ == [
+        "SduError",
+        "__version__",
+        "estimate_sunshine",
+        "open_store",
+        "read_aggregate",
+        "read_places",
+        "read_point",
+    ]
     assert not hasattr(sdu_core, "open_stor")
     script = "import sys, sdu_core; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "False\n"

@@ -23,7 +23,7 @@ Points = list[tuple[float, float]]  # hours since the date's 00:00 UTC, and a va
 def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
     grid = view.settings.grid
     if (cell := view.settings.coverage.cell(lat, lon)) is None:
-        raise InputError(off_grid(grid, Place("", lat, lon)))
+        raise InputError(off_grid(view.settings.coverage, Place("", lat, lon)))
     centre = float(grid.lat[cell[0]]), float(grid.lon[cell[1]])
     rise, fall = map(float, solar.daylight(day, *centre))
     slots = stored_slots(view.store, (time for time in slots_of_day(day, view.settings) if time <= view.now))

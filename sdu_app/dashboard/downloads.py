@@ -15,9 +15,10 @@ from sdu_core.base.errors import InputError, SduError
 from sdu_core.evaluation.validation.latest import folder_of
 from sdu_core.products import export
 from sdu_core.products.aggregates.aggregate import Aggregate
+from sdu_core.products.cell_table import write_cells
 from sdu_core.products.sheet import load_sheet
 
-_WRITERS = {"png": export.write_figure, "tif": export.write_geotiff, "csv": export.write_cells}
+_WRITERS = {"png": export.write_figure, "tif": export.write_geotiff, "csv": write_cells}
 _TYPES = {"png": "image/png", "tif": "image/tiff", "csv": "text/csv", "nc": "application/x-netcdf"}
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; form-action 'none'"
 _exporting = threading.Lock()  # one at a time, so that the pipeline keeps its memory and its cores

@@ -82,14 +82,14 @@ def api_point(
         name = "sdu_{:g}_{:g}_{:%Y%m%d}-{:%Y%m%d}.csv".format(*place, first, last)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(csv_text(table.columns, table.rows()), media_type="text/csv", headers=headers)
-    columns = [name for name in table.columns if name != "simulated"]  # it comes last, and is told once
+    columns = {name: values for name, values in table.of_place(0).items() if name != "simulated"}  # told once
     return Json(
         {
             "lat": place[0],
             "lon": place[1],
             "product": view.settings.product,
             "simulated": table.series.simulated,
-            "days": [dict(zip(columns, row, strict=False)) for row in table.rows()],
+            "days": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
             "warnings": [str(error) for error in table.series.damaged],
         }
     )

@@ -49,7 +49,10 @@ def day_columns(series: PointSeries, place: int, lat: float, angstrom: Angstrom 
     if series.filled is not None:
         trailing["filled"] = np.where(series.filled[:, place], "true", "false").tolist()
     days = [[day] for day in series.days]
-    return Columns(leading, trailing | _radiation(days, lat, series.values["sdu"][:, place], angstrom))
+    trailing |= _radiation(days, lat, series.values["sdu"][:, place], angstrom)
+    return Columns(
+        leading, trailing | {"uncertainty_kind": list(map(series.uncertainty_kinds.get, series.days))}
+    )
 
 
 class MonthColumns:

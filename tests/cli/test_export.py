@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from sdu_core.base.flags import Status
 from sdu_core.products.aggregates import periods
@@ -153,3 +154,44 @@ def test_refusals_leave_no_file(sdu, tmp_path, arguments, code, cause):
     done = sdu("export", *arguments.split())
     assert (done.returncode, cause in done.stderr) == (code, True), done.stderr
     assert not list(tmp_path.glob("*a.*"))
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+def test_a_range_as_one_file(sdu, name):
+    for _ in range(2):  # the second replaces the first
+        done = sdu("export", "2024-07-09..2024-07-12", "--crop", "-47.96,-16,-47,-15", "--out", name)
+        assert done.returncode == 0, done.stderr
+    with xr.open_dataset(name, engine="zarr" if name == "a.zarr" else None) as days:
+        expected = [HOURS[:, 1:], HOURS[:, 1:] / 2, np.ones((2, 2)), np.full((2, 2), np.nan)]
+        np.testing.assert_allclose(days.sdu, expected, atol=1e-6)
+        assert (days.time.dt.day.values.tolist(), days.lon.values.tolist()) == (
+            [9, 10, 11, 12],
+            [-47.96, -47.92],
+        )
+        assert (days.simulated, days.product_status, days.sdu.units) == ("true", "provisional", "h")
+        assert days.sdu.encoding["preferred_chunks"]["time"] == (4 if name == "a.zarr" else 1)
+
+
+def test_a_folder_that_is_no_zarr_store_is_left_alone(sdu, tmp_path):
+    (tmp_path / "a.zarr").mkdir()
+    (tmp_path / "a.zarr/notes.txt").write_text("precious")
+    assert sdu("export", "2024-06", "--out", "a.zarr").returncode == 2
+    assert [path.name for path in (tmp_path / "a.zarr").iterdir()] == ["notes.txt"]
+
+
+def test_tables_say_why_a_cell_has_no_value(sdu):
+    done = sdu("export", "2024-06", "--out", "a.xlsx")
+    assert "1 of 6 cells have no value (too many days missing: 1" in done.stderr
+    row = pd.read_excel("a.xlsx").iloc[2]
+    assert (row.reasons, row.flagged_days) == ("too many days missing | too many missing in a row", 0)
+    sdu("export", "2024-07-01", "--decimal-comma", "--out", "a.csv")
+    table = pd.read_csv("a.csv", sep=";", decimal=",")
+    assert (table.reasons[2], table.sdu_h[3]) == ("too few images", 8.123)
+
+
+def test_a_closed_month_is_not_told_to_backfill(sdu, settings):
+    put_period(settings, "2024-06-10..2024-06-21", np.nan)
+    told = sdu("export", "2024-06", "--out", "a.tif").stderr
+    assert "18 have values, 12 are invalid (too few images)" in told
+    assert "--fill" in told and "sdu backfill" not in told
+    assert "backfill 2024-07-10 2024-07-31" in sdu("export", "2024-07", "--out", "a.tif").stderr

@@ -143,8 +143,8 @@ def test_semicolons_and_decimal_commas(sdu, tmp_path):
     assert (row.sdu_h, row.lat, row.id) == (8.123, -15.97, "Faz. São; 1.5")
 
 
-def test_radiation_comes_last_and_is_missing_with_the_sunshine(sdu):
+def test_radiation_follows_the_other_columns_and_is_missing_with_the_sunshine(sdu):
     table = pd.read_csv(io.StringIO(sdu("point", *FARM, "--radiation", "--angstrom", "0.2,0.6").stdout))
-    assert list(table)[-3:] == ["simulated", "solar_radiation_mj", "extraterrestrial_mj"]
+    assert list(table)[11:14] == ["simulated", "solar_radiation_mj", "extraterrestrial_mj"]
     share = table.solar_radiation_mj / table.extraterrestrial_mj
     np.testing.assert_allclose(share[:3], [0.2 + 0.6 * 8.123 / 11.07, 0.2, np.nan], atol=0.002)
