@@ -16,6 +16,7 @@ from sdu_core.pipeline.processes import cores, helper_count, is_remote, is_small
 
 Job = TypeVar("Job")
 
+_CONNECT_WITHIN_S = 10
 _SMALL_READS_AT_ONCE = 32  # a small grid's scan on S3 is a few short requests, and nearly all waiting
 # A month's R_min and aggregates occupy one worker each, for about a tenth of the month's whole work.
 _WORKERS_FOR_A_MONTH, _MOST_MONTHS = 4, 16
@@ -37,7 +38,7 @@ class Runner:
         if settings.scheduler:
             prefect_dask = optional_import("prefect_dask", "cluster", "--scheduler")
             self._runner = prefect_dask.DaskTaskRunner(
-                address=settings.scheduler, client_kwargs={"timeout": 10}
+                address=settings.scheduler, client_kwargs={"timeout": _CONNECT_WITHIN_S}
             )
         else:
             self._runner = ThreadPoolTaskRunner(max_workers=self._threads)

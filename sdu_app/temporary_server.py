@@ -20,6 +20,7 @@ _READY = "ready"
 _STOP_WITHIN_S = 10
 # It only has to record runs, and shares the cores with them.
 _LEAN = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # that would import every installed integration
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
@@ -109,7 +110,7 @@ def _serve(port: int) -> None:
                 servers.append(self)
                 print(_READY, flush=True)
 
-    app = create_app(ephemeral=True, final=True)
+    app = create_app(ephemeral=True)
     Server(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=1)).run([listener])
     os._exit(0)
 

@@ -60,10 +60,11 @@ def free_port():
 
 
 def wait_until(condition, what, seconds=120):
-    deadline = time.monotonic() + seconds
+    """The longer it has waited, the less often it asks, since asking takes CPU from what it waits for."""
+    began = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.1)
+        assert (waited := time.monotonic() - began) < seconds, f"gave up waiting for {what}"
+        time.sleep(min(max(waited / 30, 0.05), 1))
     return result
 
 

@@ -90,6 +90,7 @@ def _check_server() -> None:
             headers=headers,
             auth=(user, password) if user else None,
             timeout=30,
+            verify=str(api.url).startswith("https"),  # plain HTTP need not load any certificates
         ).raise_for_status()
     except httpx.HTTPStatusError as error:
         if error.response.status_code in (401, 403):

@@ -1,6 +1,7 @@
 """Where each file lives. A month is the date of its first day."""
 
 import fnmatch
+import functools
 import os
 import re
 from collections.abc import Iterator
@@ -26,11 +27,11 @@ class Store:
         return self.root / "cache"
 
     def slot(self, time: datetime) -> Path:
-        return self.root / "slots" / f"{time:%Y/%m/%d}" / f"slot_{time:%Y%m%dT%H%M}.nc"
+        return _slot_path(self.root, time, "nc")
 
     def slot_note(self, time: datetime) -> Path:
         """Which of a slot's scans could not be read, and why."""
-        return self.slot(time).with_suffix(".json")
+        return _slot_path(self.root, time, "json")
 
     def rmin_folder(self, month: date) -> Path:
         return self.root / "rmin" / f"{month:%Y/%m}"
@@ -65,6 +66,12 @@ class Store:
                     match = _DAILY_NAME.fullmatch(name)
                     if match and start <= (day := date.fromisoformat(match[1])) <= end:
                         yield day
+
+
+@functools.lru_cache(maxsize=16_384)
+def _slot_path(root: Path, time: datetime, suffix: str) -> Path:
+    """Remembered, because a run asks for each slot dozens of times, and a path takes longer than its stat."""
+    return root / f"slots/{time:%Y/%m/%d}/slot_{time:%Y%m%dT%H%M}.{suffix}"
 
 
 def find(root: Path, pattern: str) -> Iterator[Path]:

@@ -7,6 +7,7 @@ import httpx
 from sdu_core.base.dates import utc_now
 
 LIVE, BACKFILL = "sdu-tick/live", "sdu-backfill/backfill"
+_NO_KEEPING = httpx.Limits(max_keepalive_connections=0)  # so there is nothing to close
 
 
 def recent_day():
@@ -16,10 +17,11 @@ def recent_day():
 
 class Api:
     def __init__(self, url, auth=None):
-        self.url, self.auth = url, auth
+        # Tests poll it, and a new client would load the world's certificates each time, for plain HTTP.
+        self.url, self._http = url, httpx.Client(auth=auth, timeout=120, verify=False, limits=_NO_KEEPING)
 
     def call(self, method, path, body=None):
-        response = httpx.request(method, self.url + path, json=body, auth=self.auth, timeout=120)
+        response = self._http.request(method, self.url + path, json=body)
         response.raise_for_status()
         return response.json() if response.content else None
 

@@ -198,7 +198,8 @@ def test_a_cluster_gives_the_same_values_also_when_a_worker_is_killed(world, tmp
     world.assert_undisturbed(tmp_path)
 
 
-def test_a_scheduler_that_is_down_is_named(world, sdu, tmp_path):
+def test_a_scheduler_that_is_down_is_named(world, sdu, tmp_path, monkeypatch):
+    monkeypatch.setattr("flows.runner._CONNECT_WITHIN_S", 0.5)
     done = sdu(*world.command(tmp_path / "store", *BACKFILL, "--scheduler", f"tcp://127.0.0.1:{free_port()}"))
     assert done.returncode == 1 and "cannot reach the dask scheduler" in done.stderr
     assert not (tmp_path / "store").exists()
