@@ -47,7 +47,7 @@ def simulate(settings: Settings) -> None:
     present = {path.name.partition("_s")[2][:11] for path in folder.rglob("OR_*.nc")}
     for slot in slots(settings):
         if f"{slot:%Y%j%H%M}" not in present:
-            path = write_scan(folder, _SCENE, slot + timedelta(seconds=20), bbox=settings.bbox)
+            path = write_scan(folder, _SCENE, slot + timedelta(seconds=20), bbox=settings.coverage.frame.bbox)
             if slot == _DAMAGED:
                 write_bytes(path, path.read_bytes()[: path.stat().st_size // 2])
 

@@ -63,8 +63,9 @@ def wait_until(condition, what, seconds=120):
     """The longer it has waited, the less often it asks, since asking takes CPU from what it waits for."""
     began = time.monotonic()
     while not (result := condition()):
-        assert (waited := time.monotonic() - began) < seconds, f"gave up waiting for {what}"
-        time.sleep(min(max(waited / 30, 0.05), 1))
+        waited = time.monotonic() - began
+        assert waited < seconds, f"gave up waiting for {what}"
+        time.sleep(min(max(waited / 30, 0.05), 0.5))
     return result
 
 

@@ -1,6 +1,5 @@
 """Real processes against a local S3 server: kills, races, a failing server, a full disk, a cluster."""
 
-import contextlib
 import json
 import os
 import random
@@ -15,6 +14,7 @@ import pytest
 from sdu_core.base.layout import Store
 from sdu_core.store.locks import lock
 from tests.archive import HOURLY, contents, scans, stamps
+from tests.clusters import dask_process, overlap, whole_trace
 from tests.flaky_s3 import FlakyS3
 from tests.support import SDU, free_port, listening, run_sdu, wait_until
 
@@ -159,19 +159,9 @@ def test_a_full_disk_is_named_and_leaves_earlier_files_whole(world, sdu, tmp_pat
     world.assert_undisturbed(tmp_path)
 
 
-@contextlib.contextmanager
-def dask_process(*arguments):
-    options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    command = [sys.executable, "-m", "dask", *arguments, *options]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
-def test_a_cluster_gives_the_same_values_also_when_a_worker_is_killed(world, tmp_path):
+def test_a_cluster_overlaps_months_and_gives_the_same_values_though_a_worker_is_killed(
+    world, prefect, tmp_path
+):
     from distributed import Client
 
     port = free_port()
@@ -194,6 +184,9 @@ def test_a_cluster_gives_the_same_values_also_when_a_worker_is_killed(world, tmp
             has_read = client.run(lambda: "sdu_core.io.imagery.readers.abi" in sys.modules)
             doomed.kill()
             finish(process)
+            [record] = records(tmp_path)
+            months = wait_until(lambda: whole_trace(prefect, record["id"], 2), "Prefect's records")
+    assert overlap(months["2024-07"], months["2024-08"]) > 0
     assert list(has_read.values()) == [True, True]
     world.assert_undisturbed(tmp_path)
 

@@ -131,7 +131,7 @@ class Reader:
 
     def _stored(self, name: str) -> _Stored:
         if name not in self._variables:
-            self._variables[name] = _Stored(self._file[name])
+            self._variables[name] = _Stored(h5py.h5d.open(self._file.id, name.encode()))
         return self._variables[name]
 
     def _explained(self) -> contextlib.AbstractContextManager[None]:
@@ -139,17 +139,22 @@ class Reader:
 
 
 class _Stored:
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self.dataset, self.shape, self.dtype = dataset, dataset.shape, dataset.dtype
-        self.chunks, self.fill = dataset.chunks, dataset.fillvalue
-        pipeline = dataset.id.get_create_plist()
-        filters = [pipeline.get_filter(index)[0] for index in range(pipeline.get_nfilters())]
+    """A variable, through h5py's low level: a day opens many, and the high one takes three times as long."""
+
+    def __init__(self, dataset: h5py.h5d.DatasetID) -> None:
+        self.id, self.shape, self.dtype = dataset, dataset.shape, dataset.dtype
+        layout = dataset.get_create_plist()
+        filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
         self.direct = filters == _SHUFFLE_THEN_DEFLATE and self.dtype.isnative
         self.present: dict[tuple[int, ...], tuple[int, int]] = {}
         if self.direct:
-            dataset.id.chunk_iter(
-                lambda at: self.present.update({at.chunk_offset: (at.byte_offset, at.size)})
-            )
+            layout.get_fill_value(fill := np.zeros(1, self.dtype))
+            self.chunks, self.fill = layout.get_chunk(), fill[0]
+            dataset.chunk_iter(lambda at: self.present.update({at.chunk_offset: (at.byte_offset, at.size)}))
+
+    @property
+    def dataset(self) -> h5py.Dataset:
+        return h5py.Dataset(self.id, readonly=True)
 
     def read(self, index: tuple[int | slice, ...]) -> np.ndarray:
         picked = self._picked(index)
@@ -174,7 +179,7 @@ class _Stored:
         return [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
 
     def _planes(self, corner: tuple[int, ...]) -> np.ndarray:
-        packed, size = self.dataset.id.read_direct_chunk(corner)[1], self.dtype.itemsize
+        packed, size = self.id.read_direct_chunk(corner)[1], self.dtype.itemsize
         inflated = deflate.zlib_decompress(packed, size * math.prod(self.chunks))
         return np.frombuffer(inflated, np.uint8).reshape(size, *self.chunks)
 
