@@ -71,7 +71,8 @@ def _how_to_revise(earlier: dict[str, Any], settings: "Settings") -> str:
     days, pruned, span = earlier["days"], earlier["pruned_days"], (earlier["first"], earlier["last"])
     text = f"{days:,} day{'s are' if days > 1 else ' is'} of an earlier revision of the algorithms."
     if pruned < days:
-        text += f" `{suggest(settings, 'backfill', *span)}` redoes {'the unpruned' if pruned else 'them'}."
+        again = suggest(settings, "backfill", *span, "--no-fetch")
+        text += f" `{again}` redoes {'the unpruned' if pruned else 'them'}."
     if pruned:
         again = suggest(settings, "backfill", *span, "--force", "--fetch")
         text += f" The slots of {pruned:,} were pruned; `{again}` fetches them again."
