@@ -4,6 +4,7 @@ Usage: python -m benchmarks.ablation [FOLDER], where FOLDER holds golden/, argen
 """
 
 import contextlib
+import dataclasses
 import itertools
 from unittest import mock
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from benchmarks import sites as real
 from sdu_core.evaluation.calibration import lattice
+from sdu_core.science.daily.day import Day
 from sdu_core.science.methods import ray, ray_path, ray_response
 from sdu_core.science.satellite_geometry import cloud_offset
 
@@ -66,10 +68,20 @@ def with_exponents_left_out(sites):
         yield found
 
 
+def without_snow(site):
+    """Fresh snow is looked for only where the altitude is known."""
+    days = []
+    for one in site.days:
+        images = dataclasses.replace(one.day.given_images, altitude=None)
+        days.append(one._replace(day=Day(one.day.date, images, one.day.rules, one.day.r_min_sources)))
+    return dataclasses.replace(site, days=days)
+
+
 def rows(sites):
     for label, change in VARIANTS.items():
         with change:
             yield real.score_row(label, left_out(sites))
+    yield real.score_row("Fresh snow in R_min", left_out([without_snow(site) for site in sites]))
     monthly = [site.using(method="ray", rmin="monthly") for site in sites]
     yield real.score_row("The diurnal R_min: the monthly one", left_out(monthly))
     yield real.score_row("Nothing, with the exponents fitted too", list(with_exponents_left_out(sites)))

@@ -146,7 +146,7 @@ def test_a_damaged_slot_is_named(settings):
 
 def test_the_fallback_of_each_cell_is_flagged(tmp_path):
     """Four cells, far enough apart for the 3 × 3 mean: diurnal, monthly, earlier field, constant."""
-    settings = make_store(tmp_path, "-48,-16,-47.64,-16", cadence=60)
+    settings = make_store(tmp_path, "-48,-16,-47.64,-16", cadence=60, method="beam")
 
     def cells(*values):
         row = np.full(10, np.nan)

@@ -18,7 +18,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.settings.part import LocalPath, SettingsPart, lower, off_at
 from sdu_core.base.tomlfile import read_toml
 
-DEFAULT_METHOD = "beam"
+DEFAULT_METHOD = "ray"
 # The first release's default. A file of coefficients that names no method was written for it.
 UNNAMED_METHOD = "beam"
 

@@ -29,7 +29,7 @@ class StationDay(NamedTuple):
 
 def picked(day: Day, rows: slice, cols: slice | np.ndarray, blank: np.ndarray | None = None) -> Day:
     """Some cells of a day, as a day of their own. Columns may repeat, and those in `blank` get no images."""
-    images = dataclasses.replace(_pick(day.images, rows, cols), lat=day.lat[rows], lon=day.lon[cols])
+    images = dataclasses.replace(_pick(day.given_images, rows, cols), lat=day.lat[rows], lon=day.lon[cols])
     if blank is not None:
         images.values[..., blank] = np.nan
 

@@ -78,6 +78,7 @@ class Day:
         snow: np.ndarray | None = None,
     ) -> None:
         self.date, self.images, self.rules = day, images, rules
+        self.given_images = images  # before any correction, for making another day of them
         self.lat, self.lon = images.lat, images.lon
         self.r_min_sources, self.now = r_min_sources, now
         self._daylight: dict[float, tuple[np.ndarray, np.ndarray]] = {}

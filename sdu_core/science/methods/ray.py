@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 # `benchmarks.accuracy`.
 STEADY_ERROR = 0.25  # on any day; chosen, since sampling alone would explain the cloudless and overcast ones
 BROKEN_ERROR = 1.1  # added on a day that is half sunny; fitted
-GROUND_ERROR = 1.0  # added where the ground is in doubt; from the scores with a monthly or constant R_min
+GROUND_ERROR = 1.0  # added over snow or a ground in doubt; from the scores with a monthly or constant R_min
 _ERROR_DAY = 12.0
 
 # A monthly or constant R_min is mostly too dark, and the rest of the ground would pass for thin cloud.
-THIN_IN_DOUBT = 0.08  # the least `thin` where the ground is in doubt; chosen from the same scores
+THIN_IN_DOUBT = 0.06  # added to `thin` where the ground is in doubt; chosen from the same scores
 _GROUND_IN_DOUBT = (
     Status.RMIN_FELL_BACK_TO_MONTHLY
     | Status.RMIN_FELL_BACK_TO_EARLIER_FIELD
@@ -65,7 +65,7 @@ def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.n
     shape, lines = day.rise.shape, ray_path.sightlines(day.images)
     thin, opaque, shadow = (np.full(shape, coefficients[name], np.float32) for name in METHOD.coefficients)
     known = _ground_is_known(day)
-    thin = np.where(known, thin, np.maximum(thin, np.float32(THIN_IN_DOUBT)))
+    thin = np.where(known, thin, thin + np.float32(THIN_IN_DOUBT))
     views = {
         lon: ray_response.view_factor(cos_view_zenith(day.lat[:, None], day.lon, lon)).astype(np.float32)
         for lon in set(lines.satellite_lon)
@@ -99,8 +99,8 @@ def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> 
             cloud_albedo(day.values[at], day.r_min[at]), ray_response.slant_factor(mu_view, day.mu[at])
         )
         albedo = np.where((held_rows == rows) & (held_cols == cols), albedo, np.nan)
-        least = np.where(known[held_rows, held_cols], 0, THIN_IN_DOUBT)[..., None]
-        return ray_response.open_share(albedo[:, None], np.maximum(thin, least), coefficients["opaque"])
+        more = np.where(known[held_rows, held_cols], 0, THIN_IN_DOUBT)[..., None]
+        return ray_response.open_share(albedo[:, None], thin + more, coefficients["opaque"])
 
     sunny = own = open_at(row, col)
     if day.rise.size > 1:
@@ -123,7 +123,8 @@ def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
 def _error(day: Day, hours: np.ndarray) -> np.ndarray:
     length = day.length(LOWEST_SUN)
     relative = np.clip(hours / np.where(length > 0, length, np.float32(1)), 0, 1)
-    return method_error(relative, length, (~_ground_is_known(day)).astype(np.float32))
+    snowy = np.asarray(day.r_min_status) & int(Status.SNOW_COVER) > 0
+    return method_error(relative, length, (snowy | ~_ground_is_known(day)).astype(np.float32))
 
 
 METHOD = Method(
@@ -134,7 +135,7 @@ METHOD = Method(
     _estimate,
     coefficients={
         "thin": Coefficient(0.02, 0.0, 0.12),
-        "opaque": Coefficient(0.35, 0.15, 0.8),
+        "opaque": Coefficient(0.35, 0.2, 0.8),
         "shadow": Coefficient(0.5, 0.2, 2.0),
     },
     origin="fitted to measured sunshine at Golden, Colorado, and to sunshine proxies at Yuto and La Quiaca, "

@@ -15,7 +15,7 @@ from sdu_core.io.imagery.read import read_scan
 from sdu_core.products.image_record import Record
 from sdu_core.science.methods import ray
 
-RMSE_LIMITS = {"Golden": 1.1, "Yuto": 0.85, "La Quiaca": 1.05, "Desert Rock": 0.95}
+RMSE_LIMITS = {"Golden": 0.9, "Yuto": 0.85, "La Quiaca": 1.05, "Desert Rock": 0.95}
 VALID_DAYS = {"Golden": 80, "Yuto": 73, "La Quiaca": 56, "Desert Rock": 85}
 
 

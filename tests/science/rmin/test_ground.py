@@ -43,7 +43,7 @@ def test_each_surface_gets_its_ground_and_its_sunshine(sky):
     ever_clear = month.ever_clear[fields.half_hours]
     assert ((close & ever_clear).sum(axis=(0, 1)) / ever_clear.sum(axis=(0, 1)) >= 0.95).all()
     days = daily_from_arrays(month.images, Settings(method="beam"))
-    assert not days.status_flag.any()
+    assert not (days.status_flag & ~Status.ECLIPSE).any()  # that of 14 October
     assert np.abs((days.sdu.mean("time") - month.sunshine).mean("lat")).max() < 0.3
 
 
@@ -103,7 +103,7 @@ def test_a_month_of_stratus_is_not_taken_for_ground():
     stratus[:31] = 0.05
     august = daily_from_arrays(days_at_imperatriz(62, stratus), Settings()).sel(time="2017-08")
     assert august.sdu.max() < 0.1
-    assert (august.status_flag == Status.RMIN_FELL_BACK_TO_EARLIER_FIELD).all()
+    assert (august.status_flag & ~Status.ECLIPSE == Status.RMIN_FELL_BACK_TO_EARLIER_FIELD).all()
 
 
 @pytest.mark.parametrize(("level", "by_day", "by_image"), [(0.7, 0.08, 0.05), (0.6, 0.06, 0.03)])
