@@ -73,7 +73,7 @@ def _by_sample(days: SolarDays, dni: Floats, usable: bsrn.Mask) -> tuple[Floats,
 def _by_ten_minutes(days: SolarDays, dni: Floats, usable: bsrn.Mask) -> tuple[Floats, Floats]:
     """The same by the rule of Gava 2021 (section 3.3.1), in which the mean decides the whole interval."""
     means = days.mean(dni, usable)
-    return (means >= SUNNY_DNI) * float(INTERVAL), ~np.isnan(means) * float(INTERVAL)
+    return np.where(means >= SUNNY_DNI, INTERVAL, 0.0), np.where(np.isnan(means), 0.0, INTERVAL)
 
 
 def _hours(days: SolarDays, sunny: Floats, known: Floats) -> Floats:

@@ -61,6 +61,9 @@ SHAPES = {
     "grouped thousands": f"Horas de sol\nid;año;día;{MONTHS}\nA;2.024;1;;;7,5\nA;2.024;2;;;3\nA;2.024;30;;XXX;\n",
     "IDEAM's series": "CodigoEstacion,IdParametro,DescripcionSerie,Fecha,Valor\nA,BRILLO SOLAR,Brillo solar total diario,2024-03-01,7.5\n"
     "A,BRILLO SOLAR,Brillo solar total diario,2024-03-02,3\nA,BRILLO SOLAR,Brillo solar máximo mensual,2024-03-01,11\n",
+    "a misspelt month": "Horas de sol\nid;año;día;Enero;Febrero;Marso;Abril\nA;2024;1;;;7,5\nA;2024;2;;;3\n",
+    "minutes that are no unit": "Sunshine recorded every 10 minutes\nUnits: temperature in C, time in minutes\n"
+    "id,date,sunshine\nA,2024-03-01,7.5\nA,2024-03-02,3\n",
     "years as headings": "Sunshine\nid,month,day,2023,2024\nA,3,1,,7.5\nA,3,2,,3\n",
     "variables and days": f"id;year;month;element;{DAYS}\nA;2024;3;rain;9;9\nA;2024;3;sunshine;7,5;3\n",
     "days of one month": "Estación: A\nMes: marzo de 2024\nDía;Lluvia;Horas de sol\n1;9;7,5\n2;9;3\nMáx.;9;7,5\n",
@@ -113,6 +116,10 @@ def calendar(value):
     return f"DIA;{MONTHS}\n1;{value}\n2;\n"
 
 
+def test_a_calendars_first_days_are_not_months(read):
+    assert list(read("Horas de sol 2024\n" + calendar("5;6;7"))["file"].values()) == [5, 6, 7]
+
+
 def test_blocks_under_their_own_titles(read):
     text = f"HORAS DE SOL\nEstación: A\nAño: 2023\n{calendar(5)}TOTAL;5\n\nAño: 2024\n{calendar(6)}\n"
     text += f"Estación: B\n2024\n{calendar(7)}\nPRECIPITACIÓN (mm) 2024\n{calendar(9)}"
@@ -145,6 +152,7 @@ def test_what_a_sheets_name_says(read, sheets, options, expected):
         (f"Horas de sol, total mensual\nAño;{MONTHS}\n2024;155;174;217\n", {}),
         ("Mean sunshine, hours per day\nMonth,2023,2024\nJan,,5\nFeb,,6\nMar,,7\n", {}),
         ("date,sunshine (h)\n2024-01-01,5\n2024-02-01,6\n2024-03-01,7\n", {"sunshine_unit": "h/day"}),
+        ("year,Monat,sunshine\n2024,1,155\n2024,2,174\n2024,3,217\n", {"date_column": "Monat"}),
         ("year,month,sunshine\n2024,1,155\n2024,2,174\n2024,3,217\n", {"sunshine_unit": "h/day"}),
     ],
 )

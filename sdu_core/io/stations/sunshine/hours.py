@@ -28,7 +28,8 @@ def hours_of(
     hours = table.hours(plain.column) if per_hour == 1 else table.numbers(plain.column) / per_hour
     if per_hour == 10:
         hours[hours == _TRACE / 10] = 0
-    if not (monthly or _are_months(plain.label, dates, hours, given)):
+    is_calendar = plain.reshaped and bool(table.columns(headings.DAY))
+    if not monthly and (is_calendar or not _are_months(plain.label, dates, hours, given)):
         _check_days(plain, hours, given)
         return dates, hours, False
     months = dates.astype("datetime64[M]")
@@ -80,7 +81,7 @@ def _are_months(label: str, dates: Moments, hours: Floats, given: Unit) -> bool:
     # Month after month, nobody measures on just the first, the middle or the last day.
     in_a_row = int((np.diff(months).astype(int) == 1).sum()) + 1
     at_an_end = (days == months).all() or (days + 1 == months + 1).all()
-    return bool(in_a_row >= (3 if at_an_end else 12))
+    return bool(in_a_row >= (3 if at_an_end else 6))
 
 
 def _check_days(plain: Plain, hours: Floats, given: Unit) -> None:

@@ -103,11 +103,20 @@ def _mend_header(header: list[str]) -> list[str]:
 
 
 def _with_date_named(table: Table, reading: Reading) -> Table:
-    """Head the column of --date-column `date`, or `day` if it only numbers the days of a month."""
+    """Head the column of --date-column `date`, or `day` or `month` if it holds only their numbers."""
     for column in headings.named(table.header, reading.date_column)[:1]:
-        is_day = all(len(cell) <= 2 for cell in table.cells(column))
-        rivals = table.columns(headings.DATE if is_day else CALENDAR)
+        if column in table.columns((*headings.MONTH, *headings.YEAR)):
+            break
+        numbers = [
+            int(cell) if len(cell) < 3 and cell.isdecimal() else 99 for cell in table.cells(column) if cell
+        ]
+        if max(numbers, default=99) > 31:
+            name, rivals = "date", table.columns(CALENDAR)
+        elif max(numbers) <= 12 and table.columns(headings.YEAR) and not table.columns(headings.MONTH):
+            name, rivals = "month", []
+        else:
+            name, rivals = "day", table.columns(headings.DATE)
         header = ["" if at in rivals else heading for at, heading in enumerate(table.header)]
-        header[column] = "day" if is_day else "date"
+        header[column] = name
         return replace(table, header=header)
     return table

@@ -1,5 +1,6 @@
 """Headers that have a column for each month, day, year or date."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -60,6 +61,10 @@ def _named_months(header: Sequence[str]) -> list[Spread]:
         *label, last = re.split(r"[ _.-]+", re.split(r"[(\[]", heading[:100])[0].strip(" ."))
         if (month := stamps.month_number(last)) and not remarks.is_quantity(heading):
             groups[" ".join(label)][at] = str(month)
+    for columns in groups.values():  # a misspelt month is known by its place between the others
+        for (left, first), (right, last) in itertools.pairwise(list(columns.items())):
+            if right - left == int(last) - int(first):
+                columns |= {at: str(int(first) + at - left) for at in range(left, right)}
     return [Spread("month", columns, label) for label, columns in groups.items()]
 
 

@@ -15,6 +15,7 @@ _ASIDE = re.compile(
     r"\b(alt\w*|elev\w*|cod\w*|id|lat\w*|lon\w*|generat\w+|generad\w|gerad\w|export\w*|print\w*|impres\w+"
     r"|download\w*|descarg\w+|proceso|instala\w+|since|desde|copyright)\b[\s:=;,.]*(on |el |em )?\S*"
 )
+_UNIT_LINE = re.compile(r"\b(?:units?|unidad|unidades?)(?: de medida)?[ :=;,]+([^:]{1,25})$")
 _NAMED = re.compile(
     rf"(?i:\b{_STATION}\b(?: (?:meteorol|climatol|conven|autom|agromet)\w+)*(?: de| of)?)"
     r"[ _]+([^\W_a-z][^,;:()\t]*)"
@@ -71,12 +72,12 @@ def about_quantity(titles: Sequence[str]) -> str:
 def about_unit(titles: Sequence[str], heading: str) -> Iterator[str]:
     """The titles that may give a column's unit: its entry in a legend, a "Unit:" line, one on sunshine."""
     yield from (title for title in titles if re.match(rf"{re.escape(heading)} *[=:]", title))
-    for title in titles:
-        if said := re.search(
-            rf"\b(?:units?|unidade?s?|unidades)\b(?: de medida)?{_GAP}(.+)", headings.words(title)
-        ):
+    for words in map(headings.words, titles):
+        if (said := _UNIT_LINE.search(words)) and not quantity.names_other(words):
             yield said[1]
-    yield from (title for title in titles if quantity.names_sunshine(title))
+    # In "sunshine recorded every 10 minutes", the minutes are no unit.
+    spans = r"(?i)\b(?<![.,/])(?:[1-9]\d*|ten|every|each|cada)[ -]?(?:min|sec|seg)\w*"
+    yield from (re.sub(spans, "", title) for title in titles if quantity.names_sunshine(title))
 
 
 def station_in_title(titles: Sequence[str]) -> str:
