@@ -1,5 +1,6 @@
 """A month's two fields from the summaries of its half hours. Stores and users' own arrays share this."""
 
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from typing import NamedTuple
@@ -61,27 +62,44 @@ def build_fields(
     lowest, window_samples, days, limit = np.empty((4, lat.size, lon.size), np.int16)
     layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
 
+    in_order, rooms = [readers[half_hour] for half_hour in half_hours], threading.local()
+
     def build(block: tuple[slice, slice]) -> None:
         rows, cols = block
-        stacked = np.empty((len(HalfHourSummary._fields), *diurnal[:, rows, cols].shape), np.int16)
-        for layer, half_hour in enumerate(half_hours):
-            readers[half_hour](rows, cols, HalfHourSummary(*stacked[:, layer]))
-        part = HalfHourSummary(*stacked)
-        samples[:, rows, cols] = part.samples
-        days[block] = -(-part.samples.max(axis=0) // slots_per_half_hour(cadence))
-        lowest[block] = (
-            part.window_min.view(np.uint16).min(axis=0).view(np.int16)
-        )  # unsigned, fill is largest
-        window_samples[block] = part.window_samples.sum(axis=0, dtype=np.int16)
-        totals = (counts.sum(axis=0, dtype=np.uint16) for counts in (part.support, part.samples))
+        shape = diurnal[:, rows, cols].shape
+        if getattr(rooms, "shape", None) != shape:  # fresh memory is slow, so each thread reuses its own
+            rooms.shape, rooms.stacks = shape, np.empty((4, *shape), np.int16)
+        day = _gather(in_order, rows, cols, rooms.stacks)
+        samples[:, rows, cols], lowest[block] = day.samples, day.window_min
+        window_samples[block] = day.window_samples
+        days[block] = -(-day.samples.max(axis=0) // slots_per_half_hour(cadence))
+        totals = (
+            counts.view(np.uint16).sum(axis=0, dtype=np.uint16) for counts in (day.support, day.samples)
+        )
         snowy = altitude[block] >= lasting_snow_line(lat[rows, None], month.month)
         limit[block] = ground_limit(days[block], *totals, snowy) * UNIT
         ceiling = limit[block] * (days[block] >= DIURNAL_DAYS)
         mu_terms = level[rows], swing[rows], np.ascontiguousarray(hour[cols].T)
-        diurnal[:, rows, cols] = follow_ground(part, layers[cols], mu_terms, ceiling)
+        diurnal[:, rows, cols] = follow_ground(day, layers[cols], mu_terms, ceiling)
 
     list(each(build, blocks(lat.size, lon.size)))
     return Built(Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples)
+
+
+def _gather(readers: list[SummaryReader], rows: slice, cols: slice, stacks: np.ndarray) -> HalfHourSummary:
+    """A block's summaries, on (half hour, lat, lon) in `stacks`, and the monthly window's over the whole day."""
+    best, support, second, samples = stacks
+    window_min, window_samples, count = np.zeros((3, *best.shape[1:]), np.int16)
+    lowest = np.full(count.shape, FILL, np.int16).view(np.uint16)  # unsigned, the fill value is the largest
+    for at, read in enumerate(readers):
+        read(
+            rows,
+            cols,
+            HalfHourSummary(best[at], support[at], second[at], samples[at], window_min, window_samples),
+        )
+        np.minimum(lowest, window_min.view(np.uint16), out=lowest)
+        count += window_samples
+    return HalfHourSummary(best, support, second, samples, lowest.view(np.int16), count)
 
 
 def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray, snowy: np.ndarray) -> np.ndarray:

@@ -42,17 +42,18 @@ def follow_ground(
 ) -> np.ndarray:
     """The packed curves on (layer, lat, lon); `FILL` in cells whose ground would lie above `ceiling`.
 
+    They overwrite `summaries.best`, which saves a pass through memory.
+
     `layers[col]` lists the layer of each half hour from local midnight on, with -1 where there is none. The
     cosine of the solar zenith angle is `level[row] + swing[row] * hour[half hour, col]` of `mu_terms`.
     """
     # The cells that go side by side have their local midnight in the same half hour.
     cols = np.arange(1, len(layers))
     breaks = cols[(cols % LANES == 0) | (layers[1:] != layers[:-1]).any(axis=1)]
-    curves = np.full(summaries.best.shape, FILL, np.int16)
     room = np.zeros(HALF_HOURS, _HALF_HOUR), np.zeros(1, _CELLS), np.empty((_RANKS + 1, LANES), np.float32)
     arrays = summaries.best, summaries.support, summaries.second, summaries.samples
-    _follow_rows(arrays, layers, np.r_[0, breaks, len(layers)], mu_terms, ceiling, room, curves)
-    return curves
+    _follow_rows(arrays, layers, np.r_[0, breaks, len(layers)], mu_terms, ceiling, room)
+    return summaries.best
 
 
 @numba.njit(cache=True, nogil=True)
@@ -63,7 +64,6 @@ def _follow_rows(
     mu_terms: tuple[np.ndarray, ...],
     ceiling: np.ndarray,
     room: tuple[np.ndarray, ...],
-    curves: np.ndarray,
 ) -> None:
     (best, support, second, samples), (level, swing, hour), (day, cells, ranked) = summaries, mu_terms, room
     for row in range(best.shape[1]):
@@ -88,7 +88,7 @@ def _follow_rows(
             _fill_holes(day, cells[0], first, last)
             for place in range(first, last + 1):
                 if layers[left, place] >= 0:
-                    _put(day[place], curves[layers[left, place], row, left:right])
+                    _put(day[place], best[layers[left, place], row, left:right])
 
 
 @_step

@@ -43,10 +43,6 @@ def test_the_kernel_draws_the_curves_of_the_plain_rule():
     summaries = HalfHourSummary(*np.array([best, support, second, samples, best, samples], np.int16))
     layers = np.stack([np.roll(np.r_[0:40, [-1] * 8], col // 50 * 5) for col in range(shape[2])])
     mu = rng.uniform(0, 1, (48, shape[2]))
-    found = follow_ground(
-        summaries, layers, (np.zeros(2), np.ones(2), mu), np.full(shape[1:], 3000, np.int16)
-    )
-
     expected = np.full(shape, FILL, float)
     for row, col in np.ndindex(shape[1:]):
         seen = [HalfHourSummary(*(int(a[layer, row, col]) for a in summaries)) for layer in layers[col]]
@@ -64,5 +60,8 @@ def test_the_kernel_draws_the_curves_of_the_plain_rule():
         for place, value in curve.clear_sky_curve(day, 3000).items():
             if layers[col, place] >= 0:
                 expected[layers[col, place], row, col] = value
+    found = follow_ground(
+        summaries, layers, (np.zeros(2), np.ones(2), mu), np.full(shape[1:], 3000, np.int16)
+    )
     assert 0.3 < (expected > 0).mean() < 0.9
     np.testing.assert_allclose(found, expected, atol=0.501)
