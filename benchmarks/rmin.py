@@ -1,23 +1,41 @@
-"""The R_min fields of the whole grid: closing a month, one new slot, and nothing new.
+"""The R_min fields of the whole grid: closing a month, opening one, one new slot, and nothing new.
 
-The slots are simulated and in the page cache. The yardstick is a plain minimum per half hour, read with
-netCDF4 and taken with numpy; it is timed on every fourth half hour and scaled up by the number of slots.
+The slots are simulated and in the page cache. Each case is timed beside the first release, which simulates
+a month of its own. The fields are checked against a plain minimum, read with netCDF4.
 """
 
-import os
+import json
 import shutil
 import time
 
 import netCDF4
 import numpy as np
 
+from benchmarks import release
+from benchmarks.common import bench_folder
 from benchmarks.slot_store import MONTH, month_of_slots, peak_gb
 from sdu_core.io.slot_times import slots_of_month
-from sdu_core.science.rmin.window import by_half_hour
 from sdu_core.store.rmin_file import read_rmin
 from sdu_core.store.rmin_update import update_rmin
 
 MEMORY_GB = 4
+
+# It runs in both trees, each of which has this module's `update`.
+CASES = """
+import json, os, time
+from benchmarks.rmin import month_of_slots, update
+
+def timed(**options):
+    cpu = time.process_time()
+    return update(**options), time.process_time() - cpu
+
+newest = max(month_of_slots().store.glob("slots/**/*1600*.nc"))
+taken = {"Closing a month": timed(), "An open month at once": timed(closed=False)}
+os.utime(newest)
+taken["One new slot"] = timed(closed=False, afresh=False)
+taken["Nothing new"] = timed(closed=False, afresh=False)
+print(json.dumps(taken))
+"""
 
 
 def update(closed=True, afresh=True):
@@ -40,28 +58,29 @@ def plain_minimum(store, slots):
 
 
 def main():
+    folders = {"release": bench_folder("rmin-release"), "current": bench_folder("slots").parent}
+    old, new = (
+        json.loads(tree.python("-c", CASES, env={"SDU_BENCH_DIR": str(folders[tree.name])}).stdout)
+        for tree in release.both()
+    )
     settings = month_of_slots()
     store = settings.paths
     slots = [slot for slot in slots_of_month(MONTH, settings) if store.slot(slot).exists()]
-    groups = by_half_hour(slots, [], settings.cadence)
-    sample = {key: group for key, group in groups.items() if key % 4 == 0}
-    start = time.perf_counter()
-    minima = {key: plain_minimum(store, group) for key, group in sample.items()}
-    peer = (time.perf_counter() - start) * len(slots) / sum(map(len, sample.values()))
+    lowest = plain_minimum(store, [slot for slot in slots if (slot.hour, slot.minute) == (16, 0)])
+    clear_once = lowest < 0.1  # with no shadows in the scene, the minimum is then the ground
+    assert np.nanmedian(np.abs(read_rmin(store, MONTH, 32) - lowest)[clear_once]) < 0.005
 
-    seconds = {"The whole month at once": update(closed=False)}
-    os.utime(store.slot(groups[32][-1]))
-    seconds["One new slot"] = update(closed=False, afresh=False)
-    seconds["Nothing new"] = update(closed=False, afresh=False)
-    clear_once = minima[32] < 0.1  # with no shadows in the scene, the minimum is then the ground
-    assert np.nanmedian(np.abs(read_rmin(store, MONTH, 32) - minima[32])[clear_once]) < 0.005
-
-    print(f"| R_min of 1800 × 1800 cells, {len(slots)} slots | sdu, s | Plain minimum, s | Ratio | Target |")
+    print(
+        f"| R_min of the whole grid, {len(slots)} slots | sdu, s | Release, s | Ratio | Ratio of CPU time |"
+    )
     print("|---|---|---|---|---|")
-    for name, ours in seconds.items():
-        print(f"| {name} | {ours:.2f} | {peer:.0f} | {peer / ours:.1f}× | |", flush=True)
+    for name, (seconds, cpu) in new.items():
+        before, cpu_before = old[name]
+        print(
+            f"| {name} | {seconds:.2f} | {before:.2f} | {before / seconds:.1f}× | {cpu_before / cpu:.1f}× |"
+        )
     peak = peak_gb("benchmarks.rmin", "update")
-    print(f"| Peak memory of closing the month | {peak:.2f} GB | | | < {MEMORY_GB} GB |")
+    print(f"\nClosing the month takes {peak:.2f} GB at its peak; the target is under {MEMORY_GB} GB.")
 
 
 if __name__ == "__main__":

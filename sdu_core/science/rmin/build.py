@@ -87,7 +87,7 @@ def build_fields(
 
 
 def _gather(readers: list[SummaryReader], rows: slice, cols: slice, stacks: np.ndarray) -> HalfHourSummary:
-    """A block's summaries, on (half hour, lat, lon) in `stacks`, and the monthly window's over the whole day."""
+    """A block's summaries, on (half hour, lat, lon) in `stacks`, and the whole monthly window's."""
     best, support, second, samples = stacks
     window_min, window_samples, count = np.zeros((3, *best.shape[1:]), np.int16)
     lowest = np.full(count.shape, FILL, np.int16).view(np.uint16)  # unsigned, the fill value is the largest

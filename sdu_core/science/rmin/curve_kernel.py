@@ -1,9 +1,11 @@
 """`curve.clear_sky_curve` for a whole grid, compiled. A test holds it to that function.
 
 Cloud makes every choice of the walk unpredictable, and a processor loses most of its time on such branches.
-So `LANES` cells of a row go through each step side by side, and a choice selects a value instead of
+So up to `LANES` cells of a row go through each step side by side, and a choice selects a value instead of
 branching. In these arrays a reflectance of zero stands for none.
 """
+
+import itertools
 
 import numba
 import numpy as np
@@ -13,7 +15,7 @@ from sdu_core.science.rmin import curve
 from sdu_core.science.rmin.curve import FIRM_STEPS, HALF_HOURS, LOOSE, LOOSE_STEPS, RUN_ON, START_RANK, SURE
 from sdu_core.science.rmin.samples import HalfHourSummary
 
-LANES = 64
+LANES = 192  # local midnight moves on by half an hour every 187.5 cells
 
 _step = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _firmness, _air_mass, _continues, _drift_limit, _is_dip = (
@@ -48,11 +50,11 @@ def follow_ground(
     cosine of the solar zenith angle is `level[row] + swing[row] * hour[half hour, col]` of `mu_terms`.
     """
     # The cells that go side by side have their local midnight in the same half hour.
-    cols = np.arange(1, len(layers))
-    breaks = cols[(cols % LANES == 0) | (layers[1:] != layers[:-1]).any(axis=1)]
+    breaks = np.r_[0, np.flatnonzero((layers[1:] != layers[:-1]).any(axis=1)) + 1, len(layers)]
+    edges = np.r_[*(np.arange(left, right, LANES) for left, right in itertools.pairwise(breaks)), len(layers)]
     room = np.zeros(HALF_HOURS, _HALF_HOUR), np.zeros(1, _CELLS), np.empty((_RANKS + 1, LANES), np.float32)
     arrays = summaries.best, summaries.support, summaries.second, summaries.samples
-    _follow_rows(arrays, layers, np.r_[0, breaks, len(layers)], mu_terms, ceiling, room)
+    _follow_rows(arrays, layers, edges, mu_terms, ceiling, room)
     return summaries.best
 
 
@@ -69,7 +71,7 @@ def _follow_rows(
     for row in range(best.shape[1]):
         for run in range(len(edges) - 1):
             left, right = edges[run], edges[run + 1]
-            first, last = HALF_HOURS, -1
+            first, last, lanes = HALF_HOURS, -1, min((right - left + 15) // 16 * 16, LANES)  # whole vectors
             for place in range(HALF_HOURS):
                 here, layer = day[place], layers[left, place]
                 _clear(here.best)
@@ -78,14 +80,14 @@ def _follow_rows(
                     _light(here, level[row], swing[row], hour[place, left:right])
                     first, last = min(first, place), place
             first, last = max(first - RUN_ON, 0), min(last + RUN_ON, HALF_HOURS - 1)
-            _find_start(day, cells[0], ranked, first, last)
+            _find_start(day, cells[0], ranked, lanes, first, last)
             for i in range(right - left):
                 if cells[0].start_best[i] > ceiling[row, left + i]:
                     cells[0].last[i] = -HALF_HOURS
             for direction in (1, -1):
-                _walk(day, cells[0], first, last, direction)
-            _drop_dips(day, cells[0], first, last)
-            _fill_holes(day, cells[0], first, last)
+                _walk(day, cells[0], lanes, first, last, direction)
+            _drop_dips(day, cells[0], lanes, first, last)
+            _fill_holes(day, cells[0], lanes, first, last)
             for place in range(first, last + 1):
                 if layers[left, place] >= 0:
                     _put(day[place], best[layers[left, place], row, left:right])
@@ -120,16 +122,18 @@ def _light(here: np.record, level: float, swing: float, hour: np.ndarray) -> Non
 
 
 @_step
-def _find_start(day: np.ndarray, cells: np.record, ranked: np.ndarray, first: int, last: int) -> None:
+def _find_start(
+    day: np.ndarray, cells: np.record, ranked: np.ndarray, lanes: int, first: int, last: int
+) -> None:
     """Sort each cell's darkest half hours by insertion. A key holds the reflectance, and then the place."""
-    for i in range(LANES):
+    for i in range(lanes):
         cells.count[i], cells.first[i], cells.last[i] = 0, HALF_HOURS, -HALF_HOURS
         for rank in range(_RANKS):
             ranked[rank, i] = _UNRANKED
     carried, ranks = ranked[_RANKS], (last + 1 - first) // START_RANK + 1
     for place in range(first, last + 1):
         here, at = day[place], np.float32(place)
-        for i in range(LANES):
+        for i in range(lanes):
             seen = here.best[i] > 0
             carried[i] = here.best[i] * np.float32(HALF_HOURS) + at if seen else _UNRANKED
             cells.count[i] += _ONE if seen else _ZERO
@@ -137,21 +141,21 @@ def _find_start(day: np.ndarray, cells: np.record, ranked: np.ndarray, first: in
             cells.last[i] = max(cells.last[i], at if seen else np.float32(-HALF_HOURS))
         for rank in range(ranks):
             held = ranked[rank]
-            for i in range(LANES):
+            for i in range(lanes):
                 low, high = held[i], carried[i]
                 held[i], carried[i] = low if low < high else high, high if low < high else low
-    for i in range(LANES):
+    for i in range(lanes):
         key = np.uint32(ranked[np.uint32(cells.count[i]) // START_RANK, i])
         cells.start_best[i], cells.start[i] = key // HALF_HOURS, key % HALF_HOURS
 
 
 @_step
-def _walk(day: np.ndarray, cells: np.record, first: int, last: int, direction: int) -> None:
+def _walk(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int, direction: int) -> None:
     """`curve.walk` in one direction. A cell waits until the place of its start comes."""
     for count in range(last + 1 - first):
         place = first + count if direction > 0 else last - count
         here, at, sign = day[place], np.float32(place), np.float32(direction)
-        for i in range(LANES):
+        for i in range(lanes):
             best, second, firmness, air_mass = (
                 here.best[i],
                 here.second[i],
@@ -181,15 +185,15 @@ def _walk(day: np.ndarray, cells: np.record, first: int, last: int, direction: i
 
 
 @_step
-def _drop_dips(day: np.ndarray, cells: np.record, first: int, last: int) -> None:
+def _drop_dips(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int) -> None:
     """Mark the values that follow a dip. On the way back, drop those dips and note each next value."""
     _clear(cells.before)
     _clear(cells.ground)
     for place in range(first, last + 1):
         here = day[place]
-        for i in range(LANES):
+        for i in range(lanes):
             before, middle, after = cells.before[i], cells.ground[i], here.ground[i]
-            dips = _is_dip(before, middle, after)
+            dips = _is_dip(np.float64(before), middle, np.float64(after))
             here.follows_dip[i] = _ONE if dips else _ZERO
             cells.before[i] = middle if (after > 0) & (not dips) else before
             cells.ground[i] = after if after > 0 else middle
@@ -197,7 +201,7 @@ def _drop_dips(day: np.ndarray, cells: np.record, first: int, last: int) -> None
     _clear(cells.ground)
     for place in range(last, first - 1, -1):
         here, at = day[place], np.float32(place)
-        for i in range(LANES):
+        for i in range(lanes):
             value, dip, follows_dip = here.ground[i], cells.dip[i], here.follows_dip[i]
             next_ground, next_place = cells.ground[i], cells.place[i]
             kept = (value > 0) & (dip == 0)
@@ -207,12 +211,12 @@ def _drop_dips(day: np.ndarray, cells: np.record, first: int, last: int) -> None
 
 
 @_step
-def _fill_holes(day: np.ndarray, cells: np.record, first: int, last: int) -> None:
+def _fill_holes(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int) -> None:
     """Straight lines between the values that were kept, and level ones beyond them, rounded for packing."""
     _clear(cells.ground)
     for place in range(first, last + 1):
         here, at = day[place], np.float32(place)
-        for i in range(LANES):
+        for i in range(lanes):
             before, before_place = cells.ground[i], cells.place[i]
             after, after_place = here.next_ground[i], here.next_place[i]
             slope = np.float64(after - before) / np.float64(after_place - before_place)
