@@ -14,6 +14,7 @@ from benchmarks.scan_inputs import FOLDER, needed_chunks, scan, variables
 from benchmarks.scan_s3 import LATENCY, SMALL_BOX, day_of
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.settings import Settings
+from sdu_core.io.imagery.containers import opened_dataset
 from sdu_core.io.imagery.cross_check import PlainStream
 from sdu_core.io.imagery.netcdf import btree
 from sdu_core.io.imagery.s3_file import S3File
@@ -21,9 +22,10 @@ from tests.flaky_s3 import FlakyS3
 
 
 def by_walker(file, corners):
-    trees = [
-        (file.netcdf[name].chunks().root, btree.chunk_key(*np.array(at).T)) for name, at in corners.items()
-    ]
+    with opened_dataset(file) as dataset:
+        trees = [
+            (dataset[name].chunks().root, btree.chunk_key(*np.array(at).T)) for name, at in corners.items()
+        ]
     yield
     yield [start for spans in btree.locate(file, trees) for start in spans[:, 0].tolist()]
 

@@ -21,8 +21,8 @@ from scipy.ndimage import binary_erosion
 from benchmarks import scan_satpy
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
 from sdu_core.base.settings import Settings
+from sdu_core.io.imagery.daylight import cos_zenith
 from sdu_core.io.imagery.read import read_scan
-from sdu_core.io.imagery.reflectance import cos_zenith
 from sdu_core.io.imagery.windows import THREADS
 from tests.scans import cell_means, factors, pixel_places
 from tests.support import SDU
@@ -80,7 +80,7 @@ def warm(name):
     ours, image = best(lambda: read_scan(str(path), SETTINGS, cache=MAPS), 6)
     least = floor(path)
     theirs, percent = best(lambda: scan_satpy.gridded(path, INDICES)["C02"].to_numpy(), 2)
-    factor, peer = image.values * cos_zenith(image.start, image.offset_s, SETTINGS), percent[::-1] / 100
+    factor, peer = image.values * cos_zenith(image.start, image.offset_s, SETTINGS.grid), percent[::-1] / 100
     exact = exact_means(path)
     rms, peer_rms = (np.sqrt(np.nanmean((values - exact) ** 2)) for values in (factor, peer))
     assert np.isfinite(factor).all() and rms < MOST_RMS, f"{name}: {rms} RMS from exact means"

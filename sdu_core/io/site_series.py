@@ -14,9 +14,8 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import Settings, satellite_name
-from sdu_core.io.imagery.readers.abi import GAIN_STEPS
-from sdu_core.io.imagery.readers.imager_calibration import PRE_LAUNCH, ageing
-from sdu_core.io.imagery.reflectance import user_gain
+from sdu_core.io.imagery.calibration import GAIN_STEPS, user_gain
+from sdu_core.io.imagery.imager_calibration import PRE_LAUNCH, ageing
 from sdu_core.io.tables import Table, headings, read_table
 from sdu_core.science import solar
 from sdu_core.science.plausible import without_codes

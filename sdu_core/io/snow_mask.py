@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.faults import reading
 from sdu_core.io.imagery.cf_field import CfField, fields_of
-from sdu_core.io.imagery.file import LocalFile
+from sdu_core.io.imagery.containers import opened_dataset
+from sdu_core.io.imagery.file import LocalFile, judging
 from sdu_core.science import solar
 
 OLDEST_DAYS = 8  # a layer serves its own date and this many days less one after it
@@ -18,14 +18,14 @@ OLDEST_DAYS = 8  # a layer serves its own date and this many days less one after
 
 def check_mask(path: Path) -> None:
     with _opened(path) as field:
-        _layer_times(field)
+        _layer_times(path, field)
 
 
 def snow_cover(path: Path, day: date, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """On (lat, lon), from the pixel that holds each cell's centre. What the mask lacks is free of snow."""
     snow = np.zeros((lat.size, lon.size), bool)
     with _opened(path) as field:
-        layer = _layer(_layer_times(field), day)
+        layer = _layer(_layer_times(path, field), day)
         rows, cols = _pixels(field.lat.values(), lat), _pixels(field.lon.values(), lon)
         if layer is None or (rows < 0).all() or (cols < 0).all():
             return snow
@@ -43,8 +43,8 @@ def snow_cover(path: Path, day: date, lat: np.ndarray, lon: np.ndarray) -> np.nd
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[CfField]:
-    with contextlib.closing(LocalFile(str(path))) as file, reading(path, file.damaged):
-        yield _snow_field(path, fields_of(file))
+    with judging(file := LocalFile(str(path))), opened_dataset(file) as dataset:
+        yield _snow_field(path, fields_of(dataset))
 
 
 def _snow_field(path: Path, fields: dict[str, CfField]) -> CfField:
@@ -66,14 +66,14 @@ def _snow_field(path: Path, fields: dict[str, CfField]) -> CfField:
     return found[0]
 
 
-def _layer_times(field: CfField) -> np.ndarray | None:
+def _layer_times(path: Path, field: CfField) -> np.ndarray | None:
     """Seconds since 1970; None for a mask without time, which holds always."""
     other = [dim for dim in field.variable.dims if dim not in (*field.lat.dims, *field.lon.dims)]
     if not other:
         return None
     if other[0] not in field.dataset or " since " not in str(field.dataset[other[0]].attr("units", "")):
         raise InputError(
-            f"--snow-mask {field.file.url} has layers along {other[0]}, which are not dated. "
+            f"--snow-mask {path} has layers along {other[0]}, which are not dated. "
             "Give it a time axis with units such as 'days since 2024-01-01'."
         )
     return field.dataset[other[0]].times()

@@ -9,7 +9,7 @@ import pytest
 
 from sdu_core.base.errors import InternalError, MachineError, ScanError
 from sdu_core.io.imagery import read
-from sdu_core.io.imagery.readers import abi
+from sdu_core.io.imagery.readers import described
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.second_look import reopen_months, take_second_look
 from sdu_core.store.daily_file import day_info
@@ -36,7 +36,7 @@ def fail_once(site, monkeypatch, error):
         raise error
 
     with monkeypatch.context() as patch:
-        patch.setattr(abi, "read", failing)
+        patch.setattr(described.DescribedScan, "read", failing)
         ingest_slot(site.settings, site.plan()[0])
 
 

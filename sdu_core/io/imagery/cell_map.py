@@ -13,11 +13,9 @@ import numpy as np
 
 from sdu_core.base.grid import STEP, Grid
 from sdu_core.io.imagery import kernels
-from sdu_core.io.imagery.geostationary import Frame
+from sdu_core.io.imagery.geostationary import Y_UNIT, Frame
 from sdu_core.io.imagery.windows import in_parallel
 
-Y_UNIT = 1e-5  # radians
-FINEST_PIXEL = 1e-5  # radians; with finer ones a cell could hold more than the 255 that a total can count
 _CELL_RADIUS = 9e-5  # radians: from a cell's centre to its corner, at most
 _WHOLE = 250  # the sum of a cell's bilinear weights, which after rounding must still fit in a byte
 _SHORTEST_SIDE = 64  # pixels; chunks that are thinner are taken several to a window
@@ -42,6 +40,18 @@ class CellMap:
         """Add the valid pixels of a window to their cells. Windows share cells, so hold a lock."""
         tables = self.runs, self.row_starts, self.borrowed, self.starts
         kernels.add_window(totals, counts, quality, limits, window, *tables)
+
+    def windows_feeding(self, cells: np.ndarray) -> np.ndarray:
+        """The numbers of the windows that hold a pixel of some cells, given as a mask on the grid."""
+        wanted = np.append(cells, False)
+        runs, borrowed = self.row_starts[self.starts[:, 0]], self.starts[:, 1]
+        return np.flatnonzero(
+            [
+                wanted[self.runs[runs[window] : runs[window + 1]] >> 8].any()
+                or wanted[self.borrowed[borrowed[window] : borrowed[window + 1], 0]].any()
+                for window in range(len(self.windows))
+            ]
+        )
 
     def drop_thin(self, totals: np.ndarray) -> None:
         """Empty the interpolated cells in which less than half of the weight fell on valid pixels."""

@@ -31,8 +31,8 @@ class Compared:
 
 def compare_paths(url: str, settings: Settings, size: int | None = None) -> Compared | None:
     """On the middle of the image and of its flags. None for a file that the fast path does not take."""
-    with opened(url, settings, size) as file:
-        variables = _images(file.netcdf) if file.netcdf else []
+    with opened(url, settings, size) as (file, dataset):
+        variables = _images(dataset) if dataset else []
         if not variables:
             return None
         shape = np.array(variables[0].shape)

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import stat
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING
 
 from sdu_core.base.errors import ScanError, ScanGone, SduError, SourceError
-from sdu_core.base.faults import raise_if_shortage
-
-if TYPE_CHECKING:
-    from sdu_core.io.imagery.netcdf.dataset import Dataset
+from sdu_core.base.faults import raise_if_shortage, reading
 
 Span = tuple[int, int]  # start and stop, in bytes
 BLOCK = 1 << 15  # small reads are rounded to whole blocks, which are kept
 _LARGE = 4 * BLOCK
+
+
+class Unusable(ValueError):
+    """A sound file that sdu cannot use. The text follows the file's name, and says why and what to do."""
+
+
+@contextlib.contextmanager
+def judging(file: ScanFile) -> Iterator[None]:
+    """Close the file afterwards, and turn each error into one that names it and says whose fault it is."""
+    with contextlib.closing(file), reading(file.url, file.damaged):
+        try:
+            yield
+        except Unusable as error:
+            raise ScanError(f"{file.url} {error}") from error
 
 
 class ScanFile(ABC):
@@ -73,19 +84,8 @@ class ScanFile(ABC):
     def head(self) -> bytes:
         return self.read(0, BLOCK)
 
-    @property
-    def netcdf(self) -> Dataset | None:
-        """The file as NetCDF-3 or NetCDF-4; None if it is neither."""
-        # Not a cached_property, which before Python 3.12 would make all threads wait for one file.
-        if not hasattr(self, "_netcdf"):
-            from sdu_core.io.imagery.netcdf import open_dataset
-
-            self._netcdf = open_dataset(self)
-        return self._netcdf
-
-    def close(self) -> None:
-        if dataset := self.__dict__.pop("_netcdf", None):
-            dataset.close()
+    def close(self) -> None:  # noqa: B027
+        """Release what the file holds."""
 
     def damaged(self, cause: str) -> ScanError:
         return ScanError(f"{self.url} is damaged: {cause}. Replace it with a good copy.")
@@ -126,7 +126,6 @@ class LocalFile(ScanFile):
         return done
 
     def close(self) -> None:
-        super().close()
         self._file.close()
 
 

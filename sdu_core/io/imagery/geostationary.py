@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sdu_core.base.errors import Malformed
-
 Floats = NDArray[np.float64]
+Y_UNIT = 1e-5  # radians; in these a scan angle fits in 16 bits
+FINEST_PIXEL = 1e-5  # radians; with finer ones a cell could hold more than the 255 that a total can count
 _QUANTUM = 7e-6  # every pixel centre of ABI, at any resolution, is a multiple of this
 _FLOAT32_ERROR = 2e-7
 
@@ -63,16 +63,32 @@ class Axis:
     size: int
 
     @classmethod
-    def through(cls, angles: Floats) -> Axis:
-        """From a file's coordinates. Their float32 rounding, worth pixels over the disk, is undone."""
+    def through(cls, angles: Floats, rounding: float = 0.0) -> Axis | None:
+        """From a file's coordinates, or None if they are not evenly spaced.
+
+        Their float32 rounding, which is worth pixels over the disk, is undone. `rounding` is the step of
+        packed coordinates: when xarray coarsens them, it rounds each new centre to an old one.
+        """
         if len(angles) < 2 or not np.isfinite(angles).all():
-            raise Malformed("its x or y coordinates are missing")
-        exact = np.rint(angles / _QUANTUM) * _QUANTUM
+            return None
+        exact, pixels = np.rint(angles / _QUANTUM) * _QUANTUM, np.arange(len(angles))
         first, last = (exact if np.abs(exact - angles).max() < _FLOAT32_ERROR else angles)[[0, -1]]
         axis = cls(round(float(first), 13), round(float(last - first) / (len(angles) - 1), 13), len(angles))
-        if not np.abs(axis.centres(np.arange(axis.size)) - angles).max() < 0.1 * abs(axis.step):
-            raise Malformed("its x or y coordinates are not evenly spaced")
-        return axis
+        if np.abs(axis.centres(pixels) - angles).max() < 0.01 * abs(axis.step):
+            return axis
+        step, first = np.polyfit(pixels, angles, 1).tolist()
+        error = np.abs(first + step * pixels - angles).max()
+        return (
+            cls(first, step, len(angles))
+            if error < max(0.1 * abs(step), min(rounding, abs(step) / 2))
+            else None
+        )
+
+    @property
+    def is_abis(self) -> bool:
+        """Whether the centres are those of ABI's own pixels, at any of its resolutions."""
+        ends = self.centres([0, 1, self.size - 1]) / _QUANTUM
+        return bool(np.abs(ends - np.rint(ends)).max() < 1e-3)
 
     def centres(self, pixels: ArrayLike) -> Floats:
         return self.first + self.step * np.asarray(pixels)

@@ -12,8 +12,9 @@ row of pixels to the columns' running totals is one vector operation, and only a
 import numba
 import numpy as np
 
+from sdu_core.io.imagery.quality import OUT_OF_RANGE, WORST_USABLE
+
 ONE_PIXEL = 1 << 24
-WORST_QUALITY, OUT_OF_RANGE = 1, 2  # of NOAA's DQF, in which 0 is good and 1 conditionally usable
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
@@ -29,7 +30,7 @@ def join_bytes(planes: np.ndarray) -> np.ndarray:
 
 @numba.njit(inline="always")
 def _tally(count: int, quality: int, low: int, high: int, fill: int, bright: int) -> np.uint32:
-    usable = (quality <= np.uint8(WORST_QUALITY)) | (quality == np.uint8(OUT_OF_RANGE)) & (count >= bright)
+    usable = (quality <= np.uint8(WORST_USABLE)) | (quality == np.uint8(OUT_OF_RANGE)) & (count >= bright)
     valid = (count >= low) & (count <= high) & (count != fill) & usable
     return np.uint32(count | np.uint32(ONE_PIXEL)) if valid else np.uint32(0)
 
@@ -70,21 +71,22 @@ def add_window(
 
 
 @compiled
-def to_reflectance(
-    cos_zenith: np.ndarray,
-    totals: np.ndarray,
-    covered: np.ndarray,
-    scale: float,
-    offset: float,
-    lowest: float,
-) -> None:
-    """Replace each cell's cosine by its reflectance: the mean count, calibrated and divided by it."""
-    f = np.float32
-    for cell in range(cos_zenith.size):
+def to_means(totals: np.ndarray, covered: np.ndarray, scale: float, offset: float) -> np.ndarray:
+    """Each cell's mean count, calibrated. The result takes over the memory of `totals`."""
+    f, means = np.float32, totals[:-1].view(np.float32)
+    for cell in range(means.size):
         pixels, total = f(np.int32(totals[cell] >> 24)), f(np.int32(totals[cell] & (ONE_PIXEL - 1)))
-        value = (total / pixels * f(scale) + f(offset)) / cos_zenith[cell]
-        valid = covered[cell] & (cos_zenith[cell] > f(lowest)) & (value > 0)
-        cos_zenith[cell] = value if valid else f(np.nan)
+        mean = total / pixels * f(scale) + f(offset)
+        means[cell] = mean if covered[cell] else f(np.nan)
+    return means
+
+
+@compiled
+def to_reflectance(factor: np.ndarray, mu: np.ndarray, lowest_cosine: float, out: np.ndarray) -> None:
+    """`science.reflectance.reflectance` in one pass, written to `out`."""
+    for cell in range(factor.size):
+        value = factor[cell] / mu[cell]
+        out[cell] = value if (mu[cell] > np.float32(lowest_cosine)) & (value > 0) else np.float32(np.nan)
 
 
 @compiled

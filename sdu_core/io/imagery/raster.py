@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sdu_core.base.errors import Malformed
 from sdu_core.base.grid import STEP, Grid
-from sdu_core.io.imagery.regrid import footprint
+from sdu_core.io.imagery.file import Unusable
 
 Field = NDArray[np.float32]
 Window = Callable[[slice, slice], np.ndarray]  # the values of some rows and columns; NaN is missing
@@ -74,7 +73,9 @@ class _Overlaps:
 def _edges(centres: np.ndarray) -> np.ndarray:
     steps = np.diff(centres) if centres.size > 1 else np.array([STEP])
     if not (steps > 0).all():
-        raise Malformed("its latitudes or longitudes are not in order")
+        raise Unusable(
+            "has latitudes or longitudes that are not in order. Sort them, as with xarray's sortby."
+        )
     return np.concatenate(
         [centres[:1] - steps[0] / 2, centres[:-1] + steps / 2, centres[-1:] + steps[-1] / 2]
     )
@@ -89,7 +90,6 @@ class Raster:
         self._rows = _Overlaps.of(grid.lat, lat, interpolate)
         self._cols = _Overlaps.of((grid.lon - west) % 360 + west, lon, interpolate)
         self.covered = self._rows.covered[:, None] & self._cols.covered
-        self.footprint = footprint(lat[[0, -1], None], lon)
 
     def mean(self, read: Window) -> Field:
         """Each cell's mean; NaN where less than half of it has a value."""

@@ -8,24 +8,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sdu_core.base.errors import InternalError, ScanError
-from sdu_core.base.faults import reading
-from sdu_core.io.imagery.file import LocalFile, ScanFile
+from sdu_core.io.imagery.containers import opened_dataset, other_kind
+from sdu_core.io.imagery.file import LocalFile, ScanFile, Unusable, judging
 from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.names import identify
-from sdu_core.io.imagery.readers import ImageReader, readers
+from sdu_core.io.imagery.netcdf.dataset import Dataset
+from sdu_core.io.imagery.readers import RecognisedScan, awx, cptec_goes13, described
 
 if TYPE_CHECKING:
     from sdu_core.base.settings import Settings
+
+_READERS = (described, cptec_goes13, awx)  # the first that knows a file takes it
+_WHAT_IS_READ = (
+    "Give a band 2 file of GOES ABI (L1b, CMIP or MCMIP), or another of the formats in docs/using/imagery.md."
+)
+_USUAL_ENDINGS = (".nc", ".nc4", ".tif", ".tiff", ".gz", ".bin", ".awx")
 
 
 def probe(url: str, settings: Settings) -> Header | None:
     """What a file holds, by its content; None if it is not imagery. ScanError if it cannot be told."""
     try:
-        with opened(url, settings, None) as file:
-            found = _recognise(file, settings)
+        with _recognised(url, settings, None) as scan:
+            return scan.header if isinstance(scan, RecognisedScan) else None
     except InternalError as error:  # any stray file is probed, and one that baffles sdu must not stop a run
         raise ScanError(str(error)) from error
-    return found[1] if found else None
 
 
 def read_scan(url: str, settings: Settings, *, size: int | None = None, cache: Path | None = None) -> Image:
@@ -34,39 +40,21 @@ def read_scan(url: str, settings: Settings, *, size: int | None = None, cache: P
     Knowing `size` saves a request. `cache` is a folder for pixel-to-cell maps. Raises ScanError for a
     file that is damaged or of the wrong kind, and other errors when a later try may succeed.
     """
-    with opened(url, settings, size) as file:
-        found = _recognise(file, settings)
-        if found is None:
-            raise ScanError(
-                f"{url} is {'not imagery that sdu reads' if file.size else 'empty'}. Give a band 2 file of "
-                "GOES ABI (L1b, CMIP or MCMIP), or another of the formats in docs/using/imagery.md."
-            )
-        reader, header = found
-        if header.quantity is None:
+    with _recognised(url, settings, size) as scan:
+        if isinstance(scan, str):
+            raise Unusable(scan)
+        if (header := scan.header).quantity is None:
             held = f"band {header.band}" if header.band else f"the {header.product} product"
-            raise ScanError(
-                f"{url} holds {held} of {header.satellite or 'its satellite'}, not the red visible band. "
+            raise Unusable(
+                f"holds {held} of {header.satellite or 'its satellite'}, not the red visible band. "
                 "Give band 2 of ABI (C02 or MCMIP in the name), or band 1 of an older GOES imager."
             )
-        return reader.read(file, header, settings, cache)
-
-
-def _recognise(file: ScanFile, settings: Settings) -> tuple[ImageReader, Header] | None:
-    for reader in readers() if file.size else ():
-        if header := reader.header(file, settings):
-            return reader, header
-    named = identify(file.name)
-    if not file.size and (named or file.name.lower().endswith((".nc", ".nc4"))):
-        raise file.damaged("it is empty")
-    if named and file.name.lower().endswith((".nc.gz", ".nc.bz2", ".nc.xz", ".nc.zip")):
-        raise ScanError(f"{file.url} is compressed as a whole. Unpack it, as with gunzip, and run again.")
-    if named:
-        raise file.damaged(f"it is named as {named.product} imagery but holds none")
-    return None
+        return scan.read(settings, cache)
 
 
 @contextlib.contextmanager
-def opened(url: str, settings: Settings, size: int | None) -> Iterator[ScanFile]:
+def opened(url: str, settings: Settings, size: int | None) -> Iterator[tuple[ScanFile, Dataset | None]]:
+    """A file's bytes, and its variables if it is NetCDF or TIFF. Errors inside get the file's name."""
     file: ScanFile
     if url.startswith("s3://"):
         from sdu_core.io.imagery.s3_file import S3File
@@ -74,5 +62,37 @@ def opened(url: str, settings: Settings, size: int | None) -> Iterator[ScanFile]
         file = S3File(url, settings, size)
     else:
         file = LocalFile(url)
-    with contextlib.closing(file), reading(url, file.damaged):
-        yield file
+    with judging(file), opened_dataset(file) as dataset:
+        yield file, dataset
+
+
+@contextlib.contextmanager
+def _recognised(url: str, settings: Settings, size: int | None) -> Iterator[RecognisedScan | str]:
+    """The opened scan, or words that say what a file is that does not claim to be imagery."""
+    with opened(url, settings, size) as (file, dataset):
+        scans = (reader.recognise(file, dataset, settings) for reader in _READERS if file.size)
+        yield next(filter(None, scans), None) or _what_else(file, dataset)
+
+
+def _what_else(file: ScanFile, dataset: Dataset | None) -> str:
+    """For a file that no reader takes. If its name promises imagery, that is an error."""
+    named, name = identify(file.name), file.name.lower()
+    if not file.size:
+        if named or name.endswith((".nc", ".nc4")):
+            raise file.damaged("it is empty")
+        return f"is empty. {_WHAT_IS_READ}"
+    kind = None if dataset else other_kind(file)
+    if not named:
+        held = "it has no image on a map" if dataset else "it " + kind.partition(". ")[0] if kind else ""
+        return f"is not imagery that sdu reads{': ' * bool(held)}{held}. {_WHAT_IS_READ}"
+    if dataset:
+        images = ", ".join(name for name in dataset.names if len(dataset[name].shape) > 1)
+        raise Unusable(
+            f"is named as {named.product} imagery, but has no visible image with a projection or latitude "
+            f"and longitude (it holds {images or 'no image'}). Save it with both, or use the original."
+        )
+    if kind:
+        raise Unusable(kind)
+    if name.endswith(_USUAL_ENDINGS):
+        raise file.damaged(f"it is named as {named.product} imagery but holds none")
+    raise Unusable("is neither NetCDF nor GeoTIFF. Convert it to one of them, as with gdal_translate.")

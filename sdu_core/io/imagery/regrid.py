@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdu_core.base.grid import CELLS_PER_DEGREE, MAX_CELLS, Bbox, Grid
+from sdu_core.io.imagery.raster import commonest
 
 # The latitudes, longitudes and values of some rows. A place of NaN is space, and a value of NaN is missing.
 Rows = Callable[[slice], tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -17,7 +18,7 @@ _PIXELS_AT_ONCE = 1_000_000
 class Regridded(NamedTuple):
     values: NDArray[np.float32]
     covered: NDArray[np.bool_]
-    row: NDArray[np.float32]  # of the source, at each cell; 0 where it is not covered
+    row: NDArray[np.float32] | None  # of the source, at each cell; 0 where it is not covered
 
 
 def regrid_points(grid: Grid, lat: ArrayLike, lon: ArrayLike, values: np.ndarray) -> Regridded:
@@ -53,6 +54,15 @@ def regrid_rows(grid: Grid, read: Rows, rows: range, width: int) -> Regridded:
     with np.errstate(invalid="ignore"):
         values = np.where(averaged, total / valid, np.where(reached, interpolated, np.float32(np.nan)))
         return Regridded(values, averaged | reached, np.where(averaged, row_total / count, row))
+
+
+def regrid_classes(grid: Grid, read: Rows, rows: range, width: int) -> Regridded:
+    """`regrid_rows` for class numbers, of which each cell takes the commonest."""
+    if not rows:
+        return regrid_rows(grid, read, rows, width)
+    lat, lon, classes = read(slice(rows.start, rows.stop))
+    winners = commonest(classes, lambda mask: regrid_points(grid, lat, lon, mask).values)
+    return Regridded(winners, regrid_points(grid, lat, lon, classes).covered, None)
 
 
 def footprint(lat: ArrayLike, lon: ArrayLike) -> Bbox | None:

@@ -9,9 +9,10 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.io import s3
 from sdu_core.io.imagery.names import identify
+from sdu_core.io.imagery.satellites import goes_east
 from sdu_core.io.sources.base import Source
 from sdu_core.io.sources.choice import Scan
-from sdu_core.io.sources.east import GOES16_IN_BUCKET, goes_east, seen_from_east
+from sdu_core.io.sources.east import GOES16_IN_BUCKET, seen_from_east
 from sdu_core.io.sources.listings import DayListings, list_all
 
 # source -> its product, then those that stand in for it

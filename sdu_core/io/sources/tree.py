@@ -13,9 +13,9 @@ from sdu_core.base.settings import Settings
 from sdu_core.io.imagery.image import Header
 from sdu_core.io.imagery.names import identify
 from sdu_core.io.imagery.read import probe
+from sdu_core.io.imagery.satellites import goes_east
 from sdu_core.io.sources.base import Source
 from sdu_core.io.sources.choice import Scan
-from sdu_core.io.sources.east import goes_east
 from sdu_core.io.sources.folders import Entry, base_name, list_level
 from sdu_core.io.sources.listings import DayListings
 

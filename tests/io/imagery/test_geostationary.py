@@ -31,6 +31,5 @@ def test_float32_coordinates_do_not_drift_across_the_disk():
 
 
 @pytest.mark.parametrize("angles", [[0.1], [0, 1e-4, 3e-4], [0, np.nan, 2e-4], [0.1, 0.1, 0.1]])
-def test_unusable_coordinates_are_refused(angles):
-    with pytest.raises(ValueError, match="coordinates"):
-        Axis.through(np.array(angles))
+def test_uneven_coordinates_make_no_axis(angles):
+    assert Axis.through(np.array(angles)) is None

@@ -1,4 +1,8 @@
-"""NetCDF-3, in its three variants. The C library would read a truncated file as zeros, without a word."""
+"""NetCDF-3, in its three variants.
+
+The netCDF C library is not used here. It reads a truncated file as zeros without a word, it serves one thread
+at a time, and it cannot read by range from S3. `benchmarks.classic_netcdf` compares the two.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,9 @@ from sdu_core.base.errors import Malformed
 from sdu_core.io.imagery.file import ScanFile
 from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable, Index, plain, read_unchunked
 
-_TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1))
+_CODES = ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
+_TYPES = dict(enumerate(map(np.dtype, _CODES), 1))
+_Attrs = dict[str, tuple[np.dtype, bytes]]  # as they are stored, since few of them are ever asked for
 
 
 class ClassicDataset(Dataset):
@@ -43,7 +49,7 @@ class ClassicDataset(Dataset):
         return self._variables[name]
 
     def attr(self, key: str, default: Any = None) -> Any:
-        return self._attrs.get(key, default)
+        return _decoded(*self._attrs[key]) if key in self._attrs else default
 
 
 @dataclass
@@ -52,7 +58,7 @@ class _ClassicVariable(FileVariable):
     name: str
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
-    attrs: dict[str, Any]
+    attrs: _Attrs
     stored: np.dtype
     start: int
     by_record: bool
@@ -71,7 +77,7 @@ class _ClassicVariable(FileVariable):
         return self.dimensions
 
     def attr(self, key: str, default: Any = None) -> Any:
-        return self.attrs.get(key, default)
+        return _decoded(*self.attrs[key]) if key in self.attrs else default
 
     def raw(self, *index: Index) -> np.ndarray:
         records = range(self.shape[0])[index[0] if index else slice(None)] if self.by_record else None
@@ -99,7 +105,10 @@ class _Header:
         return self.file.read(start, start + length)
 
     def number(self, length: int) -> int:
-        return int.from_bytes(self.take(length), "big")
+        if (stop := self.position + length) > len(self._head):
+            return int.from_bytes(self.take(length), "big")
+        self.position = stop
+        return int.from_bytes(self._head[stop - length : stop], "big")
 
     def count(self) -> int:
         return self.number(8 if self.version == 5 else 4)
@@ -112,19 +121,17 @@ class _Header:
     def dtype(self) -> np.dtype:
         if (code := self.number(4)) not in _TYPES:
             raise Malformed("its NetCDF header is corrupt")
-        return np.dtype(_TYPES[code])
+        return _TYPES[code]
 
     def items(self) -> range:
         self.take(4)  # the list's tag
         return range(self.count())
 
-    def attrs(self) -> dict[str, Any]:
+    def attrs(self) -> _Attrs:
         attrs = {}
         for _ in self.items():
             name, dtype = self.name(), self.dtype()
-            content = self.take(self.count() * dtype.itemsize)
-            numbers = np.frombuffer(content, dtype).astype(dtype.newbyteorder("="))
-            attrs[name] = plain(content if dtype.kind == "S" else numbers)
+            attrs[name] = dtype, self.take(self.count() * dtype.itemsize)
         return attrs
 
     def variable(self, dimensions: list[tuple[str, int]], records: int) -> _ClassicVariable:
@@ -137,6 +144,12 @@ class _Header:
         return _ClassicVariable(
             self.file, name, dims, shape, attrs, dtype, start, bool(own) and own[0][1] == 0
         )
+
+
+def _decoded(dtype: np.dtype, content: bytes) -> Any:
+    return plain(
+        content if dtype.kind == "S" else np.frombuffer(content, dtype).astype(dtype.newbyteorder("="))
+    )
 
 
 def _padded(length: int) -> int:

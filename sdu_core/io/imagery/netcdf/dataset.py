@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdu_core.base.errors import Malformed
+from sdu_core.io.imagery.file import Unusable
 
 if TYPE_CHECKING:
     from sdu_core.io.imagery.file import ScanFile
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 Index = int | slice
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "milli": 1e-3, "micro": 1e-6, "n": 1e-9}
+_USUAL_UNITS = "Give it units like 'seconds since 2000-01-01 12:00:00'."
 _SINCE = re.compile(
     r"(?i)\s*(min|milli|micro|ms|[dhsn])\w* +since +(\d+)-(\d+)-(\d+)"
     r"(?:[ T]+(\d+)(?::(\d+))?(?::([\d.]+))?)? *(?:Z|UTC|GMT)? *(?:([+-])(\d\d?):?(\d\d)?)?\s*"
@@ -140,14 +142,14 @@ class FileVariable(ABC):
 def to_seconds(values: np.ndarray, units: str) -> np.ndarray:
     """Times in CF units such as "hours since 2000-1-1", as seconds since 1970."""
     if not (match := _SINCE.fullmatch(units)):
-        raise Malformed(f"its time has the unknown units {units!r}")
+        raise Unusable(f"has its time in the unknown units {units!r}. {_USUAL_UNITS}")
     unit, year, month, day, hour, minute, second, sign, zone_hour, zone_minute = match.groups("0")
     zone = (int(zone_hour) * 3600 + int(zone_minute) * 60) * (-1 if sign == "-" else 1)
     try:
         epoch = datetime(int(year), int(month), int(day), int(hour), int(minute), tzinfo=UTC).timestamp()
         epoch += float(second)
     except (ValueError, OverflowError):
-        raise Malformed(f"its time has the impossible units {units!r}") from None
+        raise Unusable(f"has its time in the impossible units {units!r}. {_USUAL_UNITS}") from None
     return epoch - zone + np.asarray(values, np.float64) * _SECONDS[unit.lower()]
 
 

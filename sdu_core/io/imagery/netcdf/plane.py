@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sdu_core.base.errors import Malformed
+from sdu_core.io.imagery.file import Unusable
 from sdu_core.io.imagery.netcdf.dataset import FileVariable, Index
 
 
@@ -14,13 +14,10 @@ def plane(variable: FileVariable, rows: str, cols: str) -> FileVariable:
     if not any(dims):  # plain HDF5 names none
         return variable if len(dims) == 2 else _Plane(variable, len(dims) - 2, len(dims) - 1)
     if rows not in dims or cols not in dims:
-        raise Malformed(f"{variable.name} does not lie on {rows} and {cols}")
+        raise Unusable(
+            f"has {variable.name} on other dimensions than {rows} and {cols}. Save it without that variable."
+        )
     return variable if dims == (rows, cols) else _Plane(variable, dims.index(rows), dims.index(cols))
-
-
-def image_count(variable: FileVariable) -> int:
-    """How many images a variable holds, taking its two longest axes for the image."""
-    return int(np.prod(sorted(variable.shape)[:-2]))
 
 
 class _Plane(FileVariable):

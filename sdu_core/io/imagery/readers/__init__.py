@@ -1,42 +1,19 @@
-"""One module per format. To add one, write a module that follows `ImageReader` and name it in `READERS`."""
+"""One module per family of files, each with `recognise(file, dataset, settings) -> RecognisedScan | None`."""
 
 from __future__ import annotations
 
-import functools
-import importlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, NamedTuple
+
+from sdu_core.io.imagery.image import Header, Image
 
 if TYPE_CHECKING:
-    from sdu_core.base.settings import Settings
-    from sdu_core.io.imagery.file import ScanFile
-    from sdu_core.io.imagery.image import Header, Image
-
-# Tried in this order; the first that knows a name or a file takes it.
-READERS = (
-    "cloud_mask",
-    "abi",
-    "goes_imager",
-    "cptec_goes13",
-    "cptec_abi",
-    "awx",
-    "cf",
-)
+    from sdu_core.base.settings import StoreSettings
 
 
-class ImageReader(Protocol):
-    """A reader's module imports nothing heavier than numpy until a file is opened."""
+class RecognisedScan(NamedTuple):
+    """A file of which little has been read. It holds nothing of any grid, so it may be read on several."""
 
-    def from_name(self, name: str) -> Header | None:
-        """What a base name says; None if it is not one of this format's names."""
-
-    def header(self, file: ScanFile, settings: Settings) -> Header | None:
-        """What the content says, reading little; None if the file is not in this format."""
-
-    def read(self, file: ScanFile, header: Header, settings: Settings, cache: Path | None) -> Image:
-        """The scan on the grid. Called only when the header names a quantity."""
-
-
-@functools.cache
-def readers() -> tuple[ImageReader, ...]:
-    return tuple(cast(ImageReader, importlib.import_module(f"{__name__}.{name}")) for name in READERS)
+    header: Header
+    read: Callable[[StoreSettings, Path | None], Image]  # takes a folder for maps; needs a quantity

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,15 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdu_core.base.errors import Malformed, ScanError
-from sdu_core.io.imagery.cf_field import time_in_name
 from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.raster import Raster
+from sdu_core.io.imagery.readers import RecognisedScan
+from sdu_core.io.imagery.regrid import footprint
 
 if TYPE_CHECKING:
-    from sdu_core.base.settings import Settings
+    from sdu_core.base.settings import StoreSettings
     from sdu_core.io.imagery.file import ScanFile
+    from sdu_core.io.imagery.netcdf.dataset import Dataset
 
-_NAME = re.compile(r"(?i)FY(2[A-H])_([A-Z]{3})_\w{3}_\w{3}_\d{8}_\d{4}\.AWX")
 _VERSIONS = (b"SAT2004", b"SAT96")
 _GRID_PRODUCT, _CLOUD_AMOUNT = 3, 20
 _HUNDREDTHS_OF_A_DEGREE = 0
@@ -53,14 +55,7 @@ _HEADERS = np.dtype(
 )
 
 
-def from_name(name: str) -> Header | None:
-    if (match := _NAME.fullmatch(name)) and (start := time_in_name(name)):
-        product = match[2].upper()
-        return Header(start, f"FY-{match[1].upper()}", product, "cloud_amount" if product == "CTA" else None)
-    return None
-
-
-def header(file: ScanFile, settings: Settings) -> Header | None:
+def recognise(file: ScanFile, dataset: Dataset | None, settings: StoreSettings) -> RecognisedScan | None:
     if not file.head[30:38].startswith(_VERSIONS):
         return None
     head = _headers(file)
@@ -70,19 +65,19 @@ def header(file: ScanFile, settings: Settings) -> Header | None:
             "named like FY2G_CTA_MLT_OTG_20170126_0100.AWX."
         )
     satellite = re.sub(r"^FY-?", "FY-", head["satellite"].decode(errors="replace").strip())
-    return Header(_moment(head["start"]), satellite, "CTA", "cloud_amount")
+    header = Header(_moment(head["start"]), satellite, "CTA", "cloud_amount")
+    return RecognisedScan(header, functools.partial(_read, file, header))
 
 
-def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None) -> Image:
+def _read(file: ScanFile, header: Header, settings: StoreSettings, cache: Path | None) -> Image:
     head = _headers(file)
     if head["compression"] or head["step_unit"] != _HUNDREDTHS_OF_A_DEGREE:
         raise ScanError(f"{file.url} is compressed or not on a grid of degrees. Order the plain OTG product.")
     amount = _amounts(file, head)
     north, west, south, east = head["corners"] / 100
     east += 360 * (east < west)
-    raster = Raster(
-        settings.grid, np.linspace(north, south, head["rows"]), np.linspace(west, east, head["cols"])
-    )
+    lat, lon = np.linspace(north, south, head["rows"]), np.linspace(west, east, head["cols"])
+    raster = Raster(settings.grid, lat, lon)
     duration = (_moment(head["end"]) - header.start).total_seconds() if head["end"].any() else 0
     if not 0 <= duration <= 3600:
         raise ScanError(
@@ -96,7 +91,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         quantity="cloud_amount",
         satellite=header.satellite,
         satellite_lon=np.nan,
-        footprint=raster.footprint,
+        footprint=footprint(lat[[0, -1], None], lon),
     )
 
 

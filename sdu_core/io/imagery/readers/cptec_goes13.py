@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import gzip
 import io
 import re
@@ -11,17 +12,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdu_core.base.errors import ScanError
-from sdu_core.io.imagery.cf_field import time_in_name
+from sdu_core.io.imagery.calibration import user_gain
+from sdu_core.io.imagery.daylight import cos_zenith
 from sdu_core.io.imagery.image import Header, Image
+from sdu_core.io.imagery.names import CPTEC_GOES13, identify, time_in_name
 from sdu_core.io.imagery.raster import Raster
-from sdu_core.io.imagery.reflectance import mask_low_sun, user_gain
+from sdu_core.io.imagery.readers import RecognisedScan
+from sdu_core.io.imagery.regrid import footprint
+from sdu_core.science.reflectance import by_daylight
 
 if TYPE_CHECKING:
-    from sdu_core.base.settings import Settings
+    from sdu_core.base.settings import StoreSettings
     from sdu_core.io.imagery.file import ScanFile
+    from sdu_core.io.imagery.netcdf.dataset import Dataset
 
 _NAME = re.compile(r"(?i)(S\d{8})_\d{12}")
-_VISIBLE = "S10236961"
 _SATELLITE, _SATELLITE_LON = "GOES-13", -75.0
 # Pixel centres, north row first. Published corners differ by a cell; these put the shores in their places.
 _LAT, _LON = 12.56 - 0.04 * np.arange(1714), -100 + 0.04 * np.arange(1870)
@@ -31,29 +36,28 @@ _HIGHEST = 15_000  # fill is 32767, and the infrared grids hold hundredths of a 
 _GZIP = b"\x1f\x8b"
 
 
-def from_name(name: str) -> Header | None:
-    if re.fullmatch(rf"(?i){_VISIBLE}_\d{{12}}(\.bin)?(\.gz)?", name) and (start := time_in_name(name)):
-        return Header(start, _SATELLITE, "CPTEC", "reflectance", band=1)
-    return None
-
-
-def header(file: ScanFile, settings: Settings) -> Header | None:
-    if not (_inflated_size(file) == _BYTES or (from_name(file.name) and file.head.startswith(_GZIP))):
+def recognise(file: ScanFile, dataset: Dataset | None, settings: StoreSettings) -> RecognisedScan | None:
+    named = identify(file.name)
+    is_named_so = named and (named.product, named.band) == ("CPTEC", 1) and ".nc" not in file.name.lower()
+    if dataset or not (_inflated_size(file) == _BYTES or (is_named_so and file.head.startswith(_GZIP))):
         return None
     if not (start := time_in_name(file.name)):
         raise ScanError(
             f"{file.url} has the size of a GOES-13 grid of CPTEC, whose time is in its name alone. "
-            f"Name it like {_VISIBLE}_201408011200.gz."
+            f"Name it like {CPTEC_GOES13}_201408011200.gz."
         )
-    if (match := _NAME.match(file.name)) and match[1].upper() != _VISIBLE:
-        return Header(start, _SATELLITE, match[1].upper(), None)
-    return Header(start, _SATELLITE, "CPTEC", "reflectance", band=1)
+    header = Header(start, _SATELLITE, "CPTEC", "reflectance", band=1)
+    if (match := _NAME.match(file.name)) and match[1].upper() != CPTEC_GOES13:
+        header = Header(start, _SATELLITE, match[1].upper(), None)
+    return RecognisedScan(header, functools.partial(_read, file, header))
 
 
-def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None) -> Image:
+def _read(file: ScanFile, header: Header, settings: StoreSettings, cache: Path | None) -> Image:
     counts = _counts(file)
     if np.count_nonzero((counts > _HIGHEST) & (counts < 32_767)) > counts.size / 10:
-        raise ScanError(f"{file.url} holds temperatures, not the visible channel. Give a {_VISIBLE} file.")
+        raise ScanError(
+            f"{file.url} holds temperatures, not the visible channel. Give a {CPTEC_GOES13} file."
+        )
     gain, words = user_gain(settings, _SATELLITE)
 
     def window(rows: slice, cols: slice) -> np.ndarray:
@@ -62,8 +66,9 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
 
     raster = Raster(settings.grid, _LAT, _LON)
     offset_s = np.zeros(settings.grid.shape, np.int16)  # CPTEC too takes the whole image at the name's time
+    mu = cos_zenith(header.start, offset_s, settings.grid)
     return Image(
-        values=mask_low_sun(raster.mean(window), header.start, offset_s, settings),
+        values=by_daylight(raster.mean(window), mu, settings.max_zenith),
         start=header.start,
         offset_s=offset_s,
         covered=raster.covered,
@@ -71,7 +76,7 @@ def read(file: ScanFile, header: Header, settings: Settings, cache: Path | None)
         satellite=_SATELLITE,
         satellite_lon=_SATELLITE_LON,
         calibration=f"GOES-13 visible: CPTEC/INPE's calibration{words}",
-        footprint=raster.footprint,
+        footprint=footprint(_LAT[[0, -1], None], _LON),
     )
 
 

@@ -4,13 +4,14 @@ import h5py
 import numpy as np
 import pytest
 
+from sdu_core.io.imagery.containers import opened_dataset
 from sdu_core.io.imagery.file import LocalFile
 from sdu_core.io.imagery.netcdf import btree
 
 
 def located(path, name, rows, cols):
-    with contextlib.closing(LocalFile(str(path))) as file:
-        return btree.locate(file, [(file.netcdf[name].chunks().root, btree.chunk_key(rows, cols))])[0]
+    with contextlib.closing(LocalFile(str(path))) as file, opened_dataset(file) as dataset:
+        return btree.locate(file, [(dataset[name].chunks().root, btree.chunk_key(rows, cols))])[0]
 
 
 def expected(path, name, rows, cols):

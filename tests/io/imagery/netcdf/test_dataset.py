@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdu_core.io.imagery.containers import opened_dataset
 from sdu_core.io.imagery.file import LocalFile
 from sdu_core.io.imagery.netcdf.dataset import to_seconds
 
@@ -32,8 +33,12 @@ def both(request, tmp_path_factory):
         packed.set_auto_maskandscale(False)
         packed.setncatts({"_Unsigned": "true", "scale_factor": 0.5, "valid_range": np.array([1, -6], "i2")})
         packed[:] = 0, 1575, -6, -2, -1
-    with contextlib.closing(LocalFile(str(path))) as ours, netCDF4.Dataset(path) as theirs:
-        yield ours.netcdf, theirs
+    with (
+        contextlib.closing(LocalFile(str(path))) as file,
+        opened_dataset(file) as ours,
+        netCDF4.Dataset(path) as theirs,
+    ):
+        yield ours, theirs
 
 
 def test_names_dimensions_and_attributes(both):

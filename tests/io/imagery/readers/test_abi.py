@@ -128,7 +128,6 @@ def test_a_spot_lands_where_the_projection_origin_puts_it(tmp_path, origin, lon)
         ("CMIP", 1575, 0.5),
         ("CMIP", 4095, 1.3),
         ("CMIP", -1, np.nan),
-        ("L1b", 127, np.nan),
         ("L1b", 1112, 156.065),
         ("L1b", 4094, 628.99),
         ("L1b", 4095, np.nan),

@@ -139,7 +139,7 @@ def test_the_real_scan_cropped_to_two_variables(data, tmp_path):
         (lambda scan: scan.drop_vars("goes_imager_projection"), "lacks x, y or goes_imager_projection"),
         (lambda scan: scan.drop_vars("x"), "lacks x, y or goes_imager_projection"),
         (lambda scan: scan.assign(Rad=scan.Rad.expand_dims(time=2)), "exactly one image"),
-        (lambda scan: scan.drop_attrs(deep=False).drop_vars("time_bounds"), "when its scan began"),
+        (lambda scan: scan.drop_attrs(deep=False).drop_vars(["time_bounds", "t"]), "when it was taken"),
         (
             lambda scan: (
                 scan.drop_attrs(deep=False)
