@@ -104,6 +104,9 @@ def main():
             f"| {peer_wall / wall:.1f}× | ≥ {TARGET}×, aim {AIM}× |",
             flush=True,
         )
+    settings = base.model_copy(update={"method": "ray"})
+    wall, cpu, _ = min((timed(ours, settings) for _ in range(3)), key=lambda run: run[0])
+    print(f"| `ray`, diurnal R_min | {wall:.2f} ({cpu:.2f}) | | | |")
     print(
         f"| Peak memory of the process | {peak_gb('benchmarks.day', 'ours'):.2f} GB | | | < {MEMORY_GB} GB |"
     )

@@ -5,6 +5,8 @@ import json
 import pytest
 
 from sdu_app.cli.engine import prefect_engine
+from sdu_core.base.flags import Status
+from sdu_core.store.gather_settings import load_settings
 from tests.archive import at, contents, open_day, scans, stamps
 from tests.flaky_s3 import FlakyS3
 from tests.promises import answers
@@ -70,6 +72,16 @@ def test_old_slots_and_r_min_give_the_old_values_again(store, sdu, prefect):
     after = open_day(store, "2024-07-03", "cptec")
     assert (after.image_count == before.image_count).all()
     assert abs(after.sdu - before.sdu).mean() < 0.1  # a corrected R_min may move them a little
+
+
+def test_old_slots_serve_the_new_default_and_an_old_product_keeps_its_method(store, sdu, prefect):
+    assert sdu("run", "2024-07-03", "--store", store, "--product", "new", "--no-fetch").returncode == 0
+    old, new = (open_day(store, "2024-07-03", product) for product in ("daily", "new"))
+    assert (old.method, new.method) == ("beam", "ray") and set(old.variables) == set(new.variables)
+    assert (new.image_count == old.image_count).all() and new.sdu.notnull().all()
+    assert (new.status_flag & Status.NEIGHBOURS_LACKING).all()  # the small box has no margin
+    assert "sampling" in old.sdu_uncertainty.long_name and "total" in new.sdu_uncertainty.long_name
+    assert load_settings({"store": store}).method == "beam"
 
 
 def test_the_live_deployment_of_the_release_starts_and_carries_the_store_on(release, store, prefect):

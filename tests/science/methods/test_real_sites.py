@@ -9,6 +9,7 @@ import xarray as xr
 
 from benchmarks import sampling
 from benchmarks import sites as real
+from sdu_core import open_store
 from sdu_core.base.settings import Settings
 from sdu_core.evaluation.calibration.cells import StationDay
 from sdu_core.io.imagery.read import read_scan
@@ -92,3 +93,15 @@ def test_golden_through_backfill_and_validate(sdu, data, scans, prefect):
     assert sdu("validate", "--stations", data / "golden" / "reference.csv", "--out", "scores").returncode == 0
     overall = pd.read_csv("scores/scores.csv").iloc[0]
     assert overall["n"] >= 80 and overall["rmse_h"] <= 1.0 and abs(overall["bias_h"]) <= 0.3
+
+
+@pytest.mark.long
+def test_a_box_of_3_by_3_cells_equals_the_same_cells_of_a_large_one_over_fresh_snow(sdu, scans, prefect):
+    for store, box in (("small", "-105.2,39.72,-105.12,39.8"), ("large", "-106,39,-104.4,40.4")):
+        done = sdu(
+            "backfill", "2014-04-08", "2014-04-15", "--source", scans, f"--bbox={box}", "--store", store
+        )
+        assert done.returncode == 0, done.stderr
+    small, large = (open_store(store).load() for store in ("small", "large"))
+    assert small["sdu"].shape == (8, 3, 3) and small["sdu"].notnull().sum() >= 54
+    xr.testing.assert_equal(small, large.sel(lat=small["lat"], lon=small["lon"]))
