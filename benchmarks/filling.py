@@ -31,10 +31,12 @@ def cut_gaps(site):
     """Errors in hours, and the stated ones, when valid days lose from 3.5 h to nearly all their images."""
     dates = site.reference.index
     days = pd.date_range(dates[0] - pd.Timedelta(days=14), dates[-1] + pd.Timedelta(days=14))
-    fields, shares = site.fields().reindex(days), np.full((len(days), len(HOURS)), np.nan)
+    fields, shares = site.fields().reindex(days), np.full((len(days), 2, len(HOURS)), np.nan)
     for one in site.days:
         slots = np.searchsorted(HOURS, one.day.slot_hours)
-        shares[days.get_loc(pd.Timestamp(one.day.date)), slots] = filling.sunny_shares(one.day)[:, *one.cell]
+        shares[days.get_loc(pd.Timestamp(one.day.date))][:, slots] = filling.sunny_shares(one.day)[
+            ..., *one.cell
+        ]
     rng, rows = np.random.default_rng(0), []
     for date, (lat, lon, measured) in site.reference[["lat", "lon", "sunshine_h"]].iterrows():
         at, length = days.get_loc(date), fields["day_length"][date]
@@ -43,9 +45,9 @@ def cut_gaps(site):
         lost = rng.uniform(3.5, fall - rise - 1, GAPS_A_DAY)
         starts = rise + (fall - rise - lost) * np.resize([0, 1, rng.random()], GAPS_A_DAY)
         own = np.where(
-            (HOURS[:, None] >= starts) & (HOURS[:, None] <= starts + lost), np.nan, shares[at, :, None]
+            (HOURS[:, None] >= starts) & (HOURS[:, None] <= starts + lost), np.nan, shares[at, ..., None]
         )
-        around = np.repeat(shares[others, :, None], GAPS_A_DAY, axis=2)
+        around = np.repeat(shares[others, ..., None], GAPS_A_DAY, axis=-1)
         known = np.repeat(fields["relative_sdu"].to_numpy()[others, None], GAPS_A_DAY, axis=1)
         relative, error = filling.fill_day(
             own, around, known, HOURS, filling.slot_weights(HOURS, rise, fall) / length

@@ -55,10 +55,10 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
         known, errors = (values[np.ix_(others, wanted)] for values in strict.values.values())
         own = shares.of(day, wanted)
         # A day with no image takes the mean of the valid days around it, so their slots need not be read.
-        needs_images = ~np.isnan(own).all(axis=0) | np.isnan(known).all(axis=0)
+        needs_images = ~np.isnan(own[0]).all(axis=0) | np.isnan(known).all(axis=0)
         around = np.full((len(others), *own.shape), np.nan, np.float32)
         for layer, other in zip(around, others, strict=True):
-            layer[:, needs_images] = shares.of(strict.days[other], wanted[needs_images])
+            layer[..., needs_images] = shares.of(strict.days[other], wanted[needs_images])
         values = _estimate(day, lat[wanted], lon[wanted], shares.hours, own, around, known, errors)
         made = ~np.isnan(values["sdu"])
         series.filled[index, places[wanted[made]]] = True

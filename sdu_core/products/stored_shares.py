@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from sdu_core.base.settings import Settings
+from sdu_core.base.settings.holding import MARGIN
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.products.day_inputs import as_day, recipe_of
@@ -32,9 +33,9 @@ class StoredShares:
         self._days: dict[date, tuple[np.ndarray, set[int]]] = {}
 
     def of(self, day: date, wanted: np.ndarray) -> np.ndarray:
-        """On (slot, cell), for the cells whose numbers are `wanted`. NaN where there is no image."""
+        """On (2, slot, cell), for the cells whose numbers are `wanted`. NaN where there is no image."""
         if day not in self._days:
-            self._days[day] = np.full((len(self.hours), len(self.cells)), np.nan, np.float32), set()
+            self._days[day] = np.full((2, len(self.hours), len(self.cells)), np.nan, np.float32), set()
         shares, done = self._days[day]
         if groups := set(self._groups[wanted].tolist()) - done:
             done |= groups
@@ -42,7 +43,7 @@ class StoredShares:
                 self._read(day, groups, shares)
             except DamagedFile as error:
                 self.damaged.append(error)
-        return shares[:, wanted]
+        return shares[..., wanted]
 
     def forget_before(self, day: date) -> None:
         self._days = {other: read for other, read in self._days.items() if other >= day}
@@ -54,12 +55,13 @@ class StoredShares:
         for group in groups:
             members = np.flatnonzero(self._groups == group)
             rows, cols = self.cells[members].T
-            window = stored.window(slice(rows.min(), rows.max() + 1), slice(cols.min(), cols.max() + 1))
+            box = slice(rows.min(), rows.max() + 1), slice(cols.min(), cols.max() + 1)
+            window, own = stored.around(*box, MARGIN)
             seen = as_day(window, self.rules)
-            shares = sunny_shares(seen)[:, rows - rows.min(), cols - cols.min()]
+            shares = sunny_shares(seen)[..., *own][..., rows - rows.min(), cols - cols.min()]
             slot = np.rint(seen.slot_hours / self._step).astype(int) - self._first
             within = (slot >= 0) & (slot < len(self.hours))
-            out[np.ix_(slot[within], members)] = shares[within]
+            out[:, *np.ix_(slot[within], members)] = shares[:, within]
 
 
 def _groups(settings: Settings, cells: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """An estimate for a day whose images are too few, or leave too long a gap, for the strict rules.
 
 Each image is reduced to a sunny share. An hour with no image gets the share that is usual at that hour on
-the days around, moved towards what the day's own images show close to it. The same gaps are then cut into
-those days. Where their sunshine is known, this shows how to turn the result into the product's own scale,
-whatever its method, and how large an error to expect.
+the days around, moved towards what the day's images show of the cell's surroundings close to that hour. The
+same gaps are then cut into those days. Where their sunshine is known, this shows how to turn the result into
+the product's own scale, whatever its method, and how large an error to expect.
 
-Shares are fractions on (slot, cell), with a leading axis of days for the days around.
+Shares are fractions on (2, slot, cell): the cell's own, and the mean of its surroundings. The days around
+have a leading axis of days.
 """
 
 from __future__ import annotations
@@ -21,11 +22,14 @@ if TYPE_CHECKING:
     from sdu_core.science.daily.day import Day
 
 REACH_DAYS = 14  # on each side of the day
+# Cells on each side. The clouds within 50 km say more of the next hours than the one overhead does. Wider
+# would be a little better still, but a store's margin must also hold what R_min looks at.
+SURROUNDINGS = 12
 
-# The first two did best among a few round values when gaps were cut into valid days at four real sites, as
-# `benchmarks.filling` does; from half to twice as much changes little. The others are set, and not fitted.
-MEMORY_HOURS = 1.5  # what an image says of another hour fades by a factor e in this time
-USUAL_HOURS = 0.25  # the usual share weighs as much as this many hours of images close by
+# The first two were chosen among a few round values by cutting gaps into valid days at four real sites, as
+# `benchmarks.filling` does. Half or twice as much changes little. The others are set, and not fitted.
+MEMORY_HOURS = 2.0  # what an image says of another hour fades by a factor e in this time
+USUAL_HOURS = 0.15  # the usual share weighs as much as this many hours of images close by
 PRIOR_DAYS = 3.0  # what is assumed before any day is seen weighs as much as this many days
 DAILY_SPREAD = 0.3  # the standard deviation of n/N from day to day, as assumed
 SHARE_ERROR = 0.07  # that of n/N from the shares of a day with no gap, against a method's
@@ -39,6 +43,18 @@ class Filling(NamedTuple):
 
 
 def sunny_shares(day: Day) -> np.ndarray:
+    """On (2, image, lat, lon): each cell's own, and the mean of those round it that have one."""
+    from scipy.ndimage import uniform_filter
+
+    own, size = _own_shares(day), (1, 2 * SURROUNDINGS + 1, 2 * SURROUNDINGS + 1)
+    seen = ~np.isnan(own)
+    total, count = (
+        uniform_filter(part, size, np.float64, "constant") for part in (np.nan_to_num(own), seen * 1.0)
+    )
+    return np.stack([own, total / np.where(seen, count, np.nan)], dtype=np.float32)
+
+
+def _own_shares(day: Day) -> np.ndarray:
     """Each image's sunny share on (image, lat, lon), by the plainest rule for its quantity."""
     if day.images.quantity == "cloud_amount":
         return 1 - np.clip(day.values, 0, 1)
@@ -67,16 +83,18 @@ def fill_day(
 
     NaN stands for a missing image in `shares` and `around`, and for an invalid day in `known`.
     """
-    seen, level = ~np.isnan(shares), _mean(known)
-    level = np.where(np.isnan(level), _mean(_mean(np.concatenate([shares[None], around]))), level)
+    seen, level = ~np.isnan(shares[0]), _mean(known)
+    days_means = np.array([_mean(day[0]) for day in (shares, *around)])
+    level = np.where(np.isnan(level), _mean(days_means), level)
     images = (~np.isnan(around)).sum(axis=0)
     usual = (np.nansum(around, axis=0) + PRIOR_DAYS * level) / (images + PRIOR_DAYS)
-    base, reach = (weights * usual).sum(axis=0), _reach(seen, hours, weights)
-    own, replayed = (base + np.nansum(reach * (stack - usual), axis=-2) for stack in (shares, around))
+    base, reach = (weights * usual[0]).sum(axis=0), _reach(seen, hours, weights)
+    completed = base + np.array([np.nansum(reach * (day - usual), axis=(0, 1)) for day in (shares, *around)])
+    own, replayed = completed[0], completed[1:]
 
     # A straight line from the replayed days to their known values, drawn towards y = x while they are few.
     # A day whose images were pruned can only stand in for a day that has none either.
-    known = np.where(np.isnan(around).all(axis=1) & seen.any(axis=0), np.nan, known)
+    known = np.where(np.isnan(days_means[1:]) & seen.any(axis=0), np.nan, known)
     replayed, days = np.where(np.isnan(known), np.nan, replayed), (~np.isnan(known)).sum(axis=0)
     mean_x, mean_y = np.nan_to_num(_mean(replayed)), np.nan_to_num(_mean(known))
     x, y = np.nan_to_num(replayed - mean_x), np.nan_to_num(known - mean_y)
@@ -92,10 +110,13 @@ def fill_day(
 
 
 def _reach(seen: np.ndarray, hours: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The fraction of the day that follows each image's departure from the usual: its slot, and gaps."""
+    """The fraction of the day that follows each share's departure from the usual.
+
+    A cell's own share speaks for its slot, and the surroundings' share for the gaps near it.
+    """
     nearness = np.exp(-np.abs(hours[:, None] - hours) / MEMORY_HOURS) * (hours[1] - hours[0])
     gaps = weights * ~seen / (nearness @ seen + USUAL_HOURS)
-    return seen * (weights + nearness @ gaps)
+    return np.stack([seen * weights, seen * (nearness @ gaps)])
 
 
 def _mean(stack: np.ndarray) -> np.ndarray:
