@@ -11,7 +11,7 @@ import typer
 
 from sdu_app.cli import commands
 from sdu_app.cli.arguments import tidy
-from sdu_app.cli.first_word import has_spoken
+from sdu_app.first_word import has_spoken
 from sdu_core.base.errors import SduError
 from sdu_core.base.faults import explain
 from sdu_core.base.proxies import keep_local_traffic_direct

@@ -1,21 +1,15 @@
 """A run's progress and its summary, on standard error."""
 
 import contextlib
-import sys
 import time
 from collections.abc import Callable, Iterator
 
-from sdu_app.cli.first_word import has_spoken
+from sdu_app.first_word import has_spoken, say
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.pipeline.run import Run, watcher
 from sdu_core.pipeline.summary import RunSummary, Unfinished, counted_as, describe_day, shortened
 
 _LOG_EVERY_S = 30
-
-
-def say(text: str) -> None:
-    has_spoken()
-    print(text, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from sdu_app.cli.engine import NO_TELEMETRY
 from sdu_app.serve.addresses import LOOPBACK
 from sdu_app.serve.handover import SECRETS
+from sdu_app.telemetry import NO_TELEMETRY
 from sdu_core.base.settings import Settings
 
 # The operator's environment may change these.

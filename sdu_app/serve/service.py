@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sdu_app.cli.progress import say
 from sdu_app.dashboard.server import check_host
+from sdu_app.first_word import say
 from sdu_app.serve import environment
 from sdu_app.serve.addresses import LOOPBACK, choose_port, web_address
 from sdu_app.serve.child import Child

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from sdu_app.cli import first_word
+from sdu_app import first_word
 from sdu_app.cli.progress import say
 
 

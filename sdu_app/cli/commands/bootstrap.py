@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli.options import Flags, with_settings
-from sdu_app.serve.options import SCHEDULED, Cron
+from sdu_app.cli.schedule_options import SCHEDULED, Cron
 
 _TAKE_OVER = "When no worker is running: end unfinished runs, and replace another store's deployments."
 

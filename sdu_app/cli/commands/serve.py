@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sdu_app.cli.options import Flags, with_settings
-from sdu_app.serve.options import SCHEDULED, Cron
+from sdu_app.cli.schedule_options import SCHEDULED, Cron
 
 _HOST = "The dashboard's address. Any but loopback needs a token in SDU_TOKEN."
 _PORT = "The dashboard's port. Default: 8050, or a free one."

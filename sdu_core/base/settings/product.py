@@ -13,7 +13,6 @@ from pydantic import (
     model_validator,
 )
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings.part import LocalPath, SettingsPart, lower, off_at
 from sdu_core.base.tomlfile import read_toml
@@ -41,8 +40,7 @@ class ProductSettings(SettingsPart):
             if str(value).lower() == "none":
                 return {}
             if not (content := read_toml(Path(value))):
-                how = suggest(None, "calibrate", "--help")
-                raise InputError(f"{value} holds no coefficients. `{how}` tells how to fit some.")
+                raise InputError(f"{value} holds no coefficients. Give a file that a calibration wrote.")
             return content
         return value
 

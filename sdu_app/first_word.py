@@ -24,3 +24,8 @@ def announce_soon(command: str) -> None:
 def has_spoken() -> None:
     """The command has said something itself, or has ended."""
     _spoken.set()
+
+
+def say(text: str) -> None:
+    has_spoken()
+    print(text, file=sys.stderr, flush=True)
