@@ -1,10 +1,13 @@
 """Keeping the R_min file of a store of simulated slots up to date."""
 
+import itertools
 import random
+import resource
 import shutil
 import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +22,7 @@ from sdu_core.io.slot_times import slots_of_day
 from sdu_core.science.rmin.window import by_half_hour
 from sdu_core.store import rmin_parts
 from sdu_core.store.rmin_file import read_curve, read_rmin
-from sdu_core.store.rmin_update import rmin_fingerprint, rmin_info, update_rmin
+from sdu_core.store.rmin_update import rmin_fingerprint, rmin_info, rmin_is_current, update_rmin
 from tests.skies import put_sky, random_sky, run_day, spoil_chunk
 from tests.stores import make_store, put_slot
 
@@ -114,6 +117,33 @@ def test_each_patch_of_a_store_of_places_gets_the_fields_of_its_own_box(tmp_path
         assert (expected.monthly_sample_count == 4).all()
         for name in set(together.data_vars) - {"crs"}:
             np.testing.assert_array_equal(together[name][..., *patch.in_file(patch.wide)], expected[name])
+
+
+def test_a_half_hour_of_many_slots_needs_few_open_files(tmp_path):
+    settings = make_store(tmp_path, cadence=10)
+    for day, minutes in itertools.product(range(20), (-10, 0, 10)):
+        put_slot(settings, NOON + timedelta(day, minutes=minutes), 0.1)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    in_use = max(int(path.name) for path in Path("/dev/fd").iterdir())
+    resource.setrlimit(resource.RLIMIT_NOFILE, (in_use + 15, limits[1]))
+    try:
+        info = update(settings)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert content(info).diurnal_sample_count.min() == 60
+
+
+def test_a_slot_that_is_replaced_during_the_build_is_read_anew(settings, monkeypatch):
+    summarise = rmin_parts.summarise
+
+    def replace_a_later_slot(*arguments):
+        monkeypatch.setattr(rmin_parts, "summarise", summarise)
+        put_slot(settings, NOON, 0.001)
+        summarise(*arguments)
+
+    monkeypatch.setattr(rmin_parts, "summarise", replace_a_later_slot)
+    assert (content(update(settings, closed=True)).r_min_monthly == 10).all()
+    assert rmin_is_current(settings.paths, settings, JULY, closed=True)
 
 
 def test_nothing_to_build_from(tmp_path):
