@@ -2,11 +2,13 @@
 
     python -m benchmarks.limits [files] [input]
 
-`files` backfills a month at --cadence 10 with 256 open files, as macOS allows, and then under lower
-limits, each followed by a plain rerun. `input` times the refusal of huge files, with 4 GB of memory.
+`files` backfills a month at --cadence 10 with 256 open files, as macOS allows, and then makes shorter
+runs fail for want of files, each followed by a plain rerun.
+`input` times the refusal of huge files, with 4 GB of memory.
 """
 
 import functools
+import os
 import resource
 import shutil
 import subprocess
@@ -14,49 +16,75 @@ import sys
 import time
 from datetime import date
 
+import psutil
+
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_of
 from tests.archive import BOX, contents, scans
 from tests.stores import make_store, put_day
-from tests.support import SDU
+from tests.support import SDU, wait_until
 
 MONTH = days_of(date(2024, 7, 1))
-LOW_LIMITS = {MONTH[-1]: (40,), MONTH[1]: (24, 20, 16, 12)}  # by the last day of the backfill
+SHORTAGES = {
+    "with 40 open files": {"limit": 40},
+    "out of files while it reads scans": {"starve_at": "slots/*/*/*/*.nc"},
+    "out of files while it reads slots": {"starve_at": "rmin/*/*/*"},
+}
 
 
 def limited(kind, limit, *arguments):
     cap = limit and functools.partial(resource.setrlimit, kind, (limit, limit))
-    return subprocess.run([*SDU, *map(str, arguments)], preexec_fn=cap, capture_output=True, text=True)
+    return subprocess.Popen(
+        [*SDU, *map(str, arguments)],
+        preexec_fn=cap,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
-def open_files(folder):
+def open_files(folder, whole_month=True):
     source = folder / "scans"
     if not (folder / "scans.done").exists():
         scans(source, *MONTH, minutes=10, hours=(10, 21))
         (folder / "scans.done").touch()
 
-    def backfill(store, last, limit):
+    def backfill(store, last, limit=None, starve_at=None):
         options = ("--store", store, "--source", source, BOX, "--cadence", 10)
-        done = limited(resource.RLIMIT_NOFILE, limit, "backfill", MONTH[0], last, *options)
-        lines = done.stderr.splitlines()
-        said = lines[-1] if done.returncode else next(line for line in lines if line.startswith("days:"))
-        trace = ", with a traceback" * ("Traceback" in done.stderr)
-        print(f"{limit or 'any'} open files: exit {done.returncode}{trace}: {said}", flush=True)
+        with limited(resource.RLIMIT_NOFILE, limit, "backfill", MONTH[0], last, *options) as process:
+            if starve_at:
+                wait_until(lambda: any(store.glob(starve_at)), starve_at, 1800)
+                starve(process)
+            lines = process.communicate()[1].splitlines()
+        said = lines[-1] if process.returncode else next(line for line in lines if line.startswith("days:"))
+        trace = ", with a traceback" * any("Traceback" in line for line in lines)
+        print(f"  exit {process.returncode}{trace}: {said}", flush=True)
 
-    clean, store = folder / "clean", folder / "short"
-    for last, limits in LOW_LIMITS.items():
-        print(f"{MONTH[0]} to {last}")
-        shutil.rmtree(clean, ignore_errors=True)
-        backfill(clean, last, 256)
-        for limit in limits:
-            shutil.rmtree(store, ignore_errors=True)
-            backfill(store, last, limit)
-            held = [*store.rglob("*.damaged"), *store.glob("slots/**/*.json")]
-            backfill(store, last, None)
-            same = contents(store) == contents(clean)
-            print(
-                f"  files set aside or rejected: {len(held)}; the same values as with 256: {same}", flush=True
-            )
+    def fresh(name):
+        shutil.rmtree(folder / name, ignore_errors=True)
+        return folder / name
+
+    if whole_month:
+        print("a month, with 256 open files")
+        backfill(fresh("month"), MONTH[-1], 256)
+    print("three days, with no limit")
+    backfill(clean := fresh("clean"), MONTH[2])
+    for title, shortage in SHORTAGES.items():
+        print(f"three days, {title}, then a plain rerun")
+        backfill(store := fresh("short"), MONTH[2], **shortage)
+        held = [*store.rglob("*.damaged"), *store.glob("slots/**/*.json")]
+        backfill(store, MONTH[2])
+        print(
+            f"  files set aside or rejected: {len(held)}; same values: {contents(store) == contents(clean)}"
+        )
+
+
+def starve(process):
+    """From now on the run and its helpers can open no file. Linux only."""
+    main = psutil.Process(process.pid)
+    for each in (main, *main.children()):
+        if "sdu_app.temporary_server" not in each.cmdline():
+            each.rlimit(resource.RLIMIT_NOFILE, (3, 3))
 
 
 def huge_input(folder):
@@ -75,14 +103,15 @@ def huge_input(folder):
         store = () if command == ("stations",) else ("--store", folder / "store")
         start, before = time.perf_counter(), resource.getrusage(resource.RUSAGE_CHILDREN)
         done = limited(resource.RLIMIT_AS, 4 << 30, *command, folder / name, *store)
+        said = done.communicate()[1].splitlines()[-1][:250]
         seconds, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
         cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-        said = done.stderr.splitlines()[-1][:250]
         print(f"{name}: exit {done.returncode} in {seconds:.1f} s ({cpu:.1f} s of CPU): {said}")
         (folder / name).unlink()
 
 
 if __name__ == "__main__":
     loopback_only()
+    os.environ["PREFECT_HOME"] = str(bench_folder("limits/prefect"))
     for part in sys.argv[1:] or ("files", "input"):
         {"files": open_files, "input": huge_input}[part](bench_folder("limits"))

@@ -6,6 +6,7 @@ import gc
 import os
 from collections.abc import Callable, Iterator
 
+from sdu_app.cli.open_files import allow_enough_open_files
 from sdu_app.cli.progress import say
 from sdu_app.temporary_server import temporary_server
 from sdu_core.base.errors import SduError
@@ -44,6 +45,7 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
 
     `meanwhile` is work to do while the server starts.
     """
+    allow_enough_open_files()
     quiet = {
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
         "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",

@@ -46,7 +46,7 @@ def test_a_server_can_be_set_and_forgotten(sdu, store):
 def test_a_run_replaces_the_remembered_folder_only_if_that_is_gone(sdu, store, tmp_path, old_is_gone, kept):
     if old_is_gone:
         (tmp_path / "old").rmdir()
-        assert "old is not a folder" in sdu("run", "2024-07-15").stderr
+        assert "give their new folder" in sdu("run", "2024-07-15").stderr
     remember(load_settings({"source": "new"}))
     assert remembered_source(store) == str(tmp_path / kept)
 

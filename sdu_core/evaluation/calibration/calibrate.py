@@ -24,7 +24,7 @@ _WEAK_R = 0.5
 
 
 @dataclass(frozen=True)
-class Calibration:
+class FittedMethod:
     method: str
     names: list[str]  # of the coefficients, in the order of each set
     fit: Fit
@@ -35,7 +35,7 @@ class Calibration:
 
 def calibrate(
     stations: Sequence[Station], sample: Estimates, settings: Settings, by: Sequence[str], notify: Notify
-) -> Calibration:
+) -> FittedMethod:
     """`sample` comes from `samples`; `notify` hears what was left out and what to beware of."""
     table, stations = _pairs(stations, sample, notify)
     model = model_for(table, settings, stations, notify)
@@ -67,7 +67,7 @@ def calibrate(
         f"{', from simulated images' * sample.simulated}"
         f"{'; ' * bool(made_with)}{', '.join(f'{key} {value}' for key, value in made_with.items())}"
     )
-    return Calibration(settings.method, list(model.limits), fit, skill, origin, made_with)
+    return FittedMethod(settings.method, list(model.limits), fit, skill, origin, made_with)
 
 
 def _pairs(

@@ -11,21 +11,21 @@ import numpy as np
 from sdu_core.base.atomic import write_output
 from sdu_core.base.errors import InputError
 from sdu_core.base.tomlfile import read_toml
-from sdu_core.evaluation.calibration.calibrate import Calibration
+from sdu_core.evaluation.calibration.calibrate import FittedMethod
 from sdu_core.evaluation.calibration.groups import Scope
 from sdu_core.io.coefficient_file import FORMAT_VERSION
 
 SKILL_HEADER = ("scored", "n", "bias_h", "rmse_h", "mae_h", "r")
 
 
-def skill_rows(calibration: Calibration) -> list[tuple[Any, ...]]:
+def skill_rows(calibration: FittedMethod) -> list[tuple[Any, ...]]:
     return [
         (name, one.n, *(round(value, 3) for value in (one.bias, one.rmse, one.mae, one.r)))
         for name, one in calibration.skill.items()
     ]
 
 
-def toml_text(calibration: Calibration) -> str:
+def toml_text(calibration: FittedMethod) -> str:
     fit = calibration.fit
     head = {"format_version": FORMAT_VERSION, "method": calibration.method, "origin": calibration.origin}
     head |= {key: value for key, value in calibration.made_with.items() if key == "rmin"}
@@ -74,5 +74,5 @@ def _holds_coefficients(path: Path) -> bool:
         return False
 
 
-def write_toml(calibration: Calibration, path: Path) -> None:
+def write_toml(calibration: FittedMethod, path: Path) -> None:
     write_output(path, toml_text(calibration).encode(errors="replace"))

@@ -67,7 +67,7 @@ class Projected:
 
 
 @dataclass(frozen=True)
-class FixedGrid(Projected):
+class GeostationaryGrid(Projected):
     """ABI's projection with evenly spaced pixels, for which `cell_map` can be worked out once."""
 
     frame: Frame
@@ -86,7 +86,7 @@ def _all_names(dataset: Dataset) -> Iterator[str]:
     yield from dataset.names
 
 
-def fixed_grid(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) -> FixedGrid | None:
+def fixed_grid(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) -> GeostationaryGrid | None:
     """None unless the pixels are evenly spaced in ABI's projection, and no finer than its own."""
     origin, usual = mapping.attr("longitude_of_projection_origin"), Projection(0)
     if mapping.attr("grid_mapping_name", "geostationary") != "geostationary" or origin is None:
@@ -106,7 +106,7 @@ def fixed_grid(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) -
     if mapping.attr("sweep_angle_axis", "x") != "x" and not (y.is_abis and x.is_abis):
         return None
     rows, cols = (axis.centres(np.arange(axis.size)) for axis in (y, x))
-    return FixedGrid(dims, rows, cols, projection.places, projection.angles, Frame(projection, y, x))
+    return GeostationaryGrid(dims, rows, cols, projection.places, projection.angles, Frame(projection, y, x))
 
 
 def projected(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) -> Projected:

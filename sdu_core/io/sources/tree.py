@@ -38,7 +38,8 @@ class TreeSource(Source):
             advice = "Give the folder that holds it" if Path(root).exists() else "Check the path"
             raise InputError(
                 f"the source {root} is not a folder. {advice}, or use noaa or an s3:// prefix. "
-                "Without --source, a store uses that of its first run, which is in its store.json."
+                "Without --source, a store uses the one that it remembers. "
+                "If the scans have moved, give their new folder as --source once, and it will remember that."
             )
         self._day_folders: dict[date, list[str]] = {}
         self._others: Counter[str] = Counter()

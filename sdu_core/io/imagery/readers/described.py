@@ -24,7 +24,7 @@ from sdu_core.io.imagery.image import Header, Image
 from sdu_core.io.imagery.layouts import AtPoints, PixelLayout, layout_of
 from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable
 from sdu_core.io.imagery.netcdf.plane import plane
-from sdu_core.io.imagery.projections import FixedGrid
+from sdu_core.io.imagery.projections import GeostationaryGrid
 from sdu_core.io.imagery.quality import usable
 from sdu_core.io.imagery.readers import RecognisedScan
 from sdu_core.io.imagery.variable_choice import NOAA_PRODUCTS, choose_variable
@@ -109,7 +109,7 @@ class DescribedScan:
         clues, is_light = self.clues, self.header.quantity == "reflectance"
         assert clues.variable
         image, flags = plane(clues.variable, *layout.dims), self._quality_flags(layout)
-        if isinstance(layout, FixedGrid) and is_light:
+        if isinstance(layout, GeostationaryGrid) and is_light:
             from sdu_core.io.imagery.averaging import OnFixedGrid
 
             fixed = OnFixedGrid(self.file, layout.frame, image, settings.coverage, cache)
@@ -142,7 +142,7 @@ class DescribedScan:
         else:
             classifier = noaa_classifier(self.clues, self.header.product)
             classes, layers = classifier.names, [plane(layer, *layout.dims) for layer in classifier.layers]
-            if isinstance(layout, FixedGrid):
+            if isinstance(layout, GeostationaryGrid):
                 from sdu_core.io.imagery.averaging import OnFixedGrid
 
                 fixed = OnFixedGrid(self.file, layout.frame, layers[0], settings.coverage, cache)

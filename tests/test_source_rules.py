@@ -1,0 +1,96 @@
+"""Rules that hold for all of the source."""
+
+import ast
+import re
+from collections import defaultdict
+
+import pytest
+import typer
+
+from sdu_app.cli.main import build_app
+from tests.support import ROOT
+
+PACKAGES = ("sdu_core", "sdu_app", "flows", "tasks")
+# Texts that only name a command, and suggest nothing to run.
+NAMED = (
+    "another `sdu serve` is running",
+    "file from `sdu calibrate`",
+    "CSV of `sdu series` or `sdu point`",
+    "scores of sdu merge",
+)
+
+
+@pytest.fixture(scope="module")
+def trees():
+    paths = (path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    return {str(path.relative_to(ROOT)): ast.parse(path.read_text()) for path in paths}
+
+
+@pytest.fixture(scope="module")
+def flags():
+    """Each command's flags."""
+    commands = typer.main.get_command(build_app()).commands
+    return {
+        name: {"--help", *(flag for p in command.params for flag in p.opts + p.secondary_opts)}
+        for name, command in commands.items()
+    }
+
+
+def texts(tree):
+    """Every string but the docstrings. Of an f-string, each fixed part."""
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    constants = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    return [node.value for node in constants if isinstance(node.value, str) and node not in docstrings]
+
+
+def hand_built(text, flags):
+    for name in NAMED:
+        text = text.replace(name, "")
+    return bool(re.search(rf"\bsdu ({'|'.join(flags)})\b(?!:)|`sdu $", text))
+
+
+def test_the_guard_sees_a_hand_built_command(flags):
+    assert any(hand_built(text, flags) for text in texts(ast.parse('say(f"Try `sdu run {day}`.")')))
+
+
+def test_no_message_builds_a_command_by_hand(trees, flags):
+    found = [(path, text) for path, tree in trees.items() for text in texts(tree)]
+    pages = (
+        path
+        for package in PACKAGES
+        for kind in ("js", "html")
+        for path in (ROOT / package).rglob(f"*.{kind}")
+    )
+    found += [(path.name, line) for path in pages for line in path.read_text().splitlines()]
+    # The dashboard's cookie is signed with a fixed phrase.
+    found = [item for item in found if item != ("sdu_app/dashboard/access.py", "sdu dashboard")]
+    assert [item for item in found if hand_built(item[1], flags)] == [], "use sdu_core.base.commands.suggest"
+
+
+def test_every_suggestion_names_a_command_with_flags_that_it_takes(trees, flags):
+    calls = [
+        (f"{path}:{node.lineno}", node.args)
+        for path, tree in trees.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "suggest"
+    ]
+    assert len(calls) > 20
+    for place, (where, *words) in calls:
+        if not isinstance(words[0], ast.Constant):
+            continue
+        name, *fixed = (str(word.value) for word in words if isinstance(word, ast.Constant))
+        used = {word for word in fixed if word.startswith("--")}
+        used |= set() if isinstance(where, ast.Constant) else {"--store", "--product"}
+        assert used <= flags[name], place
+        assert not any(re.fullmatch("[A-Z]{3,}", word) for word in fixed), f"{place} has a placeholder"
+        on_store = "--store" in flags[name] and name != "demo" and "--help" not in used
+        assert "--store" in used or not on_store, f"{place} names no store"
+
+
+def test_no_two_classes_share_a_name(trees):
+    homes = defaultdict(list)
+    for path, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(path)
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
