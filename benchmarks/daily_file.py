@@ -1,6 +1,6 @@
-"""Why the daily file is written with h5py: the same file through xarray and netCDF4, beside a day's work.
+"""The two NetCDF writers: why daily files go through xarray, and slots through h5py directly.
 
-Both writers get the packed values of a simulated whole-grid day, and use the same chunks and filters.
+Both writers get the packed values of simulated files, and use the same chunks and filters.
 """
 
 import tempfile
@@ -10,63 +10,68 @@ from pathlib import Path
 import xarray as xr
 
 from benchmarks.common import bench_folder
-from benchmarks.everyday_inputs import DAY, whole_disk_day
+from benchmarks.everyday_inputs import DAY, SMALL_BOX, whole_disk_day
 from benchmarks.flows import without_prefect
-from sdu_core.base.atomic import replacing
 from sdu_core.base.dates import utc_now
 from sdu_core.io import ncfile
+from sdu_core.io.ncfile.through_xarray import write_through_xarray
+from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, make_day
+from sdu_core.pipeline.ingest import ingest_slot
+from sdu_core.pipeline.plan import plan_slots
 from sdu_core.store.gather_settings import load_settings
-from tests.archive import contents
+from tests.archive import at, contents
+
+NOON = at(f"{DAY}T16:00")
 
 
-def best_of(job, runs=3):
-    """The least time and the least CPU time."""
+def cpu_seconds(job, runs=5):
     costs = []
     for _ in range(runs):
-        began, cpu = time.perf_counter(), time.process_time()
+        began = time.process_time()
         job()
-        costs.append((time.perf_counter() - began, time.process_time() - cpu))
-    return tuple(map(min, zip(*costs, strict=True)))
+        costs.append(time.process_time() - began)
+    return min(costs)
 
 
-def through_xarray(path, day):
-    encoding = {
-        name: {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": variable.encoding["chunksizes"]}
-        for name, variable in day.variables.items()
-        if variable.ndim == 3
-    }
-    with replacing(path) as temporary:
-        day.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
-
-
-def through_h5py(path, day):
+def both_writers(path, scratch):
+    """The CPU time that h5py and xarray take to write that file again."""
+    stored = xr.load_dataset(path, decode_cf=False)
     variables = {
         name: ncfile.Variable(item.dims, item.values, item.attrs, item.encoding.get("chunksizes"))
-        for name, item in day.variables.items()
+        for name, item in stored.variables.items()
     }
-    ncfile.write(path, variables, day.attrs)
+    direct = cpu_seconds(lambda: ncfile.write(scratch / "h5py.nc", variables, stored.attrs))
+    library = cpu_seconds(lambda: write_through_xarray(scratch / "xarray.nc", variables, stored.attrs))
+    written = contents(scratch, "*.nc")
+    assert written["h5py.nc"] == written["xarray.nc"]
+    return direct, library
+
+
+def row(name, step, direct, library):
+    """`step` is the whole step's time with h5py."""
+    figures = " | ".join(f"{1000 * seconds:,.0f}" for seconds in (step, direct, library))
+    print(f"| {name} | {figures} | {(library - direct) / step:.0%} |", flush=True)
+
+
+def slot(name, settings, scratch):
+    path = settings.paths.slot(NOON)
+    [job] = [job for job in plan_slots(settings, open_source(settings), [DAY], utc_now()) if job.time == NOON]
+    step = cpu_seconds(lambda: (path.unlink(missing_ok=True), ingest_slot(settings, job)))
+    row(name, step, *both_writers(path, scratch))
 
 
 def main():
+    print("| CPU, ms | The whole step, with h5py | h5py | xarray | xarray adds |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory(dir=bench_folder("")) as name:
-        scratch = Path(name)
-        flags = {"store": str(scratch / "store"), "source": str(whole_disk_day())}
+        scratch, source = Path(name), {"source": str(whole_disk_day())}
+        flags = {"store": str(scratch / "whole"), **source}
+        slot("A slot of a 0.2° box", load_settings({**source, "store": name, "bbox": SMALL_BOX}), scratch)
+        slot("A slot of the grid", settings := load_settings(flags), scratch)
         without_prefect(flags)
-        settings = load_settings(flags)
-        whole = best_of(lambda: make_day(settings, DayJob(DAY, utc_now(), force=True)), runs=2)
-        day = xr.load_dataset(settings.paths.daily("daily", DAY), decode_cf=False)
-        ours = best_of(lambda: through_h5py(scratch / "h5py.nc", day))
-        theirs = best_of(lambda: through_xarray(scratch / "xarray.nc", day))
-        written = contents(scratch, "*.nc")
-        assert written["h5py.nc"] == written["xarray.nc"]
-        sizes = [f"{(scratch / name).stat().st_size / 1e6:.1f}" for name in ("h5py.nc", "xarray.nc")]
-    print("| A whole-grid day | Time, s | CPU, s | File, MB |\n|---|--:|--:|--:|")
-    print(f"| From its slots to its file and picture | {whole[0]:.2f} | {whole[1]:.2f} | |")
-    print(f"| Of that, writing with h5py | {ours[0]:.2f} | {ours[1]:.2f} | {sizes[0]} |")
-    print(f"| Writing with xarray and netCDF4 | {theirs[0]:.2f} | {theirs[1]:.2f} | {sizes[1]} |")
-    added = (f"{(b - a) / total:.0%}" for a, b, total in zip(ours, theirs, whole, strict=True))
-    print(f"| What that would add to the day | {' | '.join(added)} | |")
+        step = cpu_seconds(lambda: make_day(settings, DayJob(DAY, utc_now(), force=True)), runs=2)
+        direct, library = both_writers(settings.paths.daily("daily", DAY), scratch)
+        row("A day of the grid, from its slots", step - library + direct, direct, library)
 
 
 if __name__ == "__main__":

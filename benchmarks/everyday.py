@@ -86,7 +86,7 @@ def warm(side):
 
 def golden(side, runs):
     source = ("--source", golden_scans(), GOLDEN_BOX)
-    side.sdu("golden", "grid", next(golden_scans().iterdir()), "--out", side.folder / "scan.nc", expect="")
+    side.sdu("golden", "run", "2014-05-05", *source, expect="mean")  # compiles the reader of these scans
     command = ("backfill", "2014-04-01", "2014-06-30", *source)
     return [side.sdu("golden", *command, expect="0 failed", afresh=True) for _ in range(runs)]
 

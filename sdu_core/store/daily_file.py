@@ -57,6 +57,8 @@ def write_daily(
 
     `attrs` and `extra` add to, or replace, the file's attributes and variables.
     """
+    from sdu_core.io.ncfile.through_xarray import write_through_xarray  # checking a day needs no xarray
+
     arrays = {name: np.asarray(fields[name]) for name in DAILY}
     grid, start = settings.grid, start_of(day)
     end = start + timedelta(days=1)
@@ -91,7 +93,7 @@ def write_daily(
         "day_summary": json.dumps(_summarise(arrays["sdu"], arrays["status_flag"])),
     }
     path = store.daily(settings.product, day)
-    ncfile.write(path, {**variables, **(extra or {})}, {**described, **(attrs or {})})
+    write_through_xarray(path, {**variables, **(extra or {})}, {**described, **(attrs or {})})
     return path
 
 

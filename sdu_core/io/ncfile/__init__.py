@@ -1,7 +1,8 @@
 """The store's NetCDF-4 files, written and read through h5py, with ISA-L and libdeflate for compression.
 
 The netCDF C library is not thread-safe, and it compresses on one core while it holds its lock. Here chunks
-are packed and unpacked outside every lock. `benchmarks/daily_file.py` measures the difference.
+are packed and unpacked outside every lock. The daily file, which other programs read most, is written
+`through_xarray` instead. `benchmarks/daily_file.py` measures the difference.
 """
 
 import threading
