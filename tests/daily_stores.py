@@ -1,16 +1,24 @@
 """Stores of many daily files, and damage to them."""
 
+from unittest import mock
+
 import h5py
 import numpy as np
 
+from sdu_core.io import ncfile
+from sdu_core.io.ncfile import through_xarray
 from sdu_core.products.aggregates.periods import parse_period
 from tests.stores import put_day
 
 
 def put_period(settings, text, sdu=None, **others):
-    """Store each day of a period; without `sdu`, with random hours that depend on the date alone."""
-    for day in (days := parse_period(text).days):
-        put_day(settings, day, hours_of(settings, day) if sdu is None else sdu, **others)
+    """Store each day of a period; without `sdu`, with random hours that depend on the date alone.
+
+    The slots' writer stands in for xarray. It stores the same, and takes a fifth of the time.
+    """
+    with mock.patch.object(through_xarray, "write_through_xarray", ncfile.write):
+        for day in (days := parse_period(text).days):
+            put_day(settings, day, hours_of(settings, day) if sdu is None else sdu, **others)
     return days
 
 
