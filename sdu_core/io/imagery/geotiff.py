@@ -85,12 +85,13 @@ class TiffDataset(Dataset):
         try:
             yield
         except self._rasterio.errors.RasterioIOError as error:
-            raise_if_machine(error, self._url)
-            if "missing codec" in (cause := str(error.__cause__ or error)):
+            cause = str(error.__cause__ or error)
+            raise_if_machine(OSError(cause), self._url)  # by the text, for GDAL's `errno` is not the system's
+            if "missing codec" in cause:
                 raise Unusable(
                     f"is compressed in a way that GDAL lacks ({cause}). Save it with DEFLATE."
                 ) from None
-            raise Malformed(f"GDAL says: {cause.rstrip('.')}") from error
+            raise Malformed(f"GDAL says: {cause.rstrip('.')}") from None
 
     def _bands(self) -> Iterator[_TiffVariable]:
         tiff = self._tiff

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdu_core.io.imagery.image import Header
-from sdu_core.io.imagery.names import identify
+from sdu_core.io.imagery.names import identify, time_in_name
 
 STAMPS = "s20243661700205_e20243661709513_c20243661709572"
 L1B = f"OR_ABI-L1b-RadF-M6C02_G16_{STAMPS}.nc"
@@ -72,3 +72,27 @@ def test_naming_loads_no_heavy_library():
         "print(*{'numba', 'h5py', 'netCDF4', 'xarray', 'scipy', 's3fs'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "time"),
+    [
+        ("G16_s20241011200200_ret.nc", "2024-04-10 12:00:20"),
+        ("cmi_s2024101120020.tif", "2024-04-10 12:00:20"),
+        ("goes16_20241011200.nc", "2024-04-10 12:00:00"),
+        ("goes16_2024-101_1200.nc", "2024-04-10 12:00:00"),
+        ("CMI_20241971500205.nc", "2024-07-15 15:00:20"),
+        ("goes16_202410111200.nc", "2024-10-11 12:00:00"),
+        ("CMI_G16_20241011200000.nc", "2024-10-11 20:00:00"),
+        ("scan_2024-07-15T1500.nc", "2024-07-15 15:00:00"),
+        ("CMI_G16_20241011200200.nc", None),  # either 10 April or 11 October
+    ],
+)
+def test_a_day_of_the_year_is_never_read_as_a_calendar_date(name, time):
+    found = time_in_name(name)
+    assert (found and f"{found:%F %T}") == time
+
+
+@pytest.mark.parametrize("ending", [".nc.aux.xml", ".tfw", ".png", ".nc.md5", "_DQF.tif"])
+def test_what_tools_leave_beside_an_image_is_no_scan(ending):
+    assert identify(L1B.removesuffix(".nc") + ending) is None
