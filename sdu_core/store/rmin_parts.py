@@ -43,14 +43,17 @@ def part_path(store: Store, month: date, half_hour: int) -> Path:
 def from_slots(store: Store, settings: Settings, month: date, times: Sequence[datetime]) -> Part:
     """A summary that reads its slots block by block. A slot without any value counts as absent."""
     images = [slot for slot in stored_slots(store, times) if slot.quantity == "reflectance"]
-    lit = [(slot, held) for slot in images if (held := stored_variables(slot.path, "reflectance")[0]).spans]
+    # These are the variables that a day asks for, so it will find their tables remembered.
+    tables = (stored_variables(slot.path, "reflectance", "time_offset")[0] for slot in images)
+    lit = [(slot, table) for slot, table in zip(images, tables, strict=True) if table.spans]
 
     def read(rows: slice, cols: slice, out: HalfHourSummary) -> None:
         stack = np.empty((len(lit), *out.best.shape), np.int16)
         for layer, (_, variable) in zip(stack, lit, strict=True):
             variable.read_into(layer, slice(0, 1), rows, cols)
         seen = np.flatnonzero(stack.max(axis=(1, 2)) > 0)  # the others fell in this block's night
-        stack, times = stack if seen.size == len(stack) else stack[seen], [lit[at][0].time for at in seen]
+        stack = stack if seen.size == len(stack) else stack[seen]
+        times = [lit[at][0].time for at in seen]
         seconds, counted = [time.timestamp() for time in times], np.zeros(stack.shape, bool)
         for piece, lat, lon in _patches_in(settings.coverage, rows, cols):
             stack[:, *piece] = without_shadow(stack[:, *piece], seconds, lat, lon, FILL)

@@ -10,6 +10,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import deflate
 import numpy as np
@@ -48,11 +49,8 @@ class StoredVariable:
             place_pieces(out, self._pieces(file.fileno(), index))
 
     def _pieces(self, descriptor: int, index: tuple[slice, ...]) -> Iterator[Piece]:
-        spans = [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
-        if not all(spans):
-            return
-        for pieces in itertools.product(*map(chunk_pieces, spans, self.chunks)):
-            corner, source, target = zip(*pieces, strict=True)
+        spans = tuple(range(size)[at] for at, size in zip(index, self.shape, strict=True))
+        for corner, source, target in _layout(spans, self.chunks) if all(spans) else ():
             yield self._planes(descriptor, corner) if corner in self.spans else self.fill, source, target
 
     def _planes(self, descriptor: int, corner: tuple[int, ...]) -> np.ndarray:
@@ -64,15 +62,26 @@ class StoredVariable:
             raise DamagedFile(self.path, str(error)) from error
 
 
+@functools.lru_cache(maxsize=256)
+def _layout(spans: tuple[range, ...], chunks: tuple[int, ...]) -> list[tuple[Any, ...]]:
+    """Each chunk under a window: its corner, the part wanted, and that part's place. Many files share it."""
+    return [tuple(zip(*one, strict=True)) for one in itertools.product(*map(chunk_pieces, spans, chunks))]
+
+
 def stored_variables(path: Path, *names: str) -> tuple[StoredVariable, ...]:
     """Some variables of a file as it is now. Their chunk tables are remembered while it stays the same."""
-    return _tables(path, _version(path.stat()), names)
+    stat = path.stat()
+    return (_of_small_file if stat.st_size < _SMALL_FILE else _of_large_file)(path, _version(stat), names)
 
 
-@functools.lru_cache(maxsize=256)
 def _tables(path: Path, version: Version, names: tuple[str, ...]) -> tuple[StoredVariable, ...]:
     with Reader(path) as file:
         return tuple(StoredVariable(path, version, *file.chunk_table(name)) for name in names)
+
+
+# A month's slots are read for R_min and again for its days. If they are small, opening them is the main cost.
+_SMALL_FILE = 200_000  # bytes
+_of_small_file, _of_large_file = (functools.lru_cache(maxsize=size)(_tables) for size in (4096, 256))
 
 
 def _version(stat: os.stat_result) -> Version:

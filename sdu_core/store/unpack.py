@@ -5,15 +5,11 @@ from collections.abc import Iterable
 import numba
 import numpy as np
 
-from sdu_core.io.ncfile import Piece, Reader
-
-
-def read_into(out: np.ndarray, file: Reader, name: str, *index: int | slice) -> None:
-    """Fill `out` with a window whose last two axes are slices. `out` may lack leading axes of length one."""
-    place_pieces(out, file.pieces(name, *index))
+from sdu_core.io.ncfile import Piece
 
 
 def place_pieces(out: np.ndarray, pieces: Iterable[Piece]) -> None:
+    """Fill `out` with a window whose last two axes are slices. `out` may lack leading axes of length one."""
     layers = out if out.ndim == 3 else out[None]
     for chunk, source, target in pieces:
         layer = layers[target[0].start if len(target) == 3 else 0]
