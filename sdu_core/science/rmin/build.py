@@ -73,11 +73,11 @@ def build_fields(
         samples[:, rows, cols], lowest[block] = day.samples, day.window_min
         window_samples[block] = day.window_samples
         days[block] = -(-day.samples.max(axis=0) // slots_per_half_hour(cadence))
-        totals = (
+        support, seen = (
             counts.view(np.uint16).sum(axis=0, dtype=np.uint16) for counts in (day.support, day.samples)
         )
         snowy = altitude[block] >= lasting_snow_line(lat[rows, None], month.month)
-        limit[block] = ground_limit(days[block], *totals, snowy) * UNIT
+        limit[block] = ground_limit(days[block], support, seen, snowy) * UNIT
         ceiling = limit[block] * (days[block] >= DIURNAL_DAYS)
         mu_terms = level[rows], swing[rows], np.ascontiguousarray(hour[cols].T)
         diurnal[:, rows, cols] = follow_ground(day, layers[cols], mu_terms, ceiling)

@@ -12,16 +12,14 @@ import numpy as np
 
 from sdu_core.base.packing import FILL
 from sdu_core.science.rmin import curve
+from sdu_core.science.rmin.compiling import inlined, step
 from sdu_core.science.rmin.curve import FIRM_STEPS, HALF_HOURS, LOOSE, LOOSE_STEPS, RUN_ON, START_RANK, SURE
 from sdu_core.science.rmin.samples import HalfHourSummary
 
 LANES = 192  # local midnight moves on by half an hour every 187.5 cells
 
-_step = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_firmness, _air_mass, _continues, _drift_limit, _is_dip = (
-    numba.njit(inline="always")(rule)
-    for rule in (curve.firmness, curve.air_mass, curve.continues, curve.drift_limit, curve.is_dip)
-)
+_firmness, _air_mass, _is_dip = inlined(curve.firmness), inlined(curve.air_mass), inlined(curve.is_dip)
+_continues, _drift_limit = inlined(curve.continues), inlined(curve.drift_limit)
 
 
 def _lanes(names: str) -> np.dtype:
@@ -93,13 +91,13 @@ def _follow_rows(
                     _put(day[place], best[layers[left, place], row, left:right])
 
 
-@_step
+@step
 def _clear(lanes: np.ndarray) -> None:
     for i in range(LANES):
         lanes[i] = 0
 
 
-@_step
+@step
 def _load(here: np.record, best: np.ndarray, second: np.ndarray) -> bool:
     """Take the candidates, and tell whether there are any."""
     found = False
@@ -109,19 +107,19 @@ def _load(here: np.record, best: np.ndarray, second: np.ndarray) -> bool:
     return found
 
 
-@_step
+@step
 def _weigh(here: np.record, support: np.ndarray, samples: np.ndarray) -> None:
     for i in range(support.size):
         here.firmness[i] = np.int32(_firmness(support[i], samples[i]))
 
 
-@_step
+@step
 def _light(here: np.record, level: float, swing: float, hour: np.ndarray) -> None:
     for i in range(hour.size):
         here.air_mass[i] = _air_mass(level + swing * hour[i])
 
 
-@_step
+@step
 def _find_start(
     day: np.ndarray, cells: np.record, ranked: np.ndarray, lanes: int, first: int, last: int
 ) -> None:
@@ -149,7 +147,7 @@ def _find_start(
         cells.start_best[i], cells.start[i] = key // HALF_HOURS, key % HALF_HOURS
 
 
-@_step
+@step
 def _walk(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int, direction: int) -> None:
     """`curve.walk` in one direction. A cell waits until the place of its start comes."""
     for count in range(last + 1 - first):
@@ -184,7 +182,7 @@ def _walk(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int, 
             cells.air_mass[i] = air_mass if best > 0 else previous_air_mass
 
 
-@_step
+@step
 def _drop_dips(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int) -> None:
     """Mark the values that follow a dip. On the way back, drop those dips and note each next value."""
     _clear(cells.before)
@@ -210,7 +208,7 @@ def _drop_dips(day: np.ndarray, cells: np.record, lanes: int, first: int, last: 
             here.next_place[i] = cells.place[i] = at if kept else next_place
 
 
-@_step
+@step
 def _fill_holes(day: np.ndarray, cells: np.record, lanes: int, first: int, last: int) -> None:
     """Straight lines between the values that were kept, and level ones beyond them, rounded for packing."""
     _clear(cells.ground)
@@ -228,7 +226,7 @@ def _fill_holes(day: np.ndarray, cells: np.record, lanes: int, first: int, last:
             cells.ground[i], cells.place[i] = after if kept else before, at if kept else before_place
 
 
-@_step
+@step
 def _put(here: np.record, out: np.ndarray) -> None:
     for i in range(out.size):
         out[i] = np.int32(here.ground[i])

@@ -25,8 +25,6 @@ MUCH_BRIGHTER, THICK_DECK, VERY_STEADY = 0.15, 0.4, 0.012  # reflectance
 
 _HALF_HOUR = 1800  # seconds
 
-_step = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
 
 def follow_fresh_snow(
     r_min: np.ndarray, values: np.ndarray, seconds: np.ndarray, possible: np.ndarray
@@ -77,7 +75,7 @@ def scatter(seconds: np.ndarray, values: np.ndarray) -> float:
     return np.sqrt(max(vv - v * v / count - explained, 0.0) / (count - 2))
 
 
-@_step
+@numba.njit(error_model="numpy")
 def keeps_pattern(details: np.ndarray, row: int, col: int) -> bool:
     """Whether the `detail` of the 3 × 3 cells round a cell stays through the images of a spell.
 
@@ -96,7 +94,7 @@ def keeps_pattern(details: np.ndarray, row: int, col: int) -> bool:
     return stays > PERSISTENT * whole and stays > 9 * PATTERNED**2
 
 
-@_step
+@numba.njit(error_model="numpy")
 def carry_snow(excess: np.ndarray, on_snow: np.ndarray, lift: np.ndarray, backwards: bool) -> None:
     """Carry the snow's excess over R_min from its spells to the day's later images, or its earlier ones.
 

@@ -10,14 +10,13 @@ import numpy as np
 
 from sdu_core.base.packing import FILL
 from sdu_core.science.rmin import samples as rules
+from sdu_core.science.rmin.compiling import inlined, step
 from sdu_core.science.rmin.samples import AIR_REFLECTANCE, SATURATED, HalfHourSummary
 
 _ABSENT = SATURATED  # it sorts after every sample
 
-_step = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-_cluster_top, _first_past_shadows, _brightest_start = (
-    numba.njit(inline="always")(rule)
-    for rule in (rules.cluster_top, rules.first_past_shadows, rules.brightest_start)
+_cluster_top, _first_past_shadows, _brightest_start = map(
+    inlined, (rules.cluster_top, rules.first_past_shadows, rules.brightest_start)
 )
 
 
@@ -69,7 +68,7 @@ def _cluster_rows(
                     low[col], high[col], support[row, col] = start[col], start[col] + size[col], size[col]
 
 
-@_step
+@step
 def _insert(ranked: np.ndarray, filled: int, values: np.ndarray, samples: np.ndarray) -> None:
     """One step of an insertion sort for a whole row of cells."""
     carried = ranked[filled]
@@ -83,7 +82,7 @@ def _insert(ranked: np.ndarray, filled: int, values: np.ndarray, samples: np.nda
             held[col], carried[col] = low, high
 
 
-@_step
+@step
 def _count_cluster(
     ranked: np.ndarray, start: int, reach: np.ndarray, samples: np.ndarray, top: np.ndarray, size: np.ndarray
 ) -> bool:
@@ -101,7 +100,7 @@ def _count_cluster(
     return some
 
 
-@_step
+@step
 def _weightiest(
     ranked: np.ndarray,
     sizes: np.ndarray,
