@@ -8,17 +8,12 @@ from collections.abc import Callable, Iterator
 
 from sdu_app.cli.open_files import allow_enough_open_files
 from sdu_app.cli.progress import say
+from sdu_app.telemetry import NO_TELEMETRY
 from sdu_app.temporary_server import temporary_server
 from sdu_core.base.errors import SduError
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.processes import helper_processes
 from sdu_core.pipeline.warm_up import warm_up
-
-NO_TELEMETRY = {
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-    "DO_NOT_TRACK": "1",
-}
 
 
 @contextlib.contextmanager
