@@ -135,7 +135,9 @@ def test_a_place_can_be_added_to_a_pruned_month(world, store, tmp_path):
 
 def test_from_s3_a_later_place_is_fetched_alone(tmp_path):
     near, far = {"South": (-22.0, -50.0)}, {"North": (-10.0, -50.0)}
-    scans(tmp_path / "s3/bucket", DAYS[0], hours=(15, 15), bbox="-50.8,-23,-49.2,-9", noise=True, product="L1b")
+    scans(
+        tmp_path / "s3/bucket", DAYS[0], hours=(15, 15), bbox="-50.8,-23,-49.2,-9", noise=True, product="L1b"
+    )
 
     def fetched(name, places):
         server.reset()
