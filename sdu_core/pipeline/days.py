@@ -10,6 +10,7 @@ from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
 from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.slot_times import day_span
 from sdu_core.pipeline.plan import slots_until
+from sdu_core.science import eclipse
 from sdu_core.science.rmin import REVISION as RMIN_REVISION
 from sdu_core.store import open_months
 from sdu_core.store.daily_file import DayInfo, day_info, write_daily
@@ -107,13 +108,23 @@ def _wanted(settings: Settings, job: DayJob) -> _Wanted:
     return _Wanted(
         slots=slots,
         inputs=fingerprint(
-            settings.pick(STORE_KEYS + PRODUCT_KEYS), [(slot.time, slot.fingerprint) for slot in slots]
+            settings.pick(STORE_KEYS + PRODUCT_KEYS),
+            [(slot.time, slot.fingerprint) for slot in slots],
+            *_eclipse_mark(settings, slots),
         ),
         rmin=rmin_fingerprint(store, settings, job.day) if uses_rmin else "",
         revision=current_revision(settings, rmin_revision),
         over=job.now >= day_span(job.day, settings)[1],
         final=job.settled and closed and is_due(month, settings, job.now),
     )
+
+
+def _eclipse_mark(settings: Settings, slots: list[SlotInfo]) -> list[str]:
+    """Joins the inputs of a day with an eclipse, so that one made without the correction is redone."""
+    grid = settings.grid
+    lat, lon = grid.lat[::25, None], grid.lon[::25]  # every degree; the shadow is thousands of km wide
+    shaded = any(eclipse.shaded_slot(slot.time.timestamp(), lat, lon) is not None for slot in slots)
+    return ["eclipse"] if shaded else []
 
 
 def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | None) -> Outcome | None:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from sdu_core.base.atomic import replacing
 from sdu_core.base.grid import Bbox
 from sdu_core.base.settings import satellite_name
+from sdu_core.science import eclipse
 from sdu_core.simulation.abi_header import create_file
 from sdu_core.simulation.abi_scan import PRODUCTS, SimulatedScan
 from sdu_core.simulation.fixed_grid import FixedGrid
@@ -118,6 +119,8 @@ def _render(
     factor = np.maximum(cos_zenith(seconds, lat, lon), 0)
     if (factor > 0).any():
         factor *= scene.reflectance(seconds, lat, lon) * gain
+        if eclipse.is_near(start := scan.start.timestamp(), hours=1):
+            factor *= eclipse.light(start, seconds - start, lat, lon)
     if noisy:
         first = hash((scan.start.timestamp(), rows.start, cols.start)) % _BLOCK_PIXELS
         grain = _grain().take(np.arange(first, first + factor.size), mode="wrap").reshape(factor.shape)

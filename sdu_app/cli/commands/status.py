@@ -43,7 +43,7 @@ def _in_words(report: dict[str, Any], recent_days: int, settings: "Settings") ->
         "newest day": day
         and f"{day['date']}, {_old(day)}, {day['product_status']}, {day['valid_share']:.0%} of cells valid",
         "gaps": _some(report["gaps"], f" in {recent_days} days"),
-        "damaged files": _some([file["url"] for file in report["damaged_files"]], f" in {recent_days} days"),
+        "unusable files": _some([file["url"] for file in report["damaged_files"]], f" in {recent_days} days"),
         "provisional": _some(report["provisional_days"], ""),
         "R_min": rmin
         and f"{rmin['month']}, from {rmin['days']} day{'s' * (rmin['days'] != 1)}, {_old(rmin)}",

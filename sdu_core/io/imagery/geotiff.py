@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sdu_core.base.errors import Malformed, optional_import
+from sdu_core.base.errors import InputError, Malformed, optional_import
 from sdu_core.base.faults import raise_if_machine
 from sdu_core.io.imagery.file import ScanFile, Unusable
 from sdu_core.io.imagery.netcdf.dataset import Dataset, FileVariable, Index
@@ -53,7 +53,10 @@ class TiffDataset(Dataset):
     """A variable for each band, with `x`, `y` and `crs` if the file is georeferenced."""
 
     def __init__(self, file: ScanFile) -> None:
-        self._rasterio = optional_import("rasterio", "geotiff", f"Reading the GeoTIFF {file.url}")
+        try:
+            self._rasterio = optional_import("rasterio", "geotiff", "is a TIFF file. Reading it")
+        except InputError as error:  # a stray TIFF in a folder of scans must not stop a run
+            raise Unusable(str(error)) from None
         self._url, self._lock = file.url, threading.Lock()
         with contextlib.ExitStack() as opened, self._reading(), _opening, warnings.catch_warnings():
             warnings.simplefilter("ignore", self._rasterio.errors.NotGeoreferencedWarning)

@@ -109,7 +109,7 @@ class DescribedScan:
         clues, is_light = self.clues, self.header.quantity == "reflectance"
         assert clues.variable
         image, flags = plane(clues.variable, *layout.dims), self._quality_flags(layout)
-        if isinstance(layout, GeostationaryGrid) and is_light:
+        if isinstance(layout, GeostationaryGrid) and is_light and not calibration.offset:
             from sdu_core.io.imagery.averaging import OnFixedGrid
 
             fixed = OnFixedGrid(self.file, layout.frame, image, settings.coverage, cache)
