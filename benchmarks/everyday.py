@@ -61,7 +61,7 @@ class Side:
 
 
 def _has_ended(process):
-    deadline = time.monotonic() + 0.1
+    deadline = time.monotonic() + 0.25  # sampling more often would slow the command down
     while process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.005)
     return process.returncode is not None
