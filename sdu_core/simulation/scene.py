@@ -73,7 +73,7 @@ class Scene:
         seen = _albedo(self._depth_towards_satellite(seconds, lat, lon))
         shading = _albedo(self._depth_towards_sun(seconds, lat, lon))
         ground = self.clear_reflectance(seconds, lat, lon)
-        return seen + (1 - shading) * (1 - seen) * ground / (1 - seen * ground)
+        return np.asarray(seen + (1 - shading) * (1 - seen) * ground / (1 - seen * ground), np.float32)
 
     def beam(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
         """Direct normal irradiance in W/m²: Meinel's clear sky, dimmed by Beer's law in the cloud."""

@@ -67,7 +67,7 @@ def _digest(coefficients: str | None) -> str:
 
 def stored_revisions(store: Store, product: str) -> dict[date, Revision]:
     """Of all a product's days. An index in the cache spares opening the files that it has seen."""
-    found = {}
+    found: dict[date, Revision] = {}
     for folder in (store.root / product).glob("[0-9]" * 4):
         index = store.cache / "revisions" / product / f"{folder.name}.json"
         known = read_json(index) or {}
