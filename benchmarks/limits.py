@@ -97,6 +97,7 @@ def huge_input(folder):
         "wide.csv": (("stations",), "date,sunshine" + ",x" * 5_000_000 + "\n2024-07-15,8" + ",1" * 5_000_000),
         "places.csv": (places_of, "id,lat,lon\n" + places),
     }
+    shutil.rmtree(folder / "store", ignore_errors=True)
     put_day(make_store(folder / "store"), MONTH[0], 8)
     for name, (command, text) in cases.items():
         (folder / name).write_text(text)
