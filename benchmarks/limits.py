@@ -7,6 +7,7 @@ runs fail for want of files, each followed by a plain rerun.
 `input` times the refusal of huge files, with 4 GB of memory.
 """
 
+import contextlib
 import functools
 import os
 import resource
@@ -55,7 +56,11 @@ def open_files(folder, whole_month=True):
             if starve_at:
                 wait_until(lambda: any(store.glob(starve_at)), starve_at, 1800)
                 starve(process)
-            lines = process.communicate()[1].splitlines()
+            try:
+                lines = process.communicate(timeout=180 if starve_at else None)[1].splitlines()
+            except subprocess.TimeoutExpired:
+                process.kill()
+                lines = ["it hung, and was killed"]
         said = lines[-1] if process.returncode else next(line for line in lines if line.startswith("days:"))
         trace = ", with a traceback" * any("Traceback" in line for line in lines)
         print(f"  exit {process.returncode}{trace}: {said}", flush=True)
@@ -80,11 +85,15 @@ def open_files(folder, whole_month=True):
 
 
 def starve(process):
-    """From now on the run and its helpers can open no file. Linux only."""
+    """For a few seconds, the run and its helpers can open no file. Linux only."""
     main = psutil.Process(process.pid)
-    for each in (main, *main.children()):
-        if "sdu_app.temporary_server" not in each.cmdline():
-            each.rlimit(resource.RLIMIT_NOFILE, (3, 3))
+    working = [each for each in (main, *main.children()) if "sdu_app.temporary_server" not in each.cmdline()]
+    soft, hard = main.rlimit(resource.RLIMIT_NOFILE)
+    for limit, seconds in ((3, 5), (soft, 0)):
+        for each in working:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                each.rlimit(resource.RLIMIT_NOFILE, (limit, hard))
+        time.sleep(seconds)
 
 
 def huge_input(folder):
