@@ -47,8 +47,7 @@ class Site:
     def using(self, **choices):
         """The same images for another method, R_min or rule at the edges."""
         recipe = recipe_of(Settings(**choices))
-        days = [one._replace(day=_with_rules(one.day, recipe.rules), recipe=recipe) for one in self.days]
-        return dataclasses.replace(self, days=days)
+        return dataclasses.replace(self, days=[_with_recipe(one, recipe) for one in self.days])
 
     def fields(self, coefficients=None):
         """The daily variables at the site, by date."""
@@ -62,10 +61,13 @@ class Site:
         return self.fields(coefficients)["sdu"].to_numpy() - self.observed
 
 
-def _with_rules(day, rules):
-    changed = copy.copy(day)
-    changed.rules = rules
-    return picked(changed, slice(None), slice(None))  # a new day, which works out its R_min afresh
+def _with_recipe(station, recipe):
+    """A new day, which works out its R_min afresh, of just the cells that the recipe looks at."""
+    day = copy.copy(station.day)
+    day.rules = recipe.rules
+    rows, cols = (slice(max(at - recipe.halo, 0), at + recipe.halo + 1) for at in station.cell)
+    cell = station.cell[0] - rows.start, station.cell[1] - cols.start
+    return StationDay(station.id, picked(day, rows, cols), cell, recipe)
 
 
 class SiteFit(NamedTuple):

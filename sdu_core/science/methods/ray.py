@@ -60,7 +60,9 @@ def _ground_is_known(day: Day) -> np.ndarray:
 
 def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.ndarray]:
     """The sunny share on (image, lat, lon), and the cells whose ray met a cell without a value."""
-    from sdu_core.science.methods import ray_kernel  # brings numba with it
+    # These bring numba with them.
+    from sdu_core.science.methods.ray_path_kernel import along_rays
+    from sdu_core.science.methods.ray_response_kernel import open_shares, shade
 
     shape, lines = day.rise.shape, ray_path.sightlines(day.images)
     thin, opaque, shadow = (np.full(shape, coefficients[name], np.float32) for name in METHOD.coefficients)
@@ -75,14 +77,14 @@ def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.n
     floors = np.float32(LEAST_CONTRAST), np.float32(ray_response.LOW_SUN_MU)
     for image, satellite_lon in enumerate(lines.satellite_lon):
         seen = day.values[image], day.r_min[image], day.mu[image]
-        ray_kernel.open_shares(shares, *seen, views[satellite_lon], thin, opaque, *floors)
+        open_shares(shares, *seen, views[satellite_lon], thin, opaque, *floors)
         if shape == (1, 1):
             sunny[image] = shares[REACH, REACH]
         else:
-            ray_kernel.along_rays(sunny[image], lacking, shares, day.images.offset_s[image], lines, image)
+            along_rays(sunny[image], lacking, shares, day.images.offset_s[image], lines, image)
     nearby = ray_response.images_nearby(day.images.seconds)
     limits = np.float32(ray_response.DARKEST_GROUND), np.float32(ray_response.GROUND_NOISE)
-    ray_kernel.shade(sunny, day.values, day.r_min, nearby, shadow, known, *limits)
+    shade(sunny, day.values, day.r_min, nearby, shadow, known, *limits)
     return sunny, lacking
 
 

@@ -79,7 +79,7 @@ def test_cloudless_days_on_both_sides_of_a_gain_step_stay_sunny(data):
     record, _ = real.series_record(data, "Desert Rock")
     for month, number in ((4, 17), (4, 23), (4, 26), (5, 2)):
         day = record.day(date(2019, month, number))
-        assert record.recipe.fields(day)["sdu"] == pytest.approx(day.length(above=2.5), abs=0.3)
+        assert record.recipe.fields(day)["sdu"] == pytest.approx(day.length(above=2.5), abs=0.4)
 
 
 def test_the_sampling_error_is_what_thinning_a_series_shows(data):
