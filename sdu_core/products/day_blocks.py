@@ -1,6 +1,7 @@
 """A day of any size: one pure function of a block of cells, mapped with its halo over a chunked Dataset."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,19 @@ def block_sizes(size: int, step: int) -> tuple[int, ...]:
     return (step,) * (count - 1) + (size - step * (count - 1),)
 
 
+def in_chunks(variable: xr.Variable, sizes: Mapping[str, tuple[int, ...]]) -> xr.Variable:
+    """A variable on dask. Values in memory get a random name, since hashing them would be slow."""
+    import dask.array
+
+    chunks = tuple(sizes.get(str(dim), -1) for dim in variable.dims)
+    data = (
+        variable.data.rechunk(chunks)
+        if variable.chunks
+        else dask.array.from_array(variable.data, chunks, name=False)
+    )
+    return xr.Variable(variable.dims, data)
+
+
 def _with_halos(inputs: xr.Dataset, halo: int) -> tuple[xr.Dataset, xr.Dataset]:
     """Each chunk widened by its neighbours' edges, and a Dataset with the shape of the result."""
     import dask.array
@@ -56,7 +70,7 @@ def _with_halos(inputs: xr.Dataset, halo: int) -> tuple[xr.Dataset, xr.Dataset]:
     widened: dict[Any, Any] = {}
     for name, variable in inputs.variables.items():
         if variable.ndim > 1:
-            array = variable.chunk({dim: sizes.get(str(dim), -1) for dim in variable.dims}, name=False).data
+            array = in_chunks(variable, sizes).data
             axes = {variable.get_axis_num(dim): depth[dim] for dim in CELLS}
             widened[name] = variable.dims, overlap(array, axes, "none") if halo else array
         elif variable.dims[0] not in CELLS:

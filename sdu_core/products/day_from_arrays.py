@@ -11,7 +11,7 @@ from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import Settings
 from sdu_core.io.chosen_method import check_quantity, check_settings
 from sdu_core.io.variables import daily_specs
-from sdu_core.products.day_blocks import BLOCK, DTYPES, block_sizes, sunshine
+from sdu_core.products.day_blocks import BLOCK, DTYPES, block_sizes, in_chunks, sunshine
 from sdu_core.products.day_inputs import CELLS
 from sdu_core.products.image_record import Record
 
@@ -43,13 +43,13 @@ def daily_from_arrays(
     )
     dates = _dates_within(record.all_dates, start, end, settings)
     shape = record.lat.size, record.lon.size
-    chunks = dict(zip(CELLS, map(block_sizes, shape, BLOCK), strict=True))
+    chunks = dict(zip(CELLS, map(block_sizes, in_chunks, shape, BLOCK), strict=True))
     days = {name: np.empty((len(dates), *shape), dtype) for name, dtype in DTYPES.items()}
     for index, day in enumerate(dates):
         record.forget_before(month_of(day))
         inputs = record.inputs(day)
         if any(len(sizes) > 1 for sizes in chunks.values()):
-            inputs["values"] = inputs["values"].variable.chunk(chunks, name=False)
+            inputs["values"] = in_chunks(inputs["values"].variable, chunks)
         for name, field in sunshine(inputs, record.recipe).compute().data_vars.items():
             days[str(name)][index] = field.to_numpy()
     dataset = xr.Dataset(

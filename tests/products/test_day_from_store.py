@@ -14,7 +14,7 @@ from sdu_core.base.packing import unpack
 from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.variables import DAILY
-from sdu_core.products import image_spool
+from sdu_core.products import day_from_arrays, image_spool
 from sdu_core.products.day_blocks import sunshine
 from sdu_core.products.day_from_arrays import daily_from_arrays
 from sdu_core.products.day_inputs import recipe_of
@@ -55,6 +55,7 @@ def test_order_chunks_threads_and_other_days_change_no_bit(cloudy, block, monkey
 
 @pytest.mark.parametrize("rmin", ["constant", "monthly", "diurnal"])
 def test_the_store_and_a_users_chunked_array_agree(cloudy, rmin, monkeypatch):
+    monkeypatch.setattr(day_from_arrays, "BLOCK", (4, 5) if rmin == "monthly" else (99, 99))
     monkeypatch.setattr(image_spool, "_IN_MEMORY_BYTES", 0 if rmin == "diurnal" else 1e9)
     settings, days = cloudy[0].model_copy(update={"rmin": rmin}), cloudy[1]
     whole = StoredDay(settings, DAY, [slot for day in days for slot in day]).chunked(
