@@ -34,6 +34,8 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
     """Put estimates into the gaps of a series that `read_points` gave, and set and return its `filled`."""
     series.filled = np.zeros(series.running.shape, bool)
     gaps = np.isnan(series.values["sdu"]) & ~series.running & series.on_grid
+    near = days_within_reach(settings, series.days[0], series.days[-1])
+    gaps &= np.array([day in near for day in series.days])[:, None]
     if not (places := np.flatnonzero(gaps.any(axis=0))).size:
         return series.filled
     from sdu_core.products.stored_shares import StoredShares  # brings xarray and numba with it
@@ -66,6 +68,12 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
             series.values[name][index, places[wanted[made]]] = values[name][made]
     series.damaged += shares.damaged
     return series.filled
+
+
+def days_within_reach(settings: Settings, first: date, last: date) -> set[date]:
+    """Those that might be filled: the product has a day within two weeks of them."""
+    stored = settings.paths.days(settings.product, first - _REACH, last + _REACH)
+    return {day + timedelta(apart) for day in stored for apart in range(-_REACH.days, _REACH.days + 1)}
 
 
 def _estimate(

@@ -55,7 +55,8 @@ def read_points(
     Where a day is not over its sunshine is missing, so that no mean or score can take it in.
     """
     coverage, days = settings.coverage, days_between(start, end)
-    cells = [coverage.cell(*place) for place in zip(np.ravel(lat), np.ravel(lon), strict=True)]
+    find = coverage.grid.cell if coverage.is_map else coverage.cell  # areas ask for a million cells
+    cells = list(map(find, np.ravel(lat).tolist(), np.ravel(lon).tolist()))
     shape = len(days), len(cells)
     series = PointSeries(
         days=days,

@@ -10,15 +10,17 @@ import xarray as xr
 
 from sdu_core.base.atomic import replacing, write_error
 from sdu_core.base.dates import start_of
-from sdu_core.base.errors import InputError, optional_import
+from sdu_core.base.errors import InputError, SduError, optional_import
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
 from sdu_core.io import cf
+from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.dataset import open_days
 from sdu_core.products.sheet import choose_variable
 from sdu_core.products.sheet_fields import SPECS
+from sdu_core.products.shortfall import finished_days, why_empty
 from sdu_core.store.daily_file import DAILY_TILE
 
 # A year of 30 × 30 cells is one chunk of about 500 kB, so a place's series of ten years takes ten reads.
@@ -34,6 +36,8 @@ def write_range(
     if form == "zarr":
         optional_import("zarr", "zarr", f"writing {out}")
         _check_replaceable(out)
+    if not fill and not finished_days(settings, period):
+        raise SduError(why_empty(settings, Aggregate(period)))
     days = open_days(settings, period.first, period.last, grid, _READ_AT_ONCE[form])
     if fill:
         from sdu_core.products.filled_dataset import with_gaps_filled

@@ -3,13 +3,17 @@
 from collections import Counter
 from datetime import date
 
+import numpy as np
+
 from sdu_core.base.commands import suggest
 from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.flags import INVALIDATING
 from sdu_core.base.settings import Settings
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header, rule
-from sdu_core.products.aggregates.periods import Period
+from sdu_core.products.aggregates.periods import MONTHS_IN, Period
+from sdu_core.products.aggregates.statistics import PackedDay, over_days
+from sdu_core.products.gap_filling import days_within_reach
 from sdu_core.store.rmin_info import rmin_info
 
 _INVALIDATING = {str(bit.name).lower(): bit.phrase for bit in INVALIDATING}
@@ -37,8 +41,13 @@ def why_empty(
     valid = finished_days(settings, period)
     lacking, awaited = _account(settings, period, valid)
     hint = "add --fill" if exporting else f"export {period} with --fill"
-    advice = [] if filled else [f"{hint} to estimate what is missing, marked as filled"]
-    if valid and (held := Period(valid[0], valid[-1])) != period:
+    advice, fillable = (
+        [],
+        {day for day in days_within_reach(settings, period.first, period.last) if day < utc_now().date()},
+    )
+    if not filled and _has_value(period, fillable):
+        advice.append(f"{hint} to estimate what is missing, marked as filled")
+    if valid and (held := Period(valid[0], valid[-1])) != period and _has_value(held, set(valid)):
         advice.append(f"export the days at hand, {held}")
     if awaited:
         advice.append(f"look for more images with `{suggest(settings, 'backfill', awaited[0], awaited[-1])}`")
@@ -50,6 +59,16 @@ def why_empty(
         facts = f"{start}. Of its {len(period)} days, {days}. {rule(subject)} "
     facts += "No day is filled without an image within two weeks of it. " * filled
     return (facts + closed * (not awaited) + (f"You can {', or '.join(advice)}." if advice else "")).strip()
+
+
+def _has_value(period: Period, present: set[date]) -> bool:
+    """Whether a cell with a value on these days would have one for the period."""
+    day = PackedDay.from_stored(np.zeros((1, 1), np.int16))
+    parts = period.months if period.kind in MONTHS_IN else [period]
+    fields = (
+        over_days(part, (day if one in present else None for one in part.days), (1, 1)) for part in parts
+    )
+    return not any(found["missing_reason"].item() for found in fields)
 
 
 def _account(settings: Settings, period: Period, valid: list[date]) -> tuple[str, list[date]]:

@@ -147,6 +147,7 @@ def test_the_binary_reads_back_through_validation(sdu, tmp_path, flags, sunless)
         ("2024-07-01 --anomaly --out a.tif", 2, "whole month"),
         ("2024-06 --anomaly --base 2020-2024 --out a.tif", 1, "no valid cell"),
         ("2024-05-01 --out a.tif", 1, "too few images"),
+        ("2024-05-01..2024-05-03 --out a.nc", 1, "too few images"),
         ("2024-07 --out a.tif", 1, "the days at hand, 2024-07-01..2024-07-10"),
     ],
 )
@@ -194,4 +195,5 @@ def test_a_closed_month_is_not_told_to_backfill(sdu, settings):
     told = sdu("export", "2024-06", "--out", "a.tif").stderr
     assert "18 have values, 12 are invalid (too few images)" in told
     assert "--fill" in told and "sdu backfill" not in told
+    assert "--fill" not in sdu("export", "2024", "--out", "a.tif").stderr
     assert "backfill 2024-07-10 2024-07-31" in sdu("export", "2024-07", "--out", "a.tif").stderr

@@ -14,6 +14,7 @@ MAX_WINDING = 50
 # Drawn and surveyed outlines often touch or cross themselves in a few slivers. Those are mended.
 MAX_CROSSINGS = 100
 MAX_MENDED_SHARE = 0.01
+MAX_MENDED_CORNERS = 100_000  # beyond this, trying takes many seconds
 _REDRAW = "Redraw it, or mend it in a GIS (in QGIS: Fix geometries)."
 
 
@@ -52,7 +53,7 @@ def _mended(what: str, polygon: shapely.Polygon) -> shapely.Geometry:
         return polygon
     if polygon.convex_hull.area == 0:
         raise InputError(f"the outline of {what} encloses no ground. {_REDRAW}")
-    if _has_few_crossings(polygon):
+    if shapely.get_num_coordinates(polygon) <= MAX_MENDED_CORNERS and _has_few_crossings(polygon):
         mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
         if abs(mended.area - polygon.area) < MAX_MENDED_SHARE * mended.area:
             return mended
