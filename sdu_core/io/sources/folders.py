@@ -9,6 +9,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.faults import raise_if_shortage
 from sdu_core.base.settings import RESERVED_FOLDERS, Settings
 from sdu_core.io import s3
+from sdu_core.io.sources.listings import results
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,26 @@ class Entry:
     version: str
 
 
+Level = tuple[list[str], list[Entry]]  # folders and files
+
+
 def base_name(url: str) -> str:
     return url.replace("\\", "/").rstrip("/").rpartition("/")[2]
 
 
-def list_level(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
-    """The folders and files directly inside, without hidden ones. A store's own are left out."""
-    folders, files = _on_s3(folder, settings) if folder.startswith("s3://") else _on_disk(folder, settings)
+def list_levels(folders: list[str], settings: Settings) -> list[Level]:
+    """What is directly inside each folder. On S3 they are listed at once, since each costs a round trip."""
+    if not settings.source.startswith("s3://"):
+        return [_visible(*_on_disk(folder, settings)) for folder in folders]
+    started = [s3.start_listing(f"{folder}/", settings, one_level=True) for folder in folders]
+    return [
+        _visible(found.folders, [Entry(item.url, item.size, item.etag) for item in found.objects])
+        for found in results(started)
+    ]
+
+
+def _visible(folders: list[str], files: list[Entry]) -> Level:
+    """Without what is hidden, and without a store's own files."""
     if any(base_name(file.url) == "store.json" for file in files):
         return [name for name in folders if not _belongs_to_store(name)], []
     return (
@@ -37,12 +51,7 @@ def _belongs_to_store(folder: str) -> bool:
     return base_name(folder) in RESERVED_FOLDERS or Path(folder, "product.json").exists()
 
 
-def _on_s3(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
-    folders, objects = s3.list_level(folder.rstrip("/") + "/", settings)
-    return folders, [Entry(item.url, item.size, item.etag) for item in objects]
-
-
-def _on_disk(folder: str, settings: Settings) -> tuple[list[str], list[Entry]]:
+def _on_disk(folder: str, settings: Settings) -> Level:
     """A downloader may be at work, so what vanishes is passed over, unless it is the whole source."""
     folders, files = [], []
     try:

@@ -49,11 +49,16 @@ def list_all(prefixes: Iterable[str], settings: RunSettings) -> list[s3.S3Object
     return _objects([s3.start_listing(prefix, settings) for prefix in prefixes])
 
 
-def _objects(started: _Started) -> list[s3.S3Object]:
+def results(started: _Started) -> list[s3.Listing]:
+    """If one listing fails, the others are dropped."""
     try:
-        return [item for listing in started for item in listing.result().objects]
+        return [listing.result() for listing in started]
     finally:
         _cancel([started])
+
+
+def _objects(started: _Started) -> list[s3.S3Object]:
+    return [item for found in results(started) for item in found.objects]
 
 
 def _cancel(days: Iterable[_Started]) -> None:

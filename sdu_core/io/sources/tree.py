@@ -4,7 +4,6 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -16,11 +15,10 @@ from sdu_core.io.imagery.read import probe
 from sdu_core.io.imagery.satellites import goes_east
 from sdu_core.io.sources.base import Source
 from sdu_core.io.sources.choice import Scan
-from sdu_core.io.sources.folders import Entry, base_name, list_level
+from sdu_core.io.sources.folders import Entry, base_name, list_levels
 from sdu_core.io.sources.listings import DayListings
 
 _DAY_FOLDER = re.compile(r"(?:.*[/\\])?(20\d\d)[/\\](00[1-9]|0[1-9]\d|[12]\d\d|3[0-6]\d)[/\\]?")
-_FOLDERS_AT_ONCE = 16  # on S3, where each listing costs a round trip
 _QUANTITY_ADVICE = {
     "cloud_amount": "cloud amount files, for --method zhu",
     "cloud_class": "cloud class files, for --method cloud-type",
@@ -101,7 +99,7 @@ class TreeSource(Source):
     def _walk(self, root: str, *, opening: bool) -> Iterator[Entry]:
         waiting, seen = [root], {root}
         while waiting:
-            levels, waiting = self._list_levels(waiting), []
+            levels, waiting = list_levels(waiting, self.settings), []
             yield from (file for _, files in levels for file in files)
             for folder in sorted({folder for folders, _ in levels for folder in folders} - seen):
                 seen.add(folder)
@@ -110,12 +108,6 @@ class TreeSource(Source):
                     self._day_folders.setdefault(day, []).append(folder)
                 else:
                     waiting.append(folder)
-
-    def _list_levels(self, folders: list[str]) -> list[tuple[list[str], list[Entry]]]:
-        if not self.settings.source.startswith("s3://"):
-            return [list_level(folder, self.settings) for folder in folders]
-        with ThreadPoolExecutor(_FOLDERS_AT_ONCE) as pool:
-            return list(pool.map(lambda folder: list_level(folder, self.settings), folders))
 
     def _tier(self, header: Header) -> int:
         """Another satellite serves only where GOES-East has nothing."""
