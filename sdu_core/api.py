@@ -170,7 +170,7 @@ def _places(given: Places) -> list[Place]:
         paths = [given] if isinstance(given, str | os.PathLike) else given
         if not all(isinstance(path, str | os.PathLike) for path in paths):
             return []
-        return read_place_files(map(os.fspath, paths), _warn)
+        return read_place_files([os.fspath(path) for path in paths], _warn)
     try:
         return [Place(str(name), _degrees("lat", y), _degrees("lon", x)) for name, (y, x) in given.items()]
     except (TypeError, ValueError):

@@ -50,8 +50,8 @@ def write_range(
     encoding: dict[Any, Any] = {name: {"_FillValue": None} for name in days.variables}
     for name in ("time", "time_bnds"):
         encoding[name] |= {"units": "days since 1970-01-01", "calendar": "standard", "dtype": "i4"}
-    for name in days.data_vars.keys() & SPECS:
-        encoding[name] = _encoding(str(name), days[name].shape, form)
+    for name in (name for name in SPECS if name in days):
+        encoding[name] = _encoding(name, days[name].shape, form)
     if form == "zarr":
         _write_zarr(out, days, encoding)
     else:
@@ -74,7 +74,9 @@ def _described(days: xr.Dataset, settings: Settings, period: Period, grid: Grid)
     attrs = days.attrs | cf.global_attrs(grid, "Daily sunshine duration", summary, *span, simulated=simulated)
     attrs["product_status"] = "final" if all(header.final for header in found) else "provisional"
     time = days["time"].to_numpy()
-    bounds = {"time_bnds": (("time", "bnds"), np.stack([time, time + np.timedelta64(1, "D")], axis=1))}
+    bounds: dict[str, Any] = {
+        "time_bnds": (("time", "bnds"), np.stack([time, time + np.timedelta64(1, "D")], axis=1))
+    }
     days = days.reset_coords("crs").drop_encoding()
     days["time"].attrs |= {
         "long_name": "time",
@@ -86,7 +88,7 @@ def _described(days: xr.Dataset, settings: Settings, period: Period, grid: Grid)
         if name.removesuffix("_bnds") in days.dims and "bnds" in variable.dims:
             bounds[name] = (variable.dims, variable.data)
             days[variable.dims[0]].attrs["bounds"] = name
-    for name in days.data_vars.keys() & SPECS:
+    for name in (name for name in SPECS if name in days):
         described = days[name].attrs
         others = [
             other for other in (*described.pop("ancillary_variables", "").split(), "filled") if other in days
@@ -99,7 +101,7 @@ def _described(days: xr.Dataset, settings: Settings, period: Period, grid: Grid)
 
 def _encoding(name: str, shape: tuple[int, ...], form: str) -> dict[str, Any]:
     spec = SPECS[name]
-    packing = {"dtype": spec.dtype, "_FillValue": spec.fill}
+    packing: dict[str, Any] = {"dtype": spec.dtype, "_FillValue": spec.fill}
     packing |= {"scale_factor": np.float32(spec.scale)} if spec.scale else {}
     chunks = tuple(map(min, zip(SERIES_CHUNK if form == "zarr" else _MAP_CHUNK, shape, strict=False)))
     return packing | (

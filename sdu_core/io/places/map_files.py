@@ -47,7 +47,7 @@ def map_files(path: Path) -> list[MapFile]:
             files = {
                 other.name: other for other in path.parent.iterdir() if _is_part_of(other.name, path.name)
             }
-        openers = {name: functools.partial(file.open, "rb") for name, file in files.items()}
+        openers = {name: functools.partial(_binary, file) for name, file in files.items()}
         folder = str(path).removesuffix(path.name)
         return list(_Search(str(path)).among(folder, openers))
     except OSError as error:
@@ -58,6 +58,10 @@ def map_files(path: Path) -> list[MapFile]:
         raise InputError(
             f"{path} cannot be unpacked: {error}. Get a whole copy, with no password."
         ) from error
+
+
+def _binary(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _is_part_of(name: str, shapefile: str) -> bool:
