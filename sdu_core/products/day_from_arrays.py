@@ -43,7 +43,7 @@ def daily_from_arrays(
     )
     dates = _dates_within(record.all_dates, start, end, settings)
     shape = record.lat.size, record.lon.size
-    chunks = dict(zip(CELLS, map(block_sizes, in_chunks, shape, BLOCK), strict=True))
+    chunks = dict(zip(CELLS, map(block_sizes, shape, BLOCK), strict=True))
     days = {name: np.empty((len(dates), *shape), dtype) for name, dtype in DTYPES.items()}
     for index, day in enumerate(dates):
         record.forget_before(month_of(day))
