@@ -11,7 +11,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.events import Event
 from prefect.events.schemas.automations import AutomationCore
 
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings
 
 TAG = "sdu"  # on every deployment, and so on its runs
 BLOCK = "sdu-alerts"  # holds the webhook's address, as a secret
@@ -26,7 +26,7 @@ _LOST_NAME, _ENDED_NAME, _SILENCE_NAME = (
 )
 
 
-def set_up(client: SyncPrefectClient, settings: Settings, deployments: dict[str, UUID]) -> None:
+def set_up(client: SyncPrefectClient, settings: RunSettings, deployments: dict[str, UUID]) -> None:
     if not client.read_automations_by_name(_LOST_NAME):  # a new one would forget the runs that it waits for
         client.create_automation(_end_lost_runs())
     for name in (_ENDED_NAME, _SILENCE_NAME):
@@ -50,7 +50,7 @@ def show_life(client: SyncPrefectClient) -> None:
     client.request("POST", "/events", json=[event.model_dump(mode="json")])
 
 
-def message(settings: Settings, topic: str, text: str, *, resolved: bool = False) -> dict[str, Any]:
+def message(settings: RunSettings, topic: str, text: str, *, resolved: bool = False) -> dict[str, Any]:
     """The webhook's body. Slack, Mattermost and others show `text`."""
     store = str(settings.store)
     return {"text": f"sdu ({store}): {text}", "topic": topic, "resolved": resolved, "store": store}
@@ -79,7 +79,7 @@ def _watch_after_runs(deployments: dict[str, UUID]) -> AutomationCore:
     return _automation(_ENDED_NAME, trigger, action)
 
 
-def _report_silence(settings: Settings, block: UUID) -> AutomationCore:
+def _report_silence(settings: RunSettings, block: UUID) -> AutomationCore:
     minutes = SILENCE.total_seconds() / 60
     text = f"nothing has run for {minutes:.0f} minutes, so the product is going stale. Is the worker down?"
     payload = "{% raw %}" + json.dumps(message(settings, "worker", text)) + "{% endraw %}"

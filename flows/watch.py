@@ -19,7 +19,7 @@ from prefect.variables import Variable
 from flows import alerts
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import SduError
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings
 from sdu_core.pipeline.health import status
 from sdu_core.store.gather_settings import load_settings
 
@@ -88,7 +88,7 @@ def _staleness(flags: dict[str, str], *, has_run: bool) -> str | None:
     return report["reason"] if report["stale"] and not is_new else None
 
 
-def _tell_changes(settings: Settings, problems: dict[str, Problem]) -> None:
+def _tell_changes(settings: RunSettings, problems: dict[str, Problem]) -> None:
     """A message counts as told once the webhook took it. Otherwise the next watch tries again."""
     told: Any = Variable.get(_TOLD, default={})
     for topic in dict.fromkeys((*problems, *told)):

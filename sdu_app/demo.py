@@ -9,7 +9,7 @@ from sdu_core.base.atomic import write_bytes
 from sdu_core.base.dates import days_between
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io import ncfile
 from sdu_core.io.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
@@ -34,7 +34,7 @@ def scans_folder(store: Path) -> Path:
     return folder
 
 
-def slots(settings: Settings) -> list[datetime]:
+def slots(settings: StoreSettings) -> list[datetime]:
     days = days_between(FIRST_DAY, NOW.date())
     return [
         slot for day in days for slot in slots_of_day(day, settings) if slot <= NOW and slot not in _MISSING

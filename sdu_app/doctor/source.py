@@ -11,7 +11,7 @@ from sdu_app.doctor.report import Report
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.in_words import duration_in_words, size_in_words
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io import s3
 from sdu_core.io.imagery.cross_check import compare_paths
 from sdu_core.io.imagery.read import read_scan
@@ -46,7 +46,7 @@ def check_source(report: Report, settings: Settings, day: date | None) -> None:
             _forecast(report, settings, scan, slots, link)
 
 
-def _noon_scan(report: Report, settings: Settings, source: Source, day: date | None) -> tuple[Scan, int]:
+def _noon_scan(report: Report, settings: StoreSettings, source: Source, day: date | None) -> tuple[Scan, int]:
     """The scan nearest to the middle of the day, and how many slots that day has by daylight."""
     now, days = utc_now(), [day] if day else source.newest_dates()
     for candidate in sorted(days, key=lambda each: each == now.date()):  # today may have only just begun

@@ -17,7 +17,7 @@ from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_of, start_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.slot_times import slot_of
 from sdu_core.science import solar
 from sdu_core.store.saved_settings import existing_store
@@ -83,7 +83,7 @@ def monthly_levels(settings: Settings, start: date = date.min, end: date = date.
 
 
 def _noon_slots(
-    store: Store, settings: Settings, month: date, start: date, end: date
+    store: Store, settings: StoreSettings, month: date, start: date, end: date
 ) -> Iterator[tuple[date, str, dict[date, list[SlotInfo]]]]:
     """A month's slots by satellite and day. Those that mix two satellites are left out."""
     found: dict[str, dict[date, list[SlotInfo]]] = defaultdict(lambda: defaultdict(list))
@@ -96,7 +96,9 @@ def _noon_slots(
     return ((month, satellite, days) for satellite, days in found.items() if len(days) >= MIN_DAYS)
 
 
-def _level(settings: Settings, month: date, satellite: str, days: dict[date, list[SlotInfo]]) -> Level | None:
+def _level(
+    settings: StoreSettings, month: date, satellite: str, days: dict[date, list[SlotInfo]]
+) -> Level | None:
     slots = [slot for day in days.values() for slot in day]
     values = np.stack([_sample(settings, slot) for slot in slots])
     counts = np.isfinite(values).sum(axis=0)
@@ -110,7 +112,7 @@ def _level(settings: Settings, month: date, satellite: str, days: dict[date, lis
     return Level(month, satellite, slots[0].time, len(days), float(clear), bright)
 
 
-def _sample(settings: Settings, slot: SlotInfo) -> np.ndarray:
+def _sample(settings: StoreSettings, slot: SlotInfo) -> np.ndarray:
     """Evenly spaced cells, NaN where the Sun is low."""
     grid = settings.coverage.shown
     step = math.ceil(math.sqrt(grid.size / _MAX_CELLS))

@@ -13,7 +13,7 @@ from sdu_core.base.dates import FIRST_DAY, utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import Quantity
-from sdu_core.base.settings import Settings, satellite_name
+from sdu_core.base.settings import StoreSettings, satellite_name
 from sdu_core.io.imagery.calibration import GAIN_STEPS, user_gain
 from sdu_core.io.imagery.imager_calibration import PRE_LAUNCH, ageing
 from sdu_core.io.tables import Table, headings, read_table
@@ -45,7 +45,7 @@ def read_series(
     path: Path | str,
     lat: float,
     lon: float,
-    settings: Settings,
+    settings: StoreSettings,
     *,
     satellite: str | None = None,
     date_order: str | None = None,
@@ -137,7 +137,7 @@ def _share_in_the_dark(factor: np.ndarray, mu: np.ndarray) -> float:
     return float(np.mean(mu[bright] < -0.05)) if bright.any() else 0.0
 
 
-def _gains(satellite: str, seconds: np.ndarray, settings: Settings) -> np.ndarray:
+def _gains(satellite: str, seconds: np.ndarray, settings: StoreSettings) -> np.ndarray:
     gains = np.full(seconds.shape, user_gain(settings, satellite)[0])
     if satellite in GAIN_STEPS:
         until, step = GAIN_STEPS[satellite]

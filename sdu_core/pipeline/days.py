@@ -6,7 +6,7 @@ from typing import Literal
 
 from sdu_core.base.dates import add_months, month_of, start_of
 from sdu_core.base.fingerprint import fingerprint
-from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings, StoreSettings
 from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.slot_times import day_span
 from sdu_core.pipeline.plan import slots_until
@@ -119,7 +119,7 @@ def _wanted(settings: Settings, job: DayJob) -> _Wanted:
     )
 
 
-def _eclipse_mark(settings: Settings, slots: list[SlotInfo]) -> list[str]:
+def _eclipse_mark(settings: StoreSettings, slots: list[SlotInfo]) -> list[str]:
     """Joins the inputs of a day with an eclipse, so that one made without the correction is redone."""
     grid = settings.grid
     lat, lon = grid.lat[::25, None], grid.lon[::25]  # every degree; the shadow is thousands of km wide

@@ -9,7 +9,7 @@ from sdu_core.base.commands import suggest
 from sdu_core.base.dates import add_months, days_between, days_of, iso, month_of
 from sdu_core.base.in_words import duration_in_words, size_in_words
 from sdu_core.base.layout import Store, newest_first
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings, StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io.slot_times import day_span, solar_date
 from sdu_core.store.daily_file import DayInfo, day_info, is_damaged
@@ -109,7 +109,7 @@ def _first_warning(report: dict[str, Any], day: DayInfo | None, now: datetime) -
     return None
 
 
-def source_in_use(settings: Settings) -> str:
+def source_in_use(settings: RunSettings) -> str:
     """That of the newest run, which may have been given another than the store remembers."""
     records = itertools.islice(recent_records(settings.paths), _RECENT_RUNS)
     run = next((run for run in records if run.get("source")), None)
@@ -183,7 +183,7 @@ def _describe_slot(store: Store, slot: datetime, now: datetime) -> dict[str, Any
     return {"time": iso(slot), "age_s": round((now - slot).total_seconds()), "latency_s": round(latency)}
 
 
-def _describe_day(info: DayInfo, settings: Settings, now: datetime) -> dict[str, Any]:
+def _describe_day(info: DayInfo, settings: StoreSettings, now: datetime) -> dict[str, Any]:
     return {
         "date": str(info.day),
         "age_s": round((now - day_span(info.day, settings)[1]).total_seconds()),

@@ -7,7 +7,7 @@ from pathlib import Path
 from sdu_core.base.atomic import write_json
 from sdu_core.base.dates import add_months, days_of, month_of
 from sdu_core.base.errors import SourceError
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io.slot_times import slots_of_day, slots_of_month
 from sdu_core.io.sources.base import Source
@@ -129,7 +129,7 @@ def _has_spare_slots(settings: Settings, month: date) -> bool:
     return any(store.slot(slot).exists() for slot in _own_slots(settings, month))
 
 
-def _own_slots(settings: Settings, month: date) -> list[datetime]:
+def _own_slots(settings: StoreSettings, month: date) -> list[datetime]:
     """On a very wide grid, a slot may also serve the next or the previous month."""
     neighbours = (month - timedelta(1), add_months(month, 1))
     shared = {slot for day in neighbours for slot in slots_of_day(day, settings)}

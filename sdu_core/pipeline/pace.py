@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.s3.link import FEWEST
 from sdu_core.io.sources.choice import Scan
 from sdu_core.pipeline.processes import cores
@@ -60,7 +60,7 @@ class Workload:
         return seconds
 
 
-def _download(scan: Scan, settings: Settings) -> float:
+def _download(scan: Scan, settings: StoreSettings) -> float:
     """Only the chunks of band 2 under the store's cells are read."""
     if scan.header.sector != "F":
         return scan.size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.slot_times import is_lit, slots_of_day
 from sdu_core.io.sources.base import Source
 from sdu_core.io.sources.choice import Scan, line_up
@@ -25,7 +25,7 @@ class SlotJob:
         return f"{self.time:%Y-%m-%d %H:%M}"
 
 
-def slots_until(day: date, settings: Settings, now: datetime) -> list[datetime]:
+def slots_until(day: date, settings: StoreSettings, now: datetime) -> list[datetime]:
     return [slot for slot in slots_of_day(day, settings) if slot <= now]
 
 
@@ -64,7 +64,7 @@ def stored_scans(info: SlotInfo | None) -> list[Scan]:
 
 
 def is_current(
-    settings: Settings, slot: datetime, offered: Sequence[Scan], info: SlotInfo | None, note: SlotNote
+    settings: StoreSettings, slot: datetime, offered: Sequence[Scan], info: SlotInfo | None, note: SlotNote
 ) -> bool:
     lacks_places = info and info.patches < len(settings.coverage.patches)
     if lacks_places and any(scan.key not in note.standing for scan in offered):
@@ -73,7 +73,7 @@ def is_current(
 
 
 def has_best_scans(
-    settings: Settings, slot: datetime, offered: Iterable[Scan], info: SlotInfo | None, note: SlotNote
+    settings: StoreSettings, slot: datetime, offered: Iterable[Scan], info: SlotInfo | None, note: SlotNote
 ) -> bool:
     used = stored_scans(info)
     wanted = line_up(slot, list(offered), used, note.standing, settings)

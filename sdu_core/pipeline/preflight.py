@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from sdu_core.base.commands import suggest
 from sdu_core.base.dates import FIRST_DAY, check_order, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.chosen_method import check_quantity, check_settings
 from sdu_core.io.slot_times import day_span, is_lit, slots_of_day
 from sdu_core.io.sources.base import Source
@@ -38,7 +38,7 @@ def check_run(settings: Settings, *, force: bool = False) -> None:
         )
 
 
-def check_days(settings: Settings, start: date, end: date, now: datetime) -> None:
+def check_days(settings: StoreSettings, start: date, end: date, now: datetime) -> None:
     check_order(start, end)
     if start < FIRST_DAY:
         raise InputError(f"{start} is before any geostationary imagery. Check the year.")

@@ -16,7 +16,7 @@ from contextvars import ContextVar
 from typing import NamedTuple, ParamSpec, TypeVar
 
 from sdu_core.base.errors import MachineError
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings, StoreSettings
 
 _SMALL_CELLS = 200_000  # up to here a day is a single block, which threads cannot share
 _SMALL_FRAME = 1_000_000  # cells of the box round a store's places, on which each scan is read
@@ -42,11 +42,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def is_small(settings: Settings) -> bool:
+def is_small(settings: StoreSettings) -> bool:
     return settings.coverage.size <= _SMALL_CELLS and settings.coverage.frame.size <= _SMALL_FRAME
 
 
-def is_remote(settings: Settings) -> bool:
+def is_remote(settings: RunSettings) -> bool:
     return "://" in settings.source or settings.source.startswith("noaa")
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from sdu_core.base.atomic import read_json, write_json
 from sdu_core.base.fingerprint import fingerprint
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings
 from sdu_core.io import s3
 from sdu_core.store.daily_file import day_info
 
 _AT_ONCE = 4  # uploads; an uplink is usually slow, so more would only starve each other
 
 
-def unpublished(settings: Settings, days: Sequence[date]) -> list[Path]:
+def unpublished(settings: RunSettings, days: Sequence[date]) -> list[Path]:
     """The files of those days that are over, and their aggregates, that the mirror lacks."""
     if not settings.publish:
         return []
@@ -27,20 +27,20 @@ def unpublished(settings: Settings, days: Sequence[date]) -> list[Path]:
     return [path for path in paths if path.exists() and read_json(_receipt(settings, path)) != _version(path)]
 
 
-def publish(settings: Settings, days: Sequence[date]) -> int:
+def publish(settings: RunSettings, days: Sequence[date]) -> int:
     """Send what is unpublished, under the same relative paths as in the store. Returns how many files."""
     paths = unpublished(settings, days)
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return len(list(pool.map(lambda path: _send(settings, path), paths)))
 
 
-def _send(settings: Settings, path: Path) -> None:
+def _send(settings: RunSettings, path: Path) -> None:
     version = _version(path)
     s3.upload(path, f"{settings.publish}/{path.relative_to(settings.store).as_posix()}", settings)
     write_json(_receipt(settings, path), version)
 
 
-def _receipt(settings: Settings, path: Path) -> Path:
+def _receipt(settings: RunSettings, path: Path) -> Path:
     mirror = fingerprint(settings.publish, s3.Endpoint.for_publishing(settings).url)
     return settings.paths.cache / "published" / mirror / f"{path.relative_to(settings.store)}.json"
 

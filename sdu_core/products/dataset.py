@@ -10,7 +10,7 @@ import xarray as xr
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io import cf, ncfile
 from sdu_core.io.variables import DAILY, UNCERTAINTIES
 from sdu_core.products.aggregates.files import origin_attrs, read_header
@@ -53,7 +53,7 @@ def open_days(
     return xr.Dataset(variables, _coordinates(settings, grid, days), attrs | origin_attrs(store, product))
 
 
-def _coordinates(settings: Settings, grid: Grid, days: list[date]) -> dict[str, xr.Variable]:
+def _coordinates(settings: StoreSettings, grid: Grid, days: list[date]) -> dict[str, xr.Variable]:
     coords = {"time": xr.Variable("time", np.array(days, "datetime64[ns]"), {"standard_name": "time"})}
     for name, variable in cf.grid_variables(grid).items():
         if "bnds" not in variable.dims:

@@ -8,7 +8,7 @@ import xarray as xr
 from sdu_core.base.dates import check_order, month_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.packing import Quantity
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.chosen_method import check_quantity, check_settings
 from sdu_core.io.variables import daily_specs
 from sdu_core.products.day_blocks import BLOCK, DTYPES, block_sizes, in_chunks, sunshine
@@ -63,7 +63,9 @@ def daily_from_arrays(
     return dataset.squeeze([name for name in ("lat", "lon") if name not in images.dims])
 
 
-def _dates_within(dates: list[date], start: date | None, end: date | None, settings: Settings) -> list[date]:
+def _dates_within(
+    dates: list[date], start: date | None, end: date | None, settings: StoreSettings
+) -> list[date]:
     if not dates:
         raise InputError(
             f"no value is above zero while the Sun is within {settings.max_zenith:g}° of the zenith. "

@@ -11,7 +11,7 @@ from sdu_core.base.commands import suggest
 from sdu_core.base.coverage import Patch
 from sdu_core.base.dates import days_of
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import ProductSettings, Settings
 from sdu_core.io.chosen_method import check_settings, needs_rmin
 from sdu_core.products.day_blocks import BLOCK, sunshine
 from sdu_core.products.day_inputs import recipe_of
@@ -71,7 +71,7 @@ def _of_patch(
     return {str(name): field.values[patch.wide.window(patch.own)] for name, field in daily.data_vars.items()}
 
 
-def _describe(settings: Settings, own: RminInfo | None, earlier: RminInfo | None) -> str:
+def _describe(settings: ProductSettings, own: RminInfo | None, earlier: RminInfo | None) -> str:
     fields = [
         f"{settings.rmin} field of {info.month:%Y-%m} ({'closed' if info.closed else 'open'}, "
         f"days of images: {info.days})"

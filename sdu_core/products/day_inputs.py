@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sdu_core.base.packing import FILL, Quantity, unpack
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import ProductSettings, Settings
 from sdu_core.io.altitude import highest_ground
 from sdu_core.io.chosen_method import coefficient_sets, method_of
 from sdu_core.science.daily.day import Day, Images, Rules
@@ -41,7 +41,7 @@ def day_inputs(
     quantity: Quantity,
     classes: Mapping[int, str],
     r_min: Sequence[RminSource],
-    settings: Settings,
+    settings: ProductSettings,
     now: float = np.inf,
 ) -> xr.Dataset:
     """`values` and `offset_s` are int16 on (slot, y, x). They and the R_min fields may be dask arrays."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.grid import Grid
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.points import PointSeries, read_points
@@ -70,7 +70,7 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
     return series.filled
 
 
-def days_within_reach(settings: Settings, first: date, last: date) -> set[date]:
+def days_within_reach(settings: RunSettings, first: date, last: date) -> set[date]:
     """Those that might be filled: the product has a day within two weeks of them."""
     stored = settings.paths.days(settings.product, first - _REACH, last + _REACH)
     return {day + timedelta(apart) for day in stored for apart in range(-_REACH.days, _REACH.days + 1)}
@@ -136,7 +136,7 @@ def daily_estimates(settings: Settings, part: Grid, period: Period) -> Iterator[
             yield whole
 
 
-def pruned_note(settings: Settings, days: list[date]) -> str:
+def pruned_note(settings: RunSettings, days: list[date]) -> str:
     """What the user should know if some of these filled days have lost their images; else empty."""
     months = [month for month in sorted({month_of(day) for day in days}) if is_pruned(settings.paths, month)]
     names = ", ".join(f"{month:%Y-%m}" for month in months)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdu_core.base.flags import Status
+from sdu_core.base.packing import FILL
 from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.periods import Period
@@ -67,7 +68,7 @@ class MonthColumns:
         ]
         filled = np.zeros(series.running.shape, bool) if series.filled is None else series.filled
         packed = DAILY["sdu"].pack(series.values["sdu"])[:, None]
-        strict = np.where(filled[:, None], np.int16(DAILY["sdu"].fill), packed)
+        strict = np.where(filled[:, None], np.int16(FILL), packed)
         self.status = np.nan_to_num(series.values["status_flag"]).astype(int)
         days = [
             statistics.PackedDay.from_stored(strict[row], self.status[row]).filled_with(packed[row])

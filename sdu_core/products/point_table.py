@@ -11,7 +11,7 @@ import numpy as np
 from sdu_core.base.coverage import Coverage
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.places import Place
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.areas import area_series, touches
@@ -75,7 +75,7 @@ class PointTable:
         ]
 
 
-def own_places(settings: Settings) -> list[Place]:
+def own_places(settings: StoreSettings) -> list[Place]:
     """Those that the store was made for; none if it holds a box."""
     return [Place(place.name, place.lat, place.lon, place.id) for place in settings.holding.places]
 

@@ -12,7 +12,7 @@ from sdu_core.base.atomic import replacing, write_error
 from sdu_core.base.dates import start_of
 from sdu_core.base.errors import InputError, SduError, optional_import
 from sdu_core.base.grid import Grid
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.io import cf
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header
@@ -60,7 +60,7 @@ def write_range(
     return days
 
 
-def _described(days: xr.Dataset, settings: Settings, period: Period, grid: Grid) -> xr.Dataset:
+def _described(days: xr.Dataset, settings: RunSettings, period: Period, grid: Grid) -> xr.Dataset:
     """With the bounds and the global attributes of a daily file."""
     store, product = settings.paths, settings.product
     headers = [

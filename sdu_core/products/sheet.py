@@ -11,7 +11,7 @@ from sdu_core.base.errors import InputError, SduError
 from sdu_core.base.flags import INVALIDATING, Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.io import ncfile
 from sdu_core.io.variables import DAILY
 from sdu_core.products.aggregates.aggregate import Aggregate
@@ -64,7 +64,7 @@ class Sheet:
     def warning(self) -> str:
         filled = f"{self.filled.sum():,} of {self.grid.size:,} cells "
         filled += "filled" if self.mark == "filled" else "have filled days"
-        flags = {"day not over": self.running.any(), filled: self.filled.any()}
+        flags = {"day not over": bool(self.running.any()), filled: bool(self.filled.any())}
         flags["simulated"] = self.attrs.get("simulated") == "true"
         return " · ".join(text for text, raised in flags.items() if raised)
 
@@ -97,7 +97,7 @@ def load_sheet(
         raise InputError("long-term means and anomalies rest on valid days alone. Drop --fill.")
     main, offered = _MAIN.get(subject.kind, _PERIOD), _offered(subject, fill)
     variable, grid = choose_variable(variable, offered, str(subject)), cropped(settings, crop)
-    main = list(dict.fromkeys((*main, variable))) if whole_table else [variable]
+    main = tuple(dict.fromkeys((*main, variable))) if whole_table else (variable,)
     if subject.kind == "daily":
         names = [*main, "status_flag", *["sdu_uncertainty"] * (fill and whole_table)]
         fields, attrs, damaged = day_fields(settings, subject.period, grid, names, fill)
@@ -115,7 +115,7 @@ def load_sheet(
     return sheet
 
 
-def so_far(settings: Settings, period: Period) -> Period:
+def so_far(settings: RunSettings, period: Period) -> Period:
     """The period up to its newest finished day."""
     stored_span(settings.paths, settings.product, period.first, period.last)
     if days := finished_days(settings, period):

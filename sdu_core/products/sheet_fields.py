@@ -12,7 +12,7 @@ import numpy as np
 from sdu_core.base.errors import SduError
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io import ncfile
 from sdu_core.io.variables import DAILY
 from sdu_core.products.aggregates.aggregate import Aggregate
@@ -87,7 +87,7 @@ def aggregate_file(
 
 
 def read_fields(
-    path: Path, settings: Settings, grid: Grid, names: Sequence[str]
+    path: Path, settings: StoreSettings, grid: Grid, names: Sequence[str]
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     cells = (0, *settings.grid.window(grid))
     with ncfile.Reader(path) as file:

@@ -8,7 +8,7 @@ import numpy as np
 from sdu_core.base.commands import suggest
 from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.flags import INVALIDATING
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header, rule
 from sdu_core.products.aggregates.periods import MONTHS_IN, Period
@@ -19,7 +19,7 @@ from sdu_core.store.rmin_info import rmin_info
 _INVALIDATING = {str(bit.name).lower(): bit.phrase for bit in INVALIDATING}
 
 
-def finished_days(settings: Settings, period: Period) -> list[date]:
+def finished_days(settings: RunSettings, period: Period) -> list[date]:
     """Those that are over, and have a valid cell."""
     store, product = settings.paths, settings.product
     days = store.days(product, period.first, period.last)
@@ -71,7 +71,7 @@ def _has_value(period: Period, present: set[date]) -> bool:
     return not any(found["missing_reason"].item() for found in fields)
 
 
-def _account(settings: Settings, period: Period, valid: list[date]) -> tuple[str, list[date]]:
+def _account(settings: RunSettings, period: Period, valid: list[date]) -> tuple[str, list[date]]:
     """What became of the days without values, and which days a backfill might still change."""
     store, today = settings.paths, utc_now().date()
     closed = {

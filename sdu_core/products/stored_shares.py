@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.base.settings.holding import MARGIN
 from sdu_core.io.ncfile import DamagedFile
 from sdu_core.io.slot_times import slots_of_day
@@ -58,15 +58,16 @@ class StoredShares:
             box = slice(rows.min(), rows.max() + 1), slice(cols.min(), cols.max() + 1)
             window, own = stored.around(*box, MARGIN)
             seen = as_day(window, self.rules)
-            shares = sunny_shares(seen)[..., *own][..., rows - rows.min(), cols - cols.min()]
+            shares = sunny_shares(seen)[..., own[0], own[1]][..., rows - rows.min(), cols - cols.min()]
             slot = np.rint(seen.slot_hours / self._step).astype(int) - self._first
             within = (slot >= 0) & (slot < len(self.hours))
-            out[:, *np.ix_(slot[within], members)] = shares[:, within]
+            out[:, slot[within, None], members] = shares[:, within]
 
 
-def _groups(settings: Settings, cells: np.ndarray) -> np.ndarray:
+def _groups(settings: StoreSettings, cells: np.ndarray) -> np.ndarray:
     """A number for each cell. Those that share one are close together, in one patch, and are read at once."""
-    coverage, numbers = settings.coverage, defaultdict[object, int](lambda: len(numbers))
+    coverage = settings.coverage
+    numbers: dict[object, int] = defaultdict(lambda: len(numbers))
     return np.array(
         [
             numbers[

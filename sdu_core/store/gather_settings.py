@@ -10,8 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.base.settings.holding import MARGIN, Holding
 from sdu_core.base.settings.run import aws_endpoint
 from sdu_core.base.tomlfile import read_toml
@@ -50,8 +49,8 @@ def stored_settings(place: Settings) -> Settings:
     return _with_holding(_validate(_kept(place) | named), None)
 
 
-def _kept(place: Settings) -> _Layer:
-    store = Store(place.store)
+def _kept(place: RunSettings) -> _Layer:
+    store = place.paths
     return {
         key: (value, f"{key} in {marker}")
         for marker in (store.marker, store.product_marker(place.product))

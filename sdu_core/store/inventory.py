@@ -7,7 +7,7 @@ from typing import Literal
 
 from sdu_core.base.dates import month_of
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import StoreSettings
 from sdu_core.io.slot_times import is_lit, slots_of_day
 from sdu_core.store.rejected_scans import SlotNote, read_note
 
@@ -22,12 +22,12 @@ class SlotState:
     note: SlotNote
 
 
-def expected_slots(day: date, settings: Settings) -> list[datetime]:
+def expected_slots(day: date, settings: StoreSettings) -> list[datetime]:
     """The slots that are gaps if they have no image: some cell is lit as their own scan begins."""
     return [slot for slot in slots_of_day(day, settings) if _is_expected(slot, settings)]
 
 
-def slot_states(store: Store, settings: Settings, day: date, now: datetime) -> list[SlotState]:
+def slot_states(store: Store, settings: StoreSettings, day: date, now: datetime) -> list[SlotState]:
     """For each of `slots_of_day`; the day's other slots are night."""
     pruned = is_pruned(store, month_of(day))
     states = []
@@ -54,5 +54,5 @@ def is_pruned(store: Store, month: date) -> bool:
     return pruned_marker(store, month).exists()
 
 
-def _is_expected(slot: datetime, settings: Settings) -> bool:
+def _is_expected(slot: datetime, settings: StoreSettings) -> bool:
     return is_lit(slot + timedelta(minutes=1), settings, timedelta(0))

@@ -16,7 +16,7 @@ from sdu_core.base.errors import DamagedFile
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.altitude import highest_ground
 from sdu_core.io.slot_times import solar_date
 from sdu_core.science.rmin.build import Built, SummaryReader, build_fields
@@ -100,7 +100,7 @@ def _write(
     write_fields(store, settings.coverage, month, built, record, simulated=simulated, each=each)
 
 
-def _build(readers: Mapping[int, SummaryReader], settings: Settings, month: date, each: Map) -> Built:
+def _build(readers: Mapping[int, SummaryReader], settings: StoreSettings, month: date, each: Map) -> Built:
     """The fields of every patch, laid out as in the files."""
 
     def of_patch(patch: Patch, readers: Mapping[int, SummaryReader]) -> Built:

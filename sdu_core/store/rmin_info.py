@@ -9,7 +9,7 @@ from sdu_core.base.dates import add_months, month_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import ProductSettings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
 from sdu_core.io.chosen_method import needs_rmin
@@ -49,7 +49,9 @@ def rmin_info(store: Store, month: date) -> RminInfo | None:
         return None
 
 
-def fields_for_day(store: Store, settings: Settings, day: date) -> tuple[RminInfo | None, RminInfo | None]:
+def fields_for_day(
+    store: Store, settings: ProductSettings, day: date
+) -> tuple[RminInfo | None, RminInfo | None]:
     """The file of the day's month and, only if that lacks cells, the newest earlier one."""
     if not needs_rmin(settings):
         return None, None
@@ -60,7 +62,7 @@ def fields_for_day(store: Store, settings: Settings, day: date) -> tuple[RminInf
     return own, next(filter(None, earlier), None)
 
 
-def rmin_fingerprint(store: Store, settings: Settings, day: date) -> str:
+def rmin_fingerprint(store: Store, settings: ProductSettings, day: date) -> str:
     """A digest of the R_min that a day would use now; "" if it is the constant."""
     files = fields_for_day(store, settings, day)
     return fingerprint([info and info.fingerprint for info in files]) if any(files) else ""

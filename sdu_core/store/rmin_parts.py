@@ -16,7 +16,7 @@ from sdu_core.base.coverage import Coverage, Window
 from sdu_core.base.dates import iso
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.io import ncfile
 from sdu_core.science.eclipse import without_shadow
@@ -40,7 +40,7 @@ def part_path(store: Store, month: date, half_hour: int) -> Path:
     return store.rmin_folder(month) / "parts" / f"{half_hour // 2:02}{half_hour % 2 * 30:02}.nc"
 
 
-def from_slots(store: Store, settings: Settings, month: date, times: Sequence[datetime]) -> Part:
+def from_slots(store: Store, settings: StoreSettings, month: date, times: Sequence[datetime]) -> Part:
     """A summary that reads its slots block by block. A slot without any value counts as absent."""
     images = [slot for slot in stored_slots(store, times) if slot.quantity == "reflectance"]
     # These are the variables that a day asks for, so it will find their tables remembered.

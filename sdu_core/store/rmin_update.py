@@ -11,7 +11,7 @@ from sdu_core.base.atomic import TEMPORARY_SUFFIX
 from sdu_core.base.dates import add_months, month_of
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.io.slot_times import slots_of_month
 from sdu_core.science.rmin import REVISION
 from sdu_core.science.rmin.window import by_half_hour
@@ -68,12 +68,12 @@ def update_rmin(store: Store, settings: Settings, month: date, *, closed: bool) 
         return info
 
 
-def rmin_is_current(store: Store, settings: Settings, month: date, *, closed: bool) -> bool:
+def rmin_is_current(store: Store, settings: StoreSettings, month: date, *, closed: bool) -> bool:
     """Whether `update_rmin` would leave the month's file as it is."""
     return _wanted(store, settings, month_of(month), closed).is_met_by(rmin_info(store, month))
 
 
-def _wanted(store: Store, settings: Settings, month: date, closed: bool) -> Wanted:
+def _wanted(store: Store, settings: StoreSettings, month: date, closed: bool) -> Wanted:
     own = _stamps(store, settings, month)
     previous = {} if closed else _stamps(store, settings, add_months(month, -1))
     groups, stamps = by_half_hour(own, previous, settings.cadence), previous | own
@@ -83,7 +83,7 @@ def _wanted(store: Store, settings: Settings, month: date, closed: bool) -> Want
     return Wanted(groups, signatures, fingerprint(signatures, closed), len(own))
 
 
-def _stamps(store: Store, settings: Settings, month: date) -> dict[datetime, tuple[int, int]]:
+def _stamps(store: Store, settings: StoreSettings, month: date) -> dict[datetime, tuple[int, int]]:
     """Size and file time of each slot that the month has."""
     stamps = {}
     for slot in slots_of_month(month, settings):

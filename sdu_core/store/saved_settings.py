@@ -11,7 +11,7 @@ from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.faults import raise_if_machine
 from sdu_core.base.layout import Store, find
-from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
+from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, RunSettings, Settings
 from sdu_core.base.settings.holding import Holding
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.store.locks import lock
@@ -128,7 +128,7 @@ def _add_places(settings: Settings) -> None:
         _update(store, {}, holding=asdict(replace(held, places=places)))
 
 
-def source_has_moved(settings: Settings) -> bool:
+def source_has_moved(settings: RunSettings) -> bool:
     """Whether the folder of scans that the store remembers is gone, and this run names another place."""
     old = remembered(settings.paths.marker).get("source", "noaa")
     return (

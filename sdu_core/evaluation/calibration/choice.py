@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import ProductSettings
 from sdu_core.evaluation.calibration.models import Correction, Lattice, Model, Regression, Terms
 from sdu_core.evaluation.calibration.two_step import TwoStep
 from sdu_core.evaluation.validation.estimates import Notify
@@ -19,7 +19,9 @@ _ROUNDING = 0.01  # of n/N, in a daily table
 _ON_CPTEC_CLOUDINESS = (kandirmaz.METHOD, zhu.METHOD)
 
 
-def model_for(table: pd.DataFrame, settings: Settings, stations: Sequence[Station], notify: Notify) -> Model:
+def model_for(
+    table: pd.DataFrame, settings: ProductSettings, stations: Sequence[Station], notify: Notify
+) -> Model:
     method = method_of(settings)
     from_images = "detail" in table
     if method.relation and (from_images or table["cloudiness"].notna().all()):
@@ -37,7 +39,7 @@ def model_for(table: pd.DataFrame, settings: Settings, stations: Sequence[Statio
     return Correction(table)
 
 
-def _check_maker(table: pd.DataFrame, settings: Settings, stations: Sequence[Station]) -> None:
+def _check_maker(table: pd.DataFrame, settings: ProductSettings, stations: Sequence[Station]) -> None:
     """Each method has a cloudiness of its own, so a fit to another's would be wrong without showing it."""
     method, days = method_of(settings), table.iloc[:: len(table) // 200 + 1]
     relative = (days["estimate"] / days["day_length"]).to_numpy()
@@ -53,7 +55,7 @@ def _check_maker(table: pd.DataFrame, settings: Settings, stations: Sequence[Sta
         )
 
 
-def _as_shipped(days: pd.DataFrame, lats: np.ndarray, settings: Settings) -> np.ndarray:
+def _as_shipped(days: pd.DataFrame, lats: np.ndarray, settings: ProductSettings) -> np.ndarray:
     method, relative = method_of(settings), []
     assert method.relation
     for cloud, day, lat in zip(days["cloudiness"], days["date"], lats, strict=True):

@@ -6,7 +6,6 @@ from datetime import date
 import pandas as pd
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
 from sdu_core.evaluation.merging.day import FittedDay, fit_day, left_out_scores
 from sdu_core.evaluation.merging.model import MAX_STATIONS, MIN_STATIONS
 from sdu_core.evaluation.merging.product import check_target, write_merged
@@ -42,7 +41,7 @@ def merge_days(
         left_out.append(fitted.left_out)
         if source:
             path = write_merged(source, into, fitted, baselines=baselines)
-            write_quicklook(path, Store(source.store).quicklook(into, fitted.day))
+            write_quicklook(path, source.paths.quicklook(into, fitted.day))
             tell(f"{fitted.day}: merged {(~fitted.left_out['false_zero']).sum():,} stations into {path}")
     return left_out_scores(pd.concat(left_out))
 
@@ -84,7 +83,7 @@ def _finished(days: list[date], product: Estimates, notify: Notify) -> list[date
     """A running total in the west must not be corrected by whole days from the east."""
     if product.settings is None:
         return days
-    store = Store(product.settings.store)
+    store = product.settings.paths
     running = [day for day in days if (info := day_info(store, product.name, day)) and not info.day_over]
     text = f"days that are not over on the whole grid are not merged: {some(running)}."
     if len(running) == len(days):

@@ -12,8 +12,7 @@ from pydantic import ValidationError
 from sdu_core.base.atomic import write_json
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
-from sdu_core.base.layout import Store
-from sdu_core.base.settings import PRODUCT_KEYS, Settings
+from sdu_core.base.settings import PRODUCT_KEYS, RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.evaluation.merging.day import FittedDay, left_out_scores
 from sdu_core.evaluation.merging.kriging import single_threaded
@@ -38,9 +37,9 @@ _INHERITED = (
 )
 
 
-def check_target(source: Settings, into: str) -> None:
+def check_target(source: RunSettings, into: str) -> None:
     """Refuse to merge a merged product, or to write over one that is not a merge of this source."""
-    store = Store(source.store)
+    store = source.paths
     try:
         Settings.model_validate({"product": into})
     except ValidationError as error:
@@ -55,7 +54,7 @@ def check_target(source: Settings, into: str) -> None:
 
 def write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: bool = False) -> Path:
     """Merge the whole grid. A cell without a satellite value stays without a value."""
-    store = Store(source.store)
+    store = source.paths
     with ncfile.Reader(store.daily(source.product, fitted.day)) as file:
         attrs = file.attrs()
         fields = {name: (file.values if spec.scale else file.raw)(name, 0) for name, spec in DAILY.items()}

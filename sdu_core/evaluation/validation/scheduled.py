@@ -14,7 +14,7 @@ from sdu_core.base.atomic import read_json, write_json
 from sdu_core.base.dates import days_between, iso, utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.fingerprint import fingerprint
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION, __version__
 from sdu_core.evaluation.validation import output
 from sdu_core.evaluation.validation.estimate_readers.store import from_store
@@ -57,7 +57,7 @@ def validate_folder(settings: Settings, notify: Notify) -> dict[str, Any] | None
     return latest
 
 
-def _is_current(settings: Settings, files: str) -> bool:
+def _is_current(settings: RunSettings, files: str) -> bool:
     store = settings.paths
     state, latest = read_json(store.state("validation")) or {}, read_latest(store)
     if not latest or state.get("files") != files:
@@ -86,7 +86,7 @@ def _spans(stations: Sequence[Station]) -> Spans:
     return [[str(run[0]), str(run[-1])] for run in runs]
 
 
-def _days_fingerprint(settings: Settings, spans: Spans) -> str:
+def _days_fingerprint(settings: RunSettings, spans: Spans) -> str:
     store = settings.paths
     wanted = {day for span in spans for day in days_between(*map(date.fromisoformat, span))}
     return fingerprint(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import StoreSettings
 from sdu_core.io.imagery.image import Header
 from sdu_core.io.slot_times import is_lit
 
@@ -67,7 +67,7 @@ def line_up(
     offered: Sequence[Scan],
     stored: Sequence[Scan],
     rejected: Collection[str],
-    settings: Settings,
+    settings: StoreSettings,
 ) -> list[Scan]:
     """The scans to read for a slot, best first, until they cover the grid: one for each sector.
 

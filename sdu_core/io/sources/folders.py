@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.faults import raise_if_shortage
-from sdu_core.base.settings import RESERVED_FOLDERS, Settings
+from sdu_core.base.settings import RESERVED_FOLDERS, RunSettings
 from sdu_core.io import s3
 from sdu_core.io.sources.listings import results
 
@@ -26,7 +26,7 @@ def base_name(url: str) -> str:
     return url.replace("\\", "/").rstrip("/").rpartition("/")[2]
 
 
-def list_levels(folders: list[str], settings: Settings) -> list[Level]:
+def list_levels(folders: list[str], settings: RunSettings) -> list[Level]:
     """What is directly inside each folder. On S3 they are listed at once, since each costs a round trip."""
     if not settings.source.startswith("s3://"):
         return [_visible(*_on_disk(folder, settings)) for folder in folders]
@@ -51,7 +51,7 @@ def _belongs_to_store(folder: str) -> bool:
     return base_name(folder) in RESERVED_FOLDERS or Path(folder, "product.json").exists()
 
 
-def _on_disk(folder: str, settings: Settings) -> Level:
+def _on_disk(folder: str, settings: RunSettings) -> Level:
     """A downloader may be at work, so what vanishes is passed over, unless it is the whole source."""
     folders, files = [], []
     try:

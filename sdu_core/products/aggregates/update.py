@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.layout import Store, find
-from sdu_core.base.settings import Settings
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.products.aggregates.aggregate import KINDS, Aggregate, default_base, folder_of, kept_bases
 from sdu_core.products.aggregates.builder import Builder
 from sdu_core.products.aggregates.periods import (
@@ -34,7 +34,7 @@ def update_aggregates(store: Store, settings: Settings, changed_days: Iterable[d
     return builder.written
 
 
-def aggregate_paths(store: Store, settings: Settings, days: Iterable[date]) -> list[Path]:
+def aggregate_paths(store: Store, settings: RunSettings, days: Iterable[date]) -> list[Path]:
     """The stored aggregates that depend on any of the days."""
     product = settings.product
     paths = (item.path(store, product) for item in affected(store, product, days, kept_bases(store, product)))
