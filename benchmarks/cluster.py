@@ -65,7 +65,7 @@ def main():
             assert contents(shared, pattern) == contents(alone, pattern), pattern
     draw(months)
     for first, second in itertools.pairwise(months):
-        print(f"{first} and {second} overlap for {overlap(months[first], months[second]):.0f} s.")
+        print(f"{first} and {second} overlap for {max(overlap(months[first], months[second]), 0):.0f} s.")
     print("Slots, R_min, days and aggregates equal those of a single process, bit for bit.")
 
 
