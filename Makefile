@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
-BENCHMARKS ?= everyday cluster daily_file scan scan_s3 chunk_table classic_netcdf day rmin flows idle point dashboard validation merge accuracy methods ablation sampling
+BENCHMARKS ?= everyday cluster daily_file scan scan_s3 chunk_table classic_netcdf day rmin flows idle point dashboard validation merge accuracy methods ablation sampling clear_sky filling places large_array limits stations
 # An environment is made again if it is absent, was left half made, or has lost its Python.
 UNUSABLE := $(shell $(BIN)/python -c 'import pip' 2>/dev/null || echo environment)
 
