@@ -94,7 +94,10 @@ def _settings(flags: Mapping[str, str]) -> Settings:
     """The files were made with what the store remembers, whatever the environment says today."""
     try:
         given = load_settings(flags)
-        return load_settings({**flags, **made_with(Store(given.store), given.product)})
+        kept = made_with(Store(given.store), given.product)
+        if not given.coverage.is_map:
+            kept.pop("bbox", None)  # it follows from the places, and may not be given
+        return load_settings({**flags, **kept})
     except InputError as error:  # no fault of the request
         raise StoreError(str(error)) from error
 
