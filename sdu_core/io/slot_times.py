@@ -30,12 +30,18 @@ def slots_of_month(month: date, settings: StoreSettings) -> list[datetime]:
     return sorted({slot for day in days_of(month) for slot in slots_of_day(day, settings)})
 
 
-def is_lit(start: datetime, settings: StoreSettings, duration: timedelta = SCAN_DURATION) -> bool:
-    """Whether some cell is within the zenith limit at some moment of a scan.
+def is_lit(start: datetime, settings: StoreSettings) -> bool:
+    """Whether some cell is within the zenith limit at some moment of a scan. The margin counts here too."""
+    return _is_lit(start, SCAN_DURATION, settings.coverage.frame, settings)
 
-    A slot that is not lit at its own time is no gap when it has no image.
-    """
-    grid, day = settings.grid, start.date()
+
+def is_lit_at(moment: datetime, settings: StoreSettings) -> bool:
+    """Whether one of the store's own cells is within the zenith limit at that very moment."""
+    return _is_lit(moment, timedelta(0), settings.grid, settings)
+
+
+def _is_lit(start: datetime, duration: timedelta, grid: Grid, settings: StoreSettings) -> bool:
+    day = start.date()
     spans = (_span(day + timedelta(shift), grid, 90 - settings.max_zenith) for shift in (0, -1, 1))
     return any(span and span[0] <= start + duration and start <= span[1] for span in spans)
 
