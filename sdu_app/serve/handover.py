@@ -8,6 +8,7 @@ from sdu_core.base.settings import Settings
 from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.store.gather_settings import given_settings, load_settings
+from sdu_core.store.saved_settings import remember
 
 SECRETS = ("token", "webhook")
 _PATHS = ("store", "source", "snow_mask", "stations_folder")
@@ -40,6 +41,15 @@ def portable_flags(flags: dict[str, str], settings: Settings) -> dict[str, str]:
     config = _absolute(flags.get("config") or os.environ.get("SDU_CONFIG") or "sdu.toml")
     if Path(config).exists():
         portable["config"] = config
+    return portable
+
+
+def flags_for_schedule(flags: dict[str, str], settings: Settings) -> dict[str, str]:
+    """As `portable_flags`. The store takes in the places now, so that no later run needs their files."""
+    portable = portable_flags(flags, settings)
+    if settings.places:
+        remember(settings)
+        portable["places"] = ""  # which also outweighs the TOML file
     return portable
 
 

@@ -1,6 +1,7 @@
 """Gathers the settings. Order of strength: flag, environment, TOML file, the store, the default."""
 
 import difflib
+import functools
 import logging
 import os
 from collections.abc import Mapping
@@ -16,7 +17,8 @@ from sdu_core.base.settings.run import aws_endpoint
 from sdu_core.base.tomlfile import read_toml
 from sdu_core.store.saved_settings import holding_of, remembered
 
-log = logging.getLogger("sdu")
+# A command and its flow each gather the settings, and the user need not hear the same note from both.
+_note_once = functools.cache(logging.getLogger("sdu").warning)
 _KEYS = tuple(key for key in Settings.model_fields if key != "holding")
 _Layer = dict[str, tuple[Any, str]]  # key -> value, and where it was given
 
@@ -87,7 +89,7 @@ def _with_holding(settings: Settings, bbox_origin: str | None) -> Settings:
     from sdu_core.io.places import read_places  # brings pandas with it
     from sdu_core.store.held_places import holding_also
 
-    return holding_also(settings, read_places(settings.places, log.warning))
+    return holding_also(settings, read_places(settings.places, _note_once))
 
 
 def given_settings(flags: Mapping[str, Any]) -> _Layer:

@@ -1,6 +1,6 @@
 import pytest
 
-from sdu_app.serve.handover import checked_settings, portable_flags
+from sdu_app.serve.handover import checked_settings, flags_for_schedule, portable_flags
 from sdu_core.store.gather_settings import load_settings
 
 
@@ -40,3 +40,12 @@ def test_settings_mean_the_same_in_another_folder_and_hold_no_secret(way, tmp_pa
 def test_a_remote_source_that_is_down_does_not_prevent_a_start(tmp_path):
     for source in ("noaa", "s3://bucket/scans"):
         assert checked_settings({"store": str(tmp_path), "source": source}, None).source == source
+
+
+def test_scheduled_runs_do_not_need_the_file_of_places(tmp_path):
+    (farms := tmp_path / "farms.csv").write_text("name,lat,lon\nBoa Vista,-15.79,-47.88\n")
+    (config := tmp_path / "sdu.toml").write_text(f'places = "{farms}"\n')
+    flags = {"store": str(tmp_path / "store"), "config": str(config)}
+    scheduled = flags_for_schedule(flags, load_settings(flags))
+    farms.unlink()
+    assert [place.name for place in load_settings(scheduled).holding.places] == ["Boa Vista"]

@@ -20,7 +20,7 @@ def command(
     """Create or update the deployments and alerts at PREFECT_API_URL. `sdu serve` does so by itself."""
     from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import say
-    from sdu_app.serve.handover import checked_settings, portable_flags
+    from sdu_app.serve.handover import checked_settings, flags_for_schedule
     from sdu_core.base.commands import suggest
     from sdu_core.base.errors import InputError
 
@@ -33,7 +33,7 @@ def command(
     with prefect_engine():
         from flows.deployments import POOL, bootstrap
 
-        deployments = bootstrap(settings, portable_flags(flags, settings), cron, take_over=take_over)
+        deployments = bootstrap(settings, flags_for_schedule(flags, settings), cron, take_over=take_over)
     for each in deployments:
         say(f"{each.flow.name + '/' + each.name:<30}{each.cron or 'on request'}")
     say("Alerts go to the webhook." if settings.webhook else "No alerts: SDU_WEBHOOK is not set.")
