@@ -133,6 +133,10 @@ def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | N
         return None if wanted.slots else "missing"
     if info.slots and max(info.slots) > job.now:
         return "skipped"  # a replay of the past does not undo what is known since
+    coverage = settings.coverage
+    lacking_cells = 0 if coverage.is_map else coverage.own_size - info.cells
+    if lacking_cells < 0:
+        return "skipped"  # it has places that were added after this run began
     store = settings.paths
     present = {slot.time for slot in wanted.slots}
     lost = [time for time in info.slots if time not in present and not read_note(store, time).night]
@@ -140,7 +144,7 @@ def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | N
     if not present or len(lost) > len(present - set(info.slots)):
         is_earlier = job.revise and made and made.differs_from(current_revision(settings))
         return "kept" if job.force or is_earlier or not info.final else "skipped"
-    if job.force or info.inputs_fingerprint != wanted.inputs:
+    if job.force or lacking_cells or info.inputs_fingerprint != wanted.inputs:
         return None
     if (wanted.over and not info.day_over) or (wanted.final and not info.final):
         return None

@@ -93,6 +93,9 @@ def is_archived(settings: Settings, day: date) -> bool:
     store = settings.paths
     if not is_pruned(store, month_of(day)):
         return False
+    patches = len(settings.coverage.patches)
+    if patches > 1 and (field := rmin_info(store, month_of(day))) and field.patches < patches:
+        return False  # the R_min of a later place needs the slots of every day
     info = day_info(store, settings.product, day)
     return bool(info and info.final and info.cells >= settings.coverage.own_size)
 

@@ -29,6 +29,7 @@ class RminInfo:
     newest_slot: datetime
     lacking: dict[str, int]  # by `--rmin` mode: cells with images but no believable value
     revision: int = 1  # of the rules that built it; see `science.rmin.REVISION`
+    patches: int = 1  # how many of the store's patches it has
 
 
 def rmin_path(store: Store, month: date) -> Path:

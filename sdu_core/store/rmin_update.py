@@ -31,12 +31,14 @@ class Wanted(NamedTuple):
     signatures: dict[int, str]  # of each half hour's slots
     signature: str
     own_slots: int
+    patches: int
 
     def is_met_by(self, info: RminInfo | None) -> bool:
         if info is None:
             return not self.groups
         pruned = info.closed and self.own_slots < _PRUNED_BELOW * info.slots
-        return pruned or info.signature == self.signature
+        has_later_places = info.patches > self.patches  # they were added after this run began
+        return pruned or has_later_places or info.signature == self.signature
 
 
 def update_rmin(store: Store, settings: Settings, month: date, *, closed: bool) -> RminInfo | None:
@@ -55,7 +57,12 @@ def update_rmin(store: Store, settings: Settings, month: date, *, closed: bool) 
             from sdu_core.store.rmin_build import rebuild
             from sdu_core.store.stored_array import FileReplaced
 
-            record = {"closed": closed, "signature": wanted.signature, "revision": REVISION}
+            record = {
+                "closed": closed,
+                "signature": wanted.signature,
+                "revision": REVISION,
+                "patches": wanted.patches,
+            }
             try:
                 rebuild(store, settings, month, wanted.groups, wanted.signatures, record)
             except FileReplaced:
@@ -77,10 +84,11 @@ def _wanted(store: Store, settings: StoreSettings, month: date, closed: bool) ->
     own = _stamps(store, settings, month)
     previous = {} if closed else _stamps(store, settings, add_months(month, -1))
     groups, stamps = by_half_hour(own, previous, settings.cadence), previous | own
-    layout = REVISION, len(settings.coverage.patches)
+    patches = len(settings.coverage.patches)
+    layout = REVISION, patches
     more = () if layout == (1, 1) else layout
     signatures = {key: fingerprint([(slot, stamps[slot]) for slot in groups[key]], *more) for key in groups}
-    return Wanted(groups, signatures, fingerprint(signatures, closed), len(own))
+    return Wanted(groups, signatures, fingerprint(signatures, closed), len(own), patches)
 
 
 def _stamps(store: Store, settings: StoreSettings, month: date) -> dict[datetime, tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -11,10 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sdu_core
+from sdu_app.dashboard.view import DashboardOptions, view_of
 from sdu_core.base.coverage import coverage_of, further_patches
 from sdu_core.base.dates import month_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
+from sdu_core.base.settings import Settings
+from sdu_core.io.slot_times import is_lit
 from sdu_core.io.sources import open_source
 from sdu_core.io.variables import DAILY
 from sdu_core.pipeline import months
@@ -24,6 +27,7 @@ from sdu_core.pipeline.plan import plan_slots
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.products.points import read_points
 from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.rmin_update import rmin_is_current
 from sdu_core.store.saved_settings import remember
 from tests.archive import at, scans
 from tests.flaky_s3 import FlakyS3
@@ -131,6 +135,51 @@ def test_a_place_can_be_added_to_a_pruned_month(world, store, tmp_path):
     assert not months.is_archived(load_settings({"store": store, "places": later}), DAYS[0])
     grown = backfill(store=store, places=later)
     assert_same(values(grown, FARMS | LATER), values(world[1], FARMS | LATER))
+
+
+def test_one_day_of_a_pruned_month_is_not_archived_until_the_later_place_has_its_r_min(store, tmp_path):
+    months.prune(load_settings({"store": store}), DAYS[0].replace(day=1))
+    grown = backfill(DAYS[:1], store=store, places=table(tmp_path / "later.csv", LATER))
+    assert not months.is_archived(grown, DAYS[0])
+
+
+def test_a_run_that_began_before_a_place_was_added_does_not_undo_it(world, store, tmp_path):
+    between = {"Meio": (-16.1, -48.1)}  # within the box round the others, which therefore stays the same
+    earlier = load_settings({"store": store})
+    grown = load_settings({"store": store, "places": table(tmp_path / "between.csv", between)})
+
+    def finish(settings):
+        months.refresh_rmin(settings, month_of(DAYS[0]), closed=True, seen_closed=True)
+        make_day(settings, DayJob(DAYS[0], NOW))
+
+    remember(grown)
+    for job in plan_slots(grown, open_source(grown), DAYS, NOW):
+        ingest_slot(grown, job)
+    for settings in (earlier, grown, earlier):
+        finish(settings)
+    assert_same(values(grown, between, DAYS[:1]), values(world[1], between, DAYS[:1]))
+    assert rmin_is_current(grown.paths, grown, DAYS[0], closed=True)
+
+
+def test_a_scan_is_read_if_it_shows_only_the_margin_by_day(tmp_path):
+    small = load_settings({"store": tmp_path, "bbox": "-48,-16,-48,-16"})
+    with_margin_as_own = Settings(bbox="-48.6,-16.6,-47.4,-15.4")
+    starts = [at("2024-07-15T00:00") + timedelta(minutes=minute) for minute in range(1440)]
+    assert [is_lit(start, small) for start in starts] == [is_lit(one, with_margin_as_own) for one in starts]
+
+
+def test_the_dashboard_opens_a_store_of_places(world):
+    view = view_of(DashboardOptions({"store": str(world[2].store)}))
+    assert view.settings.coverage == world[2].coverage
+
+
+def test_a_note_on_the_file_of_places_is_given_once(tmp_path, caplog):
+    (tmp_path / "places").mkdir()
+    table(tmp_path / "places/farms.csv", FARMS)
+    (tmp_path / "places/notes.txt").write_text("Ask about the fourth farm.\n")
+    for _ in range(2):
+        load_settings({"store": tmp_path / "store", "places": tmp_path / "places"})
+    assert caplog.text.count("notes.txt") == 1
 
 
 def test_from_s3_a_later_place_is_fetched_alone(tmp_path):
