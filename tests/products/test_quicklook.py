@@ -60,7 +60,7 @@ def test_the_heading_tells_the_state_of_the_day(tmp_path):
     )
     assert (
         draw(tmp_path, np.nan).text["Description"]
-        == "method beam · final · no valid cell: too few images · simulated"
+        == "method ray · final · no valid cell: too few images · simulated"
     )
 
 
