@@ -30,7 +30,7 @@ _OPTIONS = {
     "max_zenith": ("DEGREES", "An image counts below this solar zenith angle. Default: 85."),
     "gain": ("SAT=FACTOR", "Extra gain per satellite, such as GOES-19=0.98."),
     "rmin_window": ("FROM,TO", "Hours UTC for the monthly R_min. Default: 14,16 or local noon ± 1."),
-    "variable": ("NAME", "The variable to read from CF NetCDF imagery."),
+    "variable": ("NAME", "The variable to read from NetCDF or GeoTIFF imagery."),
     "divided_by_cos": ("yes|no", "Whether that variable is already divided by cos(zenith)."),
     "method": ("NAME", "ray (default), beam, cptec, heliosat, kandirmaz, shamim, zhu or cloud-type."),
     "rmin": ("MODE", "Clear-sky reflectance: diurnal (default), monthly or constant."),

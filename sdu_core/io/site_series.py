@@ -1,4 +1,4 @@
-"""A site's table of satellite values, read and checked, ready for `daily.from_arrays`."""
+"""A site's table of satellite values, read and checked, ready for `daily_from_arrays`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
