@@ -41,8 +41,8 @@ class Fetch:
     def read_slots(self) -> None:
         """Where a task costs as much as a slot, it takes several.
 
-        Such a task stops at the first slot that fails. That one and the rest then get a task each, so
-        every slot is still retried by itself, and fails under its own name.
+        The slots that such a task fails or leaves unread then get a task each, so every slot is still
+        retried by itself, and fails under its own name.
         """
         size = 1 if self.run.kind == "tick" or self.run.total == 1 else self.runner.slots_per_task
         if size == 1:
@@ -50,15 +50,17 @@ class Fetch:
         batches = (batch for jobs in self._jobs_by_day() for batch in _in_batches(jobs, size))
         left: list[SlotJob] = []
         for batch, future, results in self.runner.each(
-            tasks.ingest_slots, self.run.giving_way(batches), self.runner.slots_at_once
+            tasks.ingest_slots, self.run.giving_way(batches), self.runner.batches_at_once
         ):
             if isinstance(results, Exception):
                 if ends_run(results):
                     raise results
                 results = []
-            for job, result in zip(batch.jobs, results, strict=False):
-                self._note(job, future, result)
-            left += batch.jobs[len(results) :]
+            for job, result in itertools.zip_longest(batch.jobs, results):
+                if result:
+                    self._note(job, future, result)
+                else:
+                    left.append(job)
         return self._one_by_one(iter(left))
 
     def _one_by_one(self, jobs: Iterator[SlotJob]) -> None:

@@ -18,6 +18,7 @@ Job = TypeVar("Job")
 
 _CONNECT_WITHIN_S = 10
 _SMALL_READS_AT_ONCE = 32  # a small grid's scan on S3 is a few short requests, and nearly all waiting
+_S3_BATCHES_AT_ONCE = 3
 # A month's R_min and aggregates occupy one worker each, for about a tenth of the month's whole work.
 _WORKERS_FOR_A_MONTH, _MOST_MONTHS = 4, 16
 
@@ -62,10 +63,15 @@ class Runner:
         return 2 * (sum(self._cluster()) or self._threads)
 
     @property
+    def batches_at_once(self) -> int:
+        """Each process that reads from S3 opens connections of its own, and a slow link bears only a few."""
+        return _S3_BATCHES_AT_ONCE if self._helpers and is_remote(self.settings) else self.slots_at_once
+
+    @property
     def slots_per_task(self) -> int:
         """Handing out a task takes about 10 ms, and a flow hands them out one after another."""
         if is_small(self.settings):
-            return 6 if is_remote(self.settings) else 32
+            return 6 if is_remote(self.settings) and not self._helpers else 32
         return 4 if self.settings.scheduler else 1
 
     @property

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from enum import Enum, auto
 from typing import TypeVar
 
-from sdu_core.io import s3
+from sdu_core.pipeline.processes import abandon_requests
 from sdu_core.pipeline.run import Run, Stopped
 
 Month = TypeVar("Month")
@@ -74,7 +74,7 @@ def in_turns(work: Callable[[Month, Turn], None], months: Sequence[Month], at_on
             wait(futures, return_when=FIRST_EXCEPTION)
         except BaseException:
             run.stop()
-            s3.abandon()
+            abandon_requests()
             raise
     for future in futures:
         future.result()

@@ -1,5 +1,6 @@
 """The pipeline's steps as Prefect tasks. They pass names and paths, never arrays."""
 
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ from sdu_core.base.errors import SourceDown, SourceError
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline import days, ingest, months, publish
 from sdu_core.pipeline.plan import SlotJob
-from sdu_core.pipeline.processes import in_helper, is_remote
-from sdu_core.pipeline.slot_batch import SlotBatch, ingest_batch
+from sdu_core.pipeline.processes import helper_count, in_helper, is_remote
+from sdu_core.pipeline.slot_batch import SlotBatch, ingest_batch, ingest_together
 
 
 def _source_may_recover(_task: Any, _run: Any, state: State) -> bool:
@@ -37,8 +38,10 @@ def ingest_slot(settings: Settings, job: SlotJob) -> ingest.SlotResult:
 
 
 @task(name="ingest-slots", task_run_name="slots {job}", **_PLAIN)
-def ingest_slots(settings: Settings, job: SlotBatch) -> list[ingest.SlotResult]:
-    return ingest_batch(settings, job) if is_remote(settings) else in_helper(ingest_batch, settings, job)
+def ingest_slots(settings: Settings, job: SlotBatch) -> Sequence[ingest.SlotResult | None]:
+    if helper_count() and is_remote(settings):
+        return in_helper(ingest_together, settings, job)
+    return in_helper(ingest_batch, settings, job)
 
 
 @task(name="update-rmin", task_run_name="R_min {month:%Y-%m}", **_PLAIN)

@@ -38,7 +38,7 @@ def process_days(
     if summary is None:
         title, helpers = (
             "backfill" if end else str(start),
-            processes_worth_starting(settings, len(days), fetch=fetch),
+            processes_worth_starting(settings, len(days)),
         )
         with _saying_how_to_resume(), progress_bar(title), ready_to_run(settings, helpers):
             from flows.pipeline import backfill_flow, run_flow

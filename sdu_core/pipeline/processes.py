@@ -6,6 +6,7 @@ Python itself, which runs one thread at a time. There the steps are handed to a 
 
 import contextlib
 import gc
+import logging
 import multiprocessing
 import os
 import signal
@@ -17,13 +18,12 @@ from typing import NamedTuple, ParamSpec, TypeVar
 
 from sdu_core.base.errors import MachineError
 from sdu_core.base.settings import RunSettings, Settings, StoreSettings
+from sdu_core.io import s3
 
 _SMALL_CELLS = 200_000  # up to here a day is a single block, which threads cannot share
 _SMALL_FRAME = 1_000_000  # cells of the box round a store's places, on which each scan is read
 _MOST_PROCESSES = 8  # each holds about 0.3 GB, and one flow cannot keep more of them busy
-# A process takes some seconds to start. These many days repay that; more of them where it only writes
-# the days, because scans on S3 are fetched by the flow's own threads, which share one limit on connections.
-_DAYS_FOR_EACH, _DAYS_FOR_EACH_FROM_S3 = 10, 40
+_DAYS_FOR_EACH = 10  # a process takes some seconds to start, and these many days repay that
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -50,11 +50,10 @@ def is_remote(settings: RunSettings) -> bool:
     return "://" in settings.source or settings.source.startswith("noaa")
 
 
-def processes_worth_starting(settings: Settings, days: int, *, fetch: bool) -> int:
+def processes_worth_starting(settings: Settings, days: int) -> int:
     if settings.scheduler or not is_small(settings):
         return 0
-    repaid = days // (_DAYS_FOR_EACH_FROM_S3 if fetch and is_remote(settings) else _DAYS_FOR_EACH)
-    count = min(repaid, cores(), settings.workers or _MOST_PROCESSES)
+    count = min(days // _DAYS_FOR_EACH, cores(), settings.workers or _MOST_PROCESSES)
     return count if count > 1 else 0
 
 
@@ -94,6 +93,15 @@ def in_helper(step: Callable[P, T], *arguments: P.args, **named: P.kwargs) -> T:
         ) from error
 
 
+def abandon_requests() -> None:
+    """End the waits for S3, here and in the helpers, so that a run that is stopped does not sit them out."""
+    s3.abandon()
+    for helper in multiprocessing.active_children() if helper_count() else ():
+        with contextlib.suppress(ProcessLookupError):
+            if helper.pid:
+                os.kill(helper.pid, signal.SIGUSR1)
+
+
 @contextlib.contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
     """Processes that are started inside inherit the blocked signal."""
@@ -111,6 +119,10 @@ def _start_helper() -> None:
             os._exit(1)  # as abruptly as the parent went, which the store's files and locks allow
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGUSR1, lambda *_: s3.abandon())
+    notes = logging.StreamHandler()  # such as a wait for the network
+    notes.setFormatter(logging.Formatter("note: %(message)s"))
+    logging.getLogger("sdu").addHandler(notes)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

@@ -17,8 +17,8 @@ from sdu_core.base.errors import SduError
 from sdu_core.base.faults import explain
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io import s3
 from sdu_core.io.sources.base import Source
+from sdu_core.pipeline.processes import abandon_requests
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.store.locks import lock
 from sdu_core.store.records import save_record
@@ -111,7 +111,7 @@ class Run:
                 if isinstance(error, Exception):
                     self._save("failed", explain(error))
                 else:
-                    s3.abandon()
+                    abandon_requests()
                     self._save("interrupted", str(error))
 
     def _save(self, status: str, error: str = "") -> None:

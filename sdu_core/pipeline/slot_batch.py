@@ -1,5 +1,6 @@
 """Several slots as one piece of work."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from sdu_core.base.errors import StoreError
@@ -28,6 +29,13 @@ def ingest_batch(settings: Settings, batch: SlotBatch) -> list[SlotResult]:
                 raise
             break
     return results
+
+
+def ingest_together(settings: Settings, batch: SlotBatch) -> list[SlotResult | None]:
+    """All slots at once, for scans that mostly wait for the network. One that fails gives None."""
+    with ThreadPoolExecutor(len(batch.jobs)) as pool:
+        results = pool.map(lambda job: ingest_batch(settings, SlotBatch((job,))), batch.jobs)
+        return [next(iter(result), None) for result in results]
 
 
 def ends_run(error: Exception) -> bool:

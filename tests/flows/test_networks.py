@@ -16,6 +16,7 @@ import pytest
 from sdu_app.temporary_server import temporary_server
 from sdu_core.base.dates import utc_now
 from sdu_core.io import s3
+from sdu_core.pipeline import processes
 from tests.archive import HOURLY, contents, scans
 from tests.flaky_s3 import FlakyS3
 from tests.proxy import CampusProxy
@@ -43,6 +44,17 @@ def backfill(sdu, prefect):
         return done.stderr, [contents(store, pattern) for pattern in ("daily/*/*.nc", "slots/*/*/*/*.nc")]
 
     return call
+
+
+def test_helper_processes_read_from_s3_through_an_outage(backfill, buckets, monkeypatch):
+    with FlakyS3(buckets) as server:
+        _, expected = backfill("threads", server)
+    monkeypatch.setattr(processes, "_DAYS_FOR_EACH", 1)
+    monkeypatch.setattr(processes, "cores", lambda: 2)
+    monkeypatch.setattr("sdu_core.pipeline.ingest.read_scan", None)  # so only another process can read
+    with FlakyS3(buckets, outage=["reads", 3, 3]) as server:
+        said, found = backfill("helpers", server)
+    assert found == expected and "slots read: 33" in said
 
 
 def test_a_run_reaches_prefect_directly_and_the_bucket_through_the_proxy(sdu, prefect, buckets, monkeypatch):
@@ -125,12 +137,14 @@ def test_a_backfill_outlives_a_server_that_is_stopped_for_a_minute(backfill, buc
 
 @long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_backfill_can_be_stopped_while_it_waits(prefect, buckets, tmp_path, number):
+@pytest.mark.parametrize("last", [DAYS[-1], "2024-08-02"], ids=["threads", "helper processes"])
+def test_a_backfill_can_be_stopped_while_it_waits(prefect, buckets, tmp_path, number, last):
     with FlakyS3(buckets, outage=["reads", 3, 900]) as server:
         command = [
             *SDU,
             "backfill",
-            *RANGE,
+            DAYS[0],
+            last,
             "--store",
             tmp_path,
             "--endpoint-url",
