@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Literal
 
+from sdu_core.base import free_memory
 from sdu_core.base.dates import add_months, month_of, start_of
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings, StoreSettings
 from sdu_core.io.chosen_method import needs_rmin
 from sdu_core.io.slot_times import day_span
 from sdu_core.pipeline.plan import slots_until
+from sdu_core.pipeline.processes import is_small
 from sdu_core.science import eclipse
 from sdu_core.science.rmin import REVISION as RMIN_REVISION
 from sdu_core.store import open_months
@@ -94,6 +96,8 @@ def make_day(settings: Settings, job: DayJob) -> DayReport:
             from sdu_core.products.quicklook import write_quicklook
 
             write_quicklook(info.path, store.quicklook(settings.product, job.day))
+    if not is_small(settings):
+        free_memory.trim()  # the next day may run on another thread, which cannot reuse this memory
     return _result(settings, job, outcome, info, message)
 
 
