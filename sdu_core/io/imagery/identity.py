@@ -130,9 +130,7 @@ def _longitude(clues: Clues, otherwise: float) -> float:
         if (lon := clues.number(name)) is not None:
             return round((lon + 180) % 360 - 180, 2)
     if math.isnan(otherwise) and "goes_imager_projection" in clues.dataset:
-        return float(
-            clues.dataset["goes_imager_projection"].attr("longitude_of_projection_origin", otherwise)
-        )
+        return clues.dataset["goes_imager_projection"].number("longitude_of_projection_origin")
     return otherwise
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -88,16 +87,17 @@ def _all_names(dataset: Dataset) -> Iterator[str]:
 
 def fixed_grid(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) -> GeostationaryGrid | None:
     """None unless the pixels are evenly spaced in ABI's projection, and no finer than its own."""
-    origin, usual = mapping.attr("longitude_of_projection_origin"), Projection(0)
-    if mapping.attr("grid_mapping_name", "geostationary") != "geostationary" or origin is None:
+    origin, usual = mapping.number("longitude_of_projection_origin"), Projection(0)
+    if mapping.attr("grid_mapping_name", "geostationary") != "geostationary" or np.isnan(origin):
         return None
     projection = Projection(
-        round(float(origin), 4),
-        float(mapping.attr("perspective_point_height", usual.height)),
-        float(mapping.attr("semi_major_axis", usual.equator)),
-        float(mapping.attr("semi_minor_axis", usual.pole)),
+        round(origin, 4),
+        mapping.number("perspective_point_height", usual.height),
+        mapping.number("semi_major_axis", usual.equator),
+        mapping.number("semi_minor_axis", usual.pole),
     )
-    if not 3e7 < projection.height < 4e7 or mapping.attr("false_easting") or mapping.attr("false_northing"):
+    is_shifted = mapping.number("false_easting", 0) or mapping.number("false_northing", 0)
+    if is_shifted or not 3e7 < projection.height < 4e7:
         return None
     y, x = (_axis(dataset[name], projection.height) for name in dims)
     if not y or not x or min(abs(y.step), abs(x.step)) < FINEST_PIXEL:
@@ -116,12 +116,12 @@ def projected(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) ->
     try:
         crs = pyproj.CRS.from_cf(attrs)
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except (pyproj.exceptions.ProjError, KeyError) as error:
+    except (pyproj.exceptions.ProjError, KeyError, TypeError, ValueError) as error:
         raise Unusable(
             f"has a projection in {mapping.name} that PROJ does not understand ({error}). "
             "Reproject it to latitude and longitude, as with gdalwarp -t_srs EPSG:4326."
         ) from None
-    y, x = (_in_map_units(dataset[name], attrs) for name in dims)
+    y, x = (_in_map_units(dataset[name], mapping) for name in dims)
 
     def known(first: np.ndarray, second: np.ndarray) -> Places:
         on_map = np.isfinite(first) & np.isfinite(second)
@@ -136,12 +136,12 @@ def projected(dataset: Dataset, mapping: FileVariable, dims: tuple[str, str]) ->
     )
 
 
-def _in_map_units(coordinate: FileVariable, attrs: dict[str, Any]) -> np.ndarray:
+def _in_map_units(coordinate: FileVariable, mapping: FileVariable) -> np.ndarray:
     values = coordinate.values().astype(np.float64)
     if not ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
         raise Unusable(f"has {coordinate.name} coordinates that are missing or not in order. Save it again.")
-    if attrs.get("grid_mapping_name") == "geostationary" and np.abs(values).max(initial=0) < 1:
-        return values * float(attrs["perspective_point_height"])
+    if mapping.attr("grid_mapping_name") == "geostationary" and np.abs(values).max(initial=0) < 1:
+        return values * mapping.number("perspective_point_height", Projection(0).height)
     return values * (1000 if str(coordinate.attr("units", "")).lower().startswith(("km", "kilo")) else 1)
 
 

@@ -161,6 +161,24 @@ def test_implausible_daylight_is_refused(scan, tmp_path, variable, attrs, comman
     assert "damaged" not in str(refusal.value).partition(" ")[2]
 
 
+@pytest.mark.parametrize(
+    "key", ["longitude_of_projection_origin", "perspective_point_height", "semi_major_axis", "false_easting"]
+)
+def test_a_projection_with_words_for_a_number_is_the_files_fault(scan, tmp_path, key):
+    with netCDF4.Dataset(path := shutil.copy(scan, tmp_path), "r+") as file:
+        file["goes_imager_projection"].setncattr(key, "unknown")
+    with pytest.raises(ScanError, match=f"the {key} of goes_imager_projection is not a number"):
+        read_scan(path, BAY)
+
+
+def test_a_projections_numbers_may_be_written_as_text(scan, tmp_path):
+    with netCDF4.Dataset(path := shutil.copy(scan, tmp_path), "r+") as file:
+        file["goes_imager_projection"].setncatts(
+            {"perspective_point_height": "35786023", "false_easting": "0"}
+        )
+    np.testing.assert_array_equal(read_scan(path, BAY).values, read_scan(str(scan), BAY).values)
+
+
 def write_tiff(path, bands, **profile):
     with rasterio.open(path, "w", "GTiff", 8, 8, len(bands), dtype=bands.dtype, **profile) as file:
         file.write(bands)

@@ -67,6 +67,13 @@ class FileVariable(ABC):
     def raw(self, *index: Index) -> np.ndarray:
         """A window's values as they are stored."""
 
+    def number(self, key: str, default: float = math.nan) -> float:
+        """An attribute that must be one number, though it may be written as text."""
+        try:
+            return float(self.attr(key, default))
+        except (TypeError, ValueError):
+            raise Malformed(f"the {key} of {self.name} is not a number") from None
+
     def chunks(self) -> Chunks | None:
         """Direct access to the compressed chunks; None unless they are in a form that sdu can decode."""
         return None
@@ -103,11 +110,7 @@ class FileVariable(ABC):
 
     @property
     def packing(self) -> tuple[float, float]:
-        scale, offset = self.attr("scale_factor", 1), self.attr("add_offset", 0)
-        try:
-            return float(scale), float(offset)
-        except (TypeError, ValueError):
-            raise Malformed(f"the scale_factor or add_offset of {self.name} is not a number") from None
+        return self.number("scale_factor", 1), self.number("add_offset", 0)
 
     @property
     def fills(self) -> list[Any]:
