@@ -28,7 +28,7 @@ def of_slot(view: View, day: date, time: datetime) -> Cause:
     if slot.state == "pruned":
         return _cause("pruned", "Its image was deleted to save space, after the month became final.")
     if slot.state == "damaged":
-        text = "No scan of this slot could be read, so the day was made without it."
+        text = "No scan of this slot could be used, so the day was made without it."
         return _cause("damaged", text, rejected, "Once the source has a good copy, run:", rerun)
     if slot.state == "missing":
         text, advice = _why_missing(view, day, slot)

@@ -92,7 +92,7 @@ def test_a_clicked_gap_gives_its_cause_and_command(visit, serve, built):
     page.get_by_label("14 Jul 2024, 15:00 UTC, missing").click()
     expect(cause).to_contain_text("gave no scan for this slot")
     expect(cause.locator("code")).to_have_text(f"sdu run 2024-07-14 --store '{built}'")
-    page.get_by_label("14 Jul 2024, 13:00 UTC, damaged").click()
+    page.get_by_label("14 Jul 2024, 13:00 UTC, unusable").click()
     expect(cause).to_contain_text(f"/scans/{MARKUP}.nc is cut short.")
     assert page.locator("main img").count() == 0
     page.go_back()

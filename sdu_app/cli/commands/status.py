@@ -61,7 +61,7 @@ def _in_words(report: dict[str, Any], recent_days: int, settings: "Settings") ->
     if (backfill := report["backfill"]) and backfill["status"] != "completed":
         done = f"{backfill['days_done']:.0f} of {backfill['days_total']:.0f} days"
         rows["backfill"] = f"{backfill['subject']}: {backfill['status']}, {done}"
-    lines = (f"{name + ':':15}{text or 'none'}" for name, text in rows.items())
+    lines = (f"{name + ':':16}{text or 'none'}" for name, text in rows.items())
     return "\n".join([f"{report['verdict']}: {report['reason']}", *lines])
 
 

@@ -21,6 +21,8 @@ export const STATE_WORDS = {
   night: "night",
   pruned: "pruned",
 };
+// A scan may be refused although it is sound, as for its band.
+export const SLOT_WORDS = { ...STATE_WORDS, damaged: "unusable" };
 const TONES = { missing: "warn", partial: "warn", damaged: "bad", invalid: "bad" };
 const MOST_GAPS = 6;
 let revealing = false;
@@ -36,7 +38,7 @@ async function load({ chosen: { day, time } }) {
 }
 
 function gapButtons(day, gaps) {
-  const button = ({ time, state }) => h("button", { onclick: () => revealCause({ day, time }), title: state }, clock(time));
+  const button = ({ time, state }) => h("button", { onclick: () => revealCause({ day, time }), title: SLOT_WORDS[state] }, clock(time));
   const more = gaps.length > MOST_GAPS && `and ${gaps.length - MOST_GAPS} more`;
   return h("div", { class: "actions" }, `${counted(gaps.length, "gap")}:`, gaps.slice(0, MOST_GAPS).map(button), more);
 }
@@ -48,7 +50,7 @@ function showImage() {
 
 function draw({ day, time, state, text, facts, advice, command: line, gaps = [] }) {
   return h("div", { class: "stack" },
-    h("h3", {}, time ? moment(time) : longDay(day), badge(STATE_WORDS[state], TONES[state])),
+    h("h3", {}, time ? moment(time) : longDay(day), badge((time ? SLOT_WORDS : STATE_WORDS)[state], TONES[state])),
     h("p", {}, text),
     facts.length > 0 && h("ul", {}, facts.map((fact) => h("li", {}, fact))),
     gaps.length > 0 && gapButtons(day, gaps),

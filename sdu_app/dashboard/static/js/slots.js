@@ -1,7 +1,7 @@
 // A row for each day and a square for each slot.
 
 import { get } from "./api.js";
-import { revealCause, STATE_WORDS } from "./cause.js";
+import { revealCause, SLOT_WORDS } from "./cause.js";
 import { $, h, key } from "./dom.js";
 import { atMinute, clamp, hourOfDay, moment, shortDay } from "./format.js";
 import { buttonGrid, cell } from "./keys.js";
@@ -26,7 +26,7 @@ function columns(rows, cadence) {
 
 function slotButton(date, minute, state, chosen) {
   const time = atMinute(date, minute);
-  const label = `${moment(time)}, ${STATE_WORDS[state]}`;
+  const label = `${moment(time)}, ${SLOT_WORDS[state]}`;
   return h("button", {
     "data-key": `${date} ${time}`,
     "data-state": state,
@@ -53,7 +53,7 @@ function draw({ rows, cadence, ...chosen }) {
   const seen = IN_KEY_IF_SEEN.filter((state) => rows.some(({ slots }) => Object.values(slots).includes(state)));
   return [
     buttonGrid(attributes, [line(h("div", { role: "columnheader" }), hours), ...lines], `[data-key^="${chosen.day}"]`),
-    key([...ALWAYS_IN_KEY, ...seen].map((state) => [{ "data-state": state }, STATE_WORDS[state]])),
+    key([...ALWAYS_IN_KEY, ...seen].map((state) => [{ "data-state": state }, SLOT_WORDS[state]])),
   ];
 }
 

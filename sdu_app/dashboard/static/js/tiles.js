@@ -35,7 +35,7 @@ function gaps({ gaps, damaged_files: damaged, newest_slot: slot }, recentDays, n
   const label = `Gaps in ${recentDays} days`;
   if (!slot) return tile(label, "–", "no image yet");
   if (slot.age_s > recentDays * DAY_S) return tile(label, "All slots", "no image in that time", { tone: "warn" });
-  const note = damaged.length ? counted(damaged.length, "damaged file") : "no damaged file";
+  const note = damaged.length ? counted(damaged.length, "unusable file") : "no unusable file";
   if (!newest) return tile(label, "None", note);
   return tile(label, counted(gaps.length, "slot"), note, { tone: "warn", onclick: () => revealCause(newest) });
 }
