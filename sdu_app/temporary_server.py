@@ -20,7 +20,10 @@ _READY = "ready"
 _STOP_WITHIN_S = 10
 # It only has to record runs, and shares the cores with them.
 _LEAN = {
-    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # that would import every installed integration
+    # Either of these would import every installed integration. The memo would also tell the user's own
+    # server that the blocks are registered.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
