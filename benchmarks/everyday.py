@@ -1,7 +1,8 @@
 """Everyday commands against the first release: `python -m benchmarks.everyday [CASE...] [--runs N]`.
 
 Each side runs whole commands with its own default method, after a small run that compiles its code and
-sets up its Prefect database. Inputs are in the page cache. All but Golden's are simulated.
+sets up its Prefect database. The sides take turns, since the machine's speed drifts.
+Inputs are in the page cache. All but Golden's are simulated.
 """
 
 import argparse
@@ -88,31 +89,31 @@ def golden(side, runs):
     source = ("--source", golden_scans(), GOLDEN_BOX)
     side.sdu("golden", "run", "2014-05-05", *source, expect="mean")  # compiles the reader of these scans
     command = ("backfill", "2014-04-01", "2014-06-30", *source)
-    return [side.sdu("golden", *command, expect="0 failed", afresh=True) for _ in range(runs)]
+    yield from (side.sdu("golden", *command, expect="0 failed", afresh=True) for _ in range(runs))
 
 
 def up_to_date(side, runs):
     if not (side.folder / "golden").exists():
-        golden(side, 1)
-    return [side.sdu("golden", "run", "2014-05-05", expect="up to date") for _ in range(max(runs, 2))]
+        next(golden(side, 1))
+    yield from (side.sdu("golden", "run", "2014-05-05", expect="up to date") for _ in range(max(runs, 2)))
 
 
 def s3(side, runs):
     days = days_of(month_of(DAY))
     with FlakyS3(month_in_a_bucket(), latency=0.15) as server:
         command = ("backfill", days[0], days[-1], f"--bbox={SMALL_BOX}", "--endpoint-url", server.url)
-        return [side.sdu("s3", *command, expect="31 written", afresh=True) for _ in range(runs)]
+        yield from (side.sdu("s3", *command, expect="31 written", afresh=True) for _ in range(runs))
 
 
 def day(side, runs):
     command = ("run", DAY, "--source", whole_disk_day())
-    return [side.sdu("day", *command, expect="mean", afresh=True) for _ in range(runs)]
+    yield from (side.sdu("day", *command, expect="mean", afresh=True) for _ in range(runs))
 
 
 def cycle(side, runs):
     """The month's earlier days are links to the slots of `DAY`. An untimed cycle builds their R_min."""
     if not (side.folder / "day").exists():
-        day(side, 1)
+        next(day(side, 1))
     whole, live, start = Store(side.folder / "day"), Store(side.folder / "live"), at(f"{DAY}T17:15")
     for slot in slots_of_day(DAY, Settings()):
         for time_ in (slot - timedelta(back) for back in range(DAY.day)):
@@ -123,7 +124,7 @@ def cycle(side, runs):
     shutil.copytree(whole.cache, live.cache)
     moments = [(start + timedelta(minutes=30 * step)).isoformat() for step in range(runs + 1)]
     side.sdu("live", "tick", "--now", moments[0], expect="0 failed")
-    return [side.sdu("live", "tick", "--now", now, expect="slots read: 1\n") for now in moments[1:]]
+    yield from (side.sdu("live", "tick", "--now", now, expect="slots read: 1\n") for now in moments[1:])
 
 
 CASES = {
@@ -155,7 +156,8 @@ def main():
         for side in sides:
             warm(side)
         for measure, work in (case for name, case in CASES.items() if name in (chosen.cases or CASES)):
-            old, new = (measure(side, chosen.runs) for side in sides)
+            in_turns = zip(*(measure(side, chosen.runs) for side in sides), strict=True)
+            old, new = zip(*in_turns, strict=True)
             cells = [_span([cost.seconds for cost in costs]) for costs in (old, new)]
             cells.append(_span([a.seconds / b.seconds for a, b in zip(old, new, strict=True)]) + "×")
             cells.append(", ".join(f"{min(cost.cpu_seconds for cost in costs):.1f}" for costs in (old, new)))
