@@ -13,7 +13,7 @@ from sdu_app.temporary_server import temporary_server
 from sdu_core.base.errors import SduError
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.processes import helper_processes
-from sdu_core.pipeline.warm_up import warm_up
+from sdu_core.pipeline.warm_up import prepare_days, warm_up
 
 
 @contextlib.contextmanager
@@ -29,6 +29,7 @@ def ready_to_run(settings: Settings, helpers: int = 0) -> Iterator[None]:
             elif not settings.scheduler:
                 with _without_collection():
                     warm_up(say)
+                    prepare_days(settings)
 
         stack.enter_context(prefect_engine(meanwhile))
         yield

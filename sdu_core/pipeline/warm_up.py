@@ -4,6 +4,9 @@ import functools
 import importlib
 from collections.abc import Callable
 
+from sdu_core.base.settings import Settings
+from sdu_core.pipeline.processes import is_small
+
 
 def warm_up(notify: Callable[[str], None] | None = None) -> None:
     """`notify` is told, once, if this process later has to compile sdu's numerical code."""
@@ -14,6 +17,17 @@ def warm_up(notify: Callable[[str], None] | None = None) -> None:
     cpu_target.target_context.refresh()  # most of what the first call of a compiled function costs
     for module in ("day_from_store", "quicklook", "aggregates.update"):
         importlib.import_module(f"sdu_core.products.{module}")
+
+
+def prepare_days(settings: Settings) -> None:
+    """What the first day of a large map would otherwise do on one core, while the others wait."""
+    if settings.coverage.is_map and not is_small(settings):
+        import dask.array
+
+        from sdu_core.products.map_picture import prepare_sunshine_map
+
+        dask.array.zeros(1).compute(scheduler="threads")
+        prepare_sunshine_map(settings.grid)
 
 
 @functools.cache

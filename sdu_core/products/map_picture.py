@@ -56,6 +56,11 @@ def write_map(
     write_bytes(png_path, picture.getbuffer())
 
 
+def prepare_sunshine_map(grid: Grid) -> None:
+    """Draw the fixed parts of a day's map now, so that `write_map` finds them."""
+    map_frame(grid, SUNSHINE_LABEL, 0.0, SDU_TOP_H)
+
+
 def _write_heading(page: Image.Image, title: str, subtitle: str, warning: str) -> None:
     """The warning opens the second line. A line that is too long is set smaller."""
     draw = ImageDraw.Draw(page)
