@@ -23,7 +23,7 @@ from sdu_core.science.rmin.build import Built, SummaryReader, build_fields
 from sdu_core.science.rmin.fields import Fields
 from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.store import rmin_parts
-from sdu_core.store.rmin_file import write_fields
+from sdu_core.store.rmin_file import packed_stacks, write_fields
 from sdu_core.store.rmin_info import rmin_path
 from sdu_core.store.rmin_parts import Part
 
@@ -103,14 +103,16 @@ def _write(
 def _build(readers: Mapping[int, SummaryReader], settings: StoreSettings, month: date, each: Map) -> Built:
     """The fields of every patch, laid out as in the files."""
 
-    def of_patch(patch: Patch, readers: Mapping[int, SummaryReader]) -> Built:
+    def of_patch(patch: Patch, readers: Mapping[int, SummaryReader], stacks: Any = None) -> Built:
         shifted = {key: functools.partial(_from_row, read, patch.top) for key, read in readers.items()}
         lat, lon = patch.wide.lat, patch.wide.lon
-        return build_fields(shifted, month, lat, lon, highest_ground(lat, lon), settings.cadence, each)
+        return build_fields(
+            shifted, month, lat, lon, highest_ground(lat, lon), settings.cadence, each, stacks
+        )
 
     patches, shape = settings.coverage.patches, settings.coverage.shape
     if len(patches) == 1:
-        return of_patch(patches[0], readers)
+        return of_patch(patches[0], readers, packed_stacks((len(readers), *shape)))
     whole = _blank(np.array(sorted(readers)), shape)
     for band in _bands(patches):
         at_hand = readers if len(band) == 1 else {key: _read_ahead(readers[key], band) for key in readers}
@@ -152,11 +154,10 @@ def _blank(half_hours: np.ndarray, shape: tuple[int, int]) -> Built:
     layers = (half_hours.size, *shape)
     diurnal, monthly = (np.full(size, FILL, np.int16) for size in (layers, shape))
     days, window_samples = np.zeros((2, *shape), np.int16)
-    return Built(
-        Fields(half_hours, diurnal, monthly, days, monthly.copy()), np.zeros_like(diurnal), window_samples
-    )
+    fields = Fields(half_hours, diurnal, monthly, days, monthly.copy())
+    return Built(fields, np.zeros_like(diurnal), window_samples, np.zeros(shape, bool))
 
 
 def _grids(built: Built) -> list[np.ndarray]:
     fields = built.fields
-    return [fields.diurnal, fields.monthly, fields.days, fields.limit, built.samples, built.window_samples]
+    return [fields.diurnal, fields.monthly, fields.days, fields.limit, *built[1:]]

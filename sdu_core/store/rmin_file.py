@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from sdu_core.io import cf, ncfile
 from sdu_core.io.variables import Spec
 from sdu_core.science.rmin.fields import Fields
 from sdu_core.store.rmin_info import rmin_info, rmin_path
+
+if TYPE_CHECKING:
+    from sdu_core.science.rmin.build import Built  # it brings numba with it
 
 _REFLECTANCE = "toa_bidirectional_reflectance"
 _COUNT: dict[str, Any] = {
@@ -39,18 +42,24 @@ _SPECS = {
 }
 
 
+def packed_stacks(shape: tuple[int, int, int]) -> tuple[ncfile.PackedArray, ncfile.PackedArray]:
+    """Room for the diurnal field and its samples. As plain arrays, the default grid's would take 470 MB."""
+    diurnal, samples = (ncfile.PackedArray(shape, np.int16, (1, TILE, TILE), fill) for fill in (FILL, None))
+    return diurnal, samples
+
+
 def write_fields(
     store: Store,
     coverage: Coverage,
     month: date,
-    built: tuple[Fields, np.ndarray, np.ndarray],
+    built: Built,
     record: dict[str, Any],
     *,
     simulated: bool,
     each: Callable[..., Iterable[Any]] = map,
 ) -> None:
     """Write what `build_fields` returned. `record` is what `rmin_info` will tell."""
-    fields, samples, window_samples = built
+    fields, samples, window_samples, _ = built
     start, end = start_of(month), start_of(add_months(month, 1))
     hours = {"long_name": "time of day, UTC", "units": "h"}
     variables = {
@@ -68,7 +77,7 @@ def write_fields(
         coverage.frame, "Clear-sky reflectance", summary, start, end, simulated=simulated
     ) | {
         "product_status": "final" if record["closed"] else "provisional",
-        "rmin_record": json.dumps({**record, "lacking": fields.lacking()}),
+        "rmin_record": json.dumps({**record, "lacking": built.lacking()}),
     }
     ncfile.write(rmin_path(store, month), variables, attrs, each)
 

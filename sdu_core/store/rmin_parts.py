@@ -25,7 +25,7 @@ from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.science.rmin.samples_kernel import summarise
 from sdu_core.science.rmin.window import in_monthly_window
 from sdu_core.store.slots import stored_slots
-from sdu_core.store.stored_array import stored_variables
+from sdu_core.store.stored_array import read_together, stored_variables
 
 _EMPTY = HalfHourSummary(FILL, 0, FILL, 0, FILL, 0)  # type: ignore[arg-type]
 
@@ -92,22 +92,21 @@ def remember(
     part: Part, path: Path, signature: str, shape: tuple[int, int], each: Callable[..., Iterable[Any]]
 ) -> Part:
     """Write a summary to `path`, and return one that reads it from there."""
-    summary = np.empty((len(_EMPTY), *shape), np.int16)
+    packed = [ncfile.PackedArray(shape, np.int16, (TILE, TILE), empty) for empty in _EMPTY]
 
     def fill(block: tuple[slice, slice]) -> None:
-        piece = np.empty_like(summary[:, *block], order="C")
-        part.read(*block, HalfHourSummary(*piece))
-        summary[:, *block] = piece
+        summary = np.empty((len(_EMPTY), *(at.stop - at.start for at in block)), np.int16)
+        part.read(*block, HalfHourSummary(*summary))
+        for target, values in zip(packed, summary, strict=True):
+            target[block] = values
 
     list(each(fill, blocks(*shape)))
     variables = {
-        name: ncfile.Variable(("lat", "lon"), values, {"_FillValue": empty}, (TILE, TILE))
-        for name, values, empty in zip(HalfHourSummary._fields, summary, _EMPTY, strict=True)
+        name: ncfile.Variable(("lat", "lon"), values, {"_FillValue": values.fill}, values.chunks)
+        for name, values in zip(HalfHourSummary._fields, packed, strict=True)
     }
     note = json.dumps({"slots": part.slots, "simulated": part.simulated})
-    ncfile.write(
-        path, variables, {"format_version": FORMAT_VERSION, "signature": signature, "note": note}, each
-    )
+    ncfile.write(path, variables, {"format_version": FORMAT_VERSION, "signature": signature, "note": note})
     return part._replace(read=_file_reader(path))
 
 
@@ -115,10 +114,11 @@ def _file_reader(path: Path) -> SummaryReader:
     variables = stored_variables(path, *HalfHourSummary._fields)
 
     def read(rows: slice, cols: slice, out: HalfHourSummary) -> None:
+        held = [(variable, array) for variable, array in zip(variables, out, strict=True) if variable.spans]
+        if held:
+            read_together(*zip(*held, strict=True), rows, cols)
         for variable, array in zip(variables, out, strict=True):
-            if variable.spans:
-                variable.read_into(array, rows, cols)
-            else:
+            if not variable.spans:
                 array[...] = variable.fill
 
     return read

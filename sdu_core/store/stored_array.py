@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import io
 import itertools
 import math
 import os
@@ -40,13 +39,7 @@ class StoredVariable:
     spans: dict[tuple[int, ...], tuple[int, int]]  # a chunk's corner -> its offset and size in bytes
 
     def read_into(self, out: np.ndarray, *index: slice) -> None:
-        """What lies beyond the variable is missing: in a store of places, older files are smaller."""
-        if any((at.stop or 0) > size for at, size in zip(index, self.shape, strict=True)):
-            out[...] = FILL
-        with _open(self.path) as file:
-            if _version(os.fstat(file.fileno())) != self.version:
-                raise _replaced(self.path)
-            place_pieces(out, self._pieces(file.fileno(), index))
+        read_together([self], [out], *index)
 
     def _pieces(self, descriptor: int, index: tuple[slice, ...]) -> Iterator[Piece]:
         spans = tuple(range(size)[at] for at, size in zip(index, self.shape, strict=True))
@@ -56,10 +49,41 @@ class StoredVariable:
     def _planes(self, descriptor: int, corner: tuple[int, ...]) -> np.ndarray:
         offset, size = self.spans[corner]
         try:
-            inflated = deflate.zlib_decompress(os.pread(descriptor, size, offset), 2 * math.prod(self.chunks))
-            return np.frombuffer(inflated, np.uint8).reshape(2, *self.chunks)
+            inflate = _inflate_even if size < _EVEN_CHUNK else _inflate
+            return inflate(os.pread(descriptor, size, offset), self.chunks)
         except (deflate.DeflateError, ValueError) as error:
             raise DamagedFile(self.path, str(error)) from error
+
+
+def read_together(variables: Sequence[StoredVariable], outs: Sequence[np.ndarray], *index: slice) -> None:
+    """The same window of some variables of one file.
+
+    What lies beyond a variable is missing: in a store of places, older files are smaller.
+    """
+    path, version = variables[0].path, variables[0].version
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        raise _replaced(path) from None
+    try:
+        if _version(os.fstat(descriptor)) != version:
+            raise _replaced(path)
+        for variable, out in zip(variables, outs, strict=True):
+            if any((at.stop or 0) > size for at, size in zip(index, variable.shape, strict=True)):
+                out[...] = FILL
+            place_pieces(out, variable._pieces(descriptor, index))
+    finally:
+        os.close(descriptor)
+
+
+def _inflate(packed: bytes, chunks: tuple[int, ...]) -> np.ndarray:
+    inflated = deflate.zlib_decompress(packed, 2 * math.prod(chunks))
+    return np.frombuffer(inflated, np.uint8).reshape(2, *chunks)
+
+
+# Most chunks of counts hold a single value, and inflate as slowly as any other.
+_EVEN_CHUNK = 160  # bytes
+_inflate_even = functools.lru_cache(maxsize=64)(_inflate)
 
 
 @functools.lru_cache(maxsize=256)
@@ -87,13 +111,6 @@ _of_small_file, _of_large_file = (functools.lru_cache(maxsize=size)(_tables) for
 def _version(stat: os.stat_result) -> Version:
     """Not the inode, which differs between the machines that share a folder."""
     return stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size
-
-
-def _open(path: Path) -> io.FileIO:
-    try:
-        return path.open("rb", buffering=0)
-    except FileNotFoundError:
-        raise _replaced(path) from None
 
 
 def _replaced(path: Path) -> FileReplaced:

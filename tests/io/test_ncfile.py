@@ -50,6 +50,44 @@ def test_a_file_that_does_not_fit_gets_the_systems_cause_and_leaves_the_old_one(
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.parametrize("side", [64, 225, 256])
+def test_noisy_chunks_are_read_by_the_library_and_take_about_the_room_of_zlibs(tmp_path, side):
+    """Their low bytes are stored as they are, in a block that holds at most 65,535."""
+    data = np.random.default_rng(1).integers(1000, 3000, (side, 2 * side), "i2")
+    data[:, side:] = data[0, side:]  # these rows repeat, so they are no noise
+    for write, name in ((ncfile.write, "ours.nc"), (write_through_xarray, "zlib.nc")):
+        write(tmp_path / name, {"v": ncfile.Variable(("y", "x"), data, {}, (side, side))}, {})
+    with netCDF4.Dataset(tmp_path / "ours.nc") as file:
+        assert np.array_equal(file["v"][:], data)
+    with ncfile.Reader(tmp_path / "ours.nc") as ours, ncfile.Reader(tmp_path / "zlib.nc") as peer:
+        assert np.array_equal(ours.raw("v"), data)
+        size, peers = (sum(size for _, size in file.chunk_table("v").spans.values()) for file in (ours, peer))
+    assert size < 1.15 * peers
+
+
+def test_a_flipped_bit_among_bytes_that_are_stored_as_they_are_is_noticed(tmp_path):
+    data = np.random.default_rng(1).integers(1000, 3000, (225, 225), "i2")
+    ncfile.write(path := tmp_path / "file.nc", {"v": ncfile.Variable(("y", "x"), data, {}, data.shape)}, {})
+    content = bytearray(path.read_bytes())
+    content[content.index(data.astype("u1").tobytes()) + 999] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(ncfile.DamagedFile), ncfile.Reader(path) as file:
+        file.raw("v")
+
+
+def test_an_array_that_is_packed_block_by_block_holds_the_same_values(tmp_path):
+    data = np.random.default_rng(2).integers(1, 9, (2, 7, 5), "i2")
+    data[0, :3], data[1, 3:] = -1, 4  # chunks of fill, and of one value
+    packed = ncfile.PackedArray(data.shape, "i2", (1, 3, 3), -1)
+    for rows in (slice(6, 7), slice(0, 6)):
+        packed[:, rows, :] = data[:, rows]
+    variable = ncfile.Variable(("t", "y", "x"), packed, {"_FillValue": -1}, packed.chunks)
+    ncfile.write(tmp_path / "file.nc", {"v": variable}, {})
+    with netCDF4.Dataset(tmp_path / "file.nc") as file:
+        assert np.array_equal(file["v"][:].filled(), data)
+    assert len(packed.stored) == 2 * 3 * 2 - 2
+
+
 def test_a_cut_file_is_called_damaged(tmp_path):
     path = tmp_path / "file.nc"
     ncfile.write(path, {"v": ncfile.Variable(("x",), np.arange(999, dtype="i2"), {}, (99,))}, {})

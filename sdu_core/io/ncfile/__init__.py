@@ -9,9 +9,10 @@ import threading
 
 from sdu_core.base.errors import DamagedFile
 from sdu_core.io.ncfile.reader import Piece, Reader
+from sdu_core.io.ncfile.tiles import PackedArray
 from sdu_core.io.ncfile.writer import Variable, write
 
-__all__ = ["NETCDF_LOCK", "DamagedFile", "Piece", "Reader", "Variable", "write"]
+__all__ = ["NETCDF_LOCK", "DamagedFile", "PackedArray", "Piece", "Reader", "Variable", "write"]
 
 # Hold this round every use of the netCDF4 library.
 NETCDF_LOCK = threading.RLock()

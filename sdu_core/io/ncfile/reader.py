@@ -104,11 +104,6 @@ class Reader:
         with self._explained():
             return self._stored(name).read(index)
 
-    def pieces(self, name: str, *index: int | slice) -> Iterator[Piece]:
-        """The chunks under a window, inflated but still shuffled; see `unpack.read_into`."""
-        with self._explained():
-            yield from self._stored(name).pieces(index)
-
     def chunk_table(self, name: str) -> ChunkTable:
         """Where a variable's compressed chunks lie, so that they can be read without HDF5."""
         with self._explained():

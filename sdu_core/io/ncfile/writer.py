@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-from isal import isal_zlib
 
 from sdu_core.base.atomic import write_bytes
+from sdu_core.io.ncfile.tiles import PackedArray
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _HDF5_VERSIONS = ("earliest", "v108")  # what every NetCDF-4 reader understands
@@ -27,7 +27,7 @@ class Variable:
     """Values exactly as they are stored. With `chunks` they are compressed, and all-fill chunks left out."""
 
     dims: tuple[str, ...]
-    data: np.ndarray
+    data: Any  # an array, or for `write` a `PackedArray` with the same chunks and fill value
     attrs: Mapping[str, Any] = field(default_factory=dict)
     chunks: tuple[int, ...] | None = None
 
@@ -104,32 +104,31 @@ def _create(file: h5py.File, name: str, variable: _Declaration) -> h5py.Dataset:
 
 
 def _store(
-    dataset: h5py.h5d.DatasetID, data: np.ndarray, variable: _Declaration, each: Callable[..., Iterable[Any]]
+    dataset: h5py.h5d.DatasetID,
+    data: np.ndarray | PackedArray,
+    variable: _Declaration,
+    each: Callable[..., Iterable[Any]],
 ) -> None:
-    chunks, fill = variable.chunks, variable.attrs.get("_FillValue")
-    if chunks is None:
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(data, order="C"), _hdf5_type(data.dtype))
-        return
-
-    def packed(corner: tuple[int, ...]) -> bytes | None:
-        block = data[tuple(slice(at, at + size) for at, size in zip(corner, chunks, strict=True))]
-        return _pack(block, chunks, fill or 0) if fill is None or (block != fill).any() else None
-
-    corners = list(itertools.product(*map(range, [0] * data.ndim, data.shape, chunks)))
-    for corner, chunk in zip(corners, each(packed, corners), strict=True):
-        if chunk:
-            dataset.write_direct_chunk(corner, chunk)
+    if not isinstance(data, PackedArray):
+        if variable.chunks is None:
+            dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, np.asarray(data, order="C"), _hdf5_type(data.dtype))
+            return
+        data = _packed(data, variable.chunks, variable.attrs.get("_FillValue"), each)
+    for corner, chunk in sorted(data.stored.items()):
+        dataset.write_direct_chunk(corner, chunk)
 
 
-def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:
-    """A chunk as HDF5's shuffle and deflate filters would store it."""
-    whole = np.full(chunks, fill, block.dtype)
-    whole[tuple(map(slice, block.shape))] = block
-    words = whole.reshape(-1).view(f"<u{whole.itemsize}")
-    planes = np.empty((whole.itemsize, whole.size), np.uint8)
-    for index, plane in enumerate(planes):
-        np.right_shift(words, 8 * index, out=plane, casting="unsafe")
-    return isal_zlib.compress(planes.reshape(-1).data, 1)
+def _packed(
+    data: np.ndarray, chunks: tuple[int, ...], fill: Any, each: Callable[..., Iterable[Any]]
+) -> PackedArray:
+    packed = PackedArray(data.shape, data.dtype, chunks, fill)
+
+    def pack_row(corner: tuple[int, ...]) -> None:
+        row = (*(slice(at, at + size) for at, size in zip(corner, chunks, strict=False)), slice(None))
+        packed[row] = data[row]
+
+    list(each(pack_row, itertools.product(*map(range, [0] * data.ndim, data.shape, chunks[:-1]))))
+    return packed
 
 
 def _set_attrs(target: h5py.h5f.FileID | h5py.h5d.DatasetID, attrs: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,12 @@ class Built(NamedTuple):
     fields: Fields
     samples: np.ndarray  # of the diurnal field
     window_samples: np.ndarray  # of the monthly one
+    has_curve: np.ndarray  # the cells with any diurnal value
+
+    def lacking(self) -> dict[str, int]:
+        """By `--rmin` mode, how many cells had images and yet got no value."""
+        no_monthly = (self.fields.days > 0) & (self.fields.believable_monthly() == FILL)
+        return {"monthly": int(no_monthly.sum()), "diurnal": int((no_monthly & ~self.has_curve).sum())}
 
 
 def blocks(rows: int, cols: int) -> list[tuple[slice, slice]]:
@@ -52,21 +58,24 @@ def build_fields(
     altitude: np.ndarray,
     cadence: int,
     each: Callable[..., Iterable[None]] = map,
+    stacks: tuple[Any, Any] | None = None,
 ) -> Built:
     """A month's fields, block by block, from a reader for each half hour.
 
-    `altitude` is in metres on (lat, lon). `each` may be a pool's `map`.
+    `altitude` is in metres on (lat, lon), and `each` may be a pool's `map`. If `stacks` are given, they take
+    the diurnal field and its samples. They are assigned one of the `blocks` at a time, and never read.
     """
     half_hours = np.array(sorted(readers))
-    diurnal, samples = np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
+    diurnal, samples = stacks or np.empty((2, half_hours.size, lat.size, lon.size), np.int16)
     lowest, window_samples, days, limit = np.empty((4, lat.size, lon.size), np.int16)
+    has_curve = np.empty(days.shape, bool)
     layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
 
     in_order, rooms = [readers[half_hour] for half_hour in half_hours], threading.local()
 
     def build(block: tuple[slice, slice]) -> None:
         rows, cols = block
-        shape = diurnal[:, rows, cols].shape
+        shape = half_hours.size, *days[block].shape
         if getattr(rooms, "shape", None) != shape:  # fresh memory is slow, so each thread reuses its own
             rooms.shape, rooms.stacks = shape, np.empty((4, *shape), np.int16)
         day = _gather(in_order, rows, cols, rooms.stacks)
@@ -80,10 +89,12 @@ def build_fields(
         limit[block] = ground_limit(days[block], support, seen, snowy) * UNIT
         ceiling = limit[block] * (days[block] >= DIURNAL_DAYS)
         mu_terms = level[rows], swing[rows], np.ascontiguousarray(hour[cols].T)
-        diurnal[:, rows, cols] = follow_ground(day, layers[cols], mu_terms, ceiling)
+        diurnal[:, rows, cols] = curves = follow_ground(day, layers[cols], mu_terms, ceiling)
+        has_curve[block] = curves.max(axis=0) != FILL
 
     list(each(build, blocks(lat.size, lon.size)))
-    return Built(Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit), samples, window_samples)
+    fields = Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit)
+    return Built(fields, samples, window_samples, has_curve)
 
 
 def _gather(readers: list[SummaryReader], rows: slice, cols: slice, stacks: np.ndarray) -> HalfHourSummary:

@@ -22,9 +22,3 @@ class Fields:
     def believable_monthly(self) -> np.ndarray:
         """The monthly field without the cells where it is likelier cloud than ground."""
         return np.where(self.monthly <= self.limit, self.monthly, np.int16(FILL))
-
-    def lacking(self) -> dict[str, int]:
-        """By `--rmin` mode, how many cells had images and yet got no value."""
-        no_monthly = (self.days > 0) & (self.believable_monthly() == FILL)
-        no_curve = self.diurnal.max(axis=0) == FILL
-        return {"monthly": int(no_monthly.sum()), "diurnal": int((no_monthly & no_curve).sum())}
