@@ -10,6 +10,7 @@ from sdu_app.cli.open_files import allow_enough_open_files
 from sdu_app.cli.progress import say
 from sdu_app.telemetry import NO_TELEMETRY
 from sdu_app.temporary_server import temporary_server
+from sdu_core.base import free_memory
 from sdu_core.base.errors import SduError
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.processes import helper_processes
@@ -42,6 +43,7 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
     `meanwhile` is work to do while the server starts.
     """
     allow_enough_open_files()
+    free_memory.share_between_threads()
     quiet = {
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
         "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",

@@ -97,7 +97,7 @@ def make_day(settings: Settings, job: DayJob) -> DayReport:
 
             write_quicklook(info.path, store.quicklook(settings.product, job.day))
     if not is_small(settings):
-        free_memory.trim()  # the next day may run on another thread, which cannot reuse this memory
+        free_memory.trim()  # on a worker, the next day may run on a thread that cannot reuse this memory
     return _result(settings, job, outcome, info, message)
 
 
