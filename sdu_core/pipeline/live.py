@@ -19,6 +19,7 @@ from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.publish import unpublished
 from sdu_core.pipeline.second_look import reopen_months
 from sdu_core.store.open_months import open_months
+from sdu_core.store.saved_settings import remember
 
 _MOST_DAYS_CHECKED = 31  # of the backlog, in one cycle
 _LONGEST_PAUSE = timedelta(62)  # a first cycle carries on from the newest stored day if it is this recent
@@ -115,6 +116,8 @@ def is_idle(settings: Settings, now: datetime) -> bool:
     if next(cycle.batches(), None) or months_to_prune(settings, now):
         return False
     if not is_new:
+        if settings.places:
+            remember(settings)
         cycle.finish()
     return True
 

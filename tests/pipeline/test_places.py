@@ -161,6 +161,14 @@ def test_a_run_that_began_before_a_place_was_added_does_not_undo_it(world, store
     assert rmin_is_current(grown.paths, grown, DAYS[0], closed=True)
 
 
+def test_an_idle_cycle_records_a_place_whose_cell_is_held_already(store, tmp_path, sdu, prefect):
+    tick = ("tick", "--store", store, "--now", "2024-07-17T23:50Z")
+    assert sdu(*tick).returncode == 0
+    done = sdu(*tick, "--places", table(tmp_path / "shed.csv", {"Galpão": (-15.791, -47.881)}))
+    assert "nothing new" in done.stderr
+    assert "Galpão" in sdu("point", "--store", store).stdout
+
+
 def test_a_scan_is_read_if_it_shows_only_the_margin_by_day(tmp_path):
     small = load_settings({"store": tmp_path, "bbox": "-48,-16,-48,-16"})
     with_margin_as_own = Settings(bbox="-48.6,-16.6,-47.4,-15.4")
