@@ -67,14 +67,13 @@ def _of_maps(path: Path, files: list[MapFile], notify: Notify) -> list[Place]:
 
 def _of_stations(files: dict[Path, WrongKindError], listed: list[Place], notify: Notify) -> list[Place]:
     """A file with no columns of coordinates may be a station's, with a preamble or a built-in place."""
-    from sdu_core.io.stations import Reading, load_stations
+    from sdu_core.io.stations import load_sites
 
     notes: list[str] = []
     known = {place.label for place in listed}
-    # Only the places are wanted, so no question about the values needs an answer.
-    stations = load_stations(files, reading=Reading(sunshine_unit="h"), notify=notes.append, skip_bad=True)
+    stations = load_sites(files, notes.append)
     places = [
-        Place(station.name or station.id, station.lat, station.lon, station.id if station.name else "")
+        Place(station.name or station.id, station.lat, station.lon, station.id)
         for station in stations
         if station.lat is not None and station.lon is not None and station.id not in known
     ]
@@ -88,6 +87,5 @@ def _of_stations(files: dict[Path, WrongKindError], listed: list[Place], notify:
             raise InputError(text)
         notes.append(f"left out: {text}")
     for text in notes:
-        if text.startswith(("passed over", "left out")):
-            notify(text)
+        notify(text)
     return places

@@ -1,7 +1,7 @@
 """Ground measurements of sunshine: read as their publishers write them, and checked."""
 
 from sdu_core.io.stations.checks import false_zeros
-from sdu_core.io.stations.load import load_stations, require_coordinates
+from sdu_core.io.stations.load import load_sites, load_stations, require_coordinates
 from sdu_core.io.stations.reading import Reading
 from sdu_core.io.stations.station import MIN_COMPLETENESS, OK, Station
 
@@ -11,6 +11,7 @@ __all__ = [
     "Reading",
     "Station",
     "false_zeros",
+    "load_sites",
     "load_stations",
     "require_coordinates",
 ]

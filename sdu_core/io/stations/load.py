@@ -10,12 +10,15 @@ from sdu_core.base.errors import InputError
 from sdu_core.io.stations import catalogue as catalogues
 from sdu_core.io.stations.assemble import assemble, check_yields_sunshine, site_of
 from sdu_core.io.stations.forms import read_catalogue_if_one, read_document
+from sdu_core.io.stations.readers.preamble import site_in_head
 from sdu_core.io.stations.reading import Reading
 from sdu_core.io.stations.record import NoSunshineError, Site, StationRecord, id_key
 from sdu_core.io.stations.station import Station
 from sdu_core.io.tables.files import Document, WrongKindError, documents, input_files
 
 Notify = Callable[[str], None]
+# Where only the stations' places are wanted, any answer to a question about the values will do.
+_ANY_READING = (Reading(sunshine_unit="h"), Reading(sunshine_unit="h", date_order="dmy"))
 
 
 @dataclass
@@ -74,6 +77,31 @@ def load_stations(
     for reason in found.passed_over:
         notify(f"passed over: {reason}")
     return stations
+
+
+def load_sites(files: Iterable[Path], notify: Notify) -> list[Site]:
+    """Where the stations of these files stand, even if their values cannot be read or yield no sunshine."""
+    found, heads = _Gathered(), []
+    for file in files:
+        with _passing_over(found, True):
+            for document in documents(file):
+                if not any(_is_taken(found, document, reading) for reading in _ANY_READING):
+                    with _passing_over(found, True):
+                        heads.append((document, site_in_head(document)))
+    sites = {}
+    for key, records in found.records.items():
+        with _passing_over(found, True):
+            sites[key] = _place(site_of(records), {}, found.catalogue)
+    for document, head in heads:
+        site = _place(head if head.id else _named(head, document.stem), {}, found.catalogue)
+        if site.lat is None:
+            cause = document.problem or "gives no latitude and longitude, in columns or above its table."
+            found.passed_over.append(f"{document.name} {cause}")
+        else:
+            sites.setdefault(id_key(site.id), site)
+    for reason in found.passed_over:
+        notify(f"passed over: {reason}")
+    return [sites[key] for key in sorted(sites)]
 
 
 def require_coordinates(stations: list[Station], notify: Notify | None = None) -> list[Station]:
@@ -135,12 +163,25 @@ def _take(found: _Gathered, document: Document, station_id: str, reading: Readin
         raise NoSunshineError(f"{document.name} has no sunshine values. Check the export's period.")
     for record in records:
         if not record.site.id:
-            name = station_id or record.called or document.stem
-            code = re.findall(r"(?<!\d)8[23]\d{3}(?!\d)", "" if station_id else name)  # INMET's
-            record = replace(record, site=replace(record.site, id=name, listed_as=tuple(code)))
-            if not station_id:
-                found.unnamed.add(id_key(name))
+            if station_id:
+                record = replace(record, site=replace(record.site, id=station_id, listed_as=()))
+            else:
+                record = replace(record, site=_named(record.site, record.called or document.stem))
+                found.unnamed.add(id_key(record.site.id))
         found.records.setdefault(id_key(record.site.id), []).append(record)
+
+
+def _is_taken(found: _Gathered, document: Document, reading: Reading) -> bool:
+    try:
+        _take(found, document, "", reading)
+    except InputError:
+        return False
+    return True
+
+
+def _named(site: Site, name: str) -> Site:
+    """A site that is named after its file or its title, which may hold INMET's code."""
+    return replace(site, id=name, listed_as=tuple(re.findall(r"(?<!\d)8[23]\d{3}(?!\d)", name)))
 
 
 def _place(site: Site, given: catalogues.Catalogue, found: catalogues.Catalogue) -> Site:

@@ -13,7 +13,7 @@ from sdu_core.io.tables.records import Numbered, Row, records, split_lines
 from sdu_core.io.tables.table import Table
 
 _PREVIEW = 1_000_000  # characters
-_LONGEST_TITLE = 500  # characters of a line above the header that are kept
+LONGEST_TITLE = 500  # characters of a line above the header that are kept
 
 
 def read_table(
@@ -67,7 +67,7 @@ def parse_blocks(
             end = remarks.end_of_data(rows, header.keys)
         else:
             end = remarks.start_of_legend(rows, header.keys, len(header.cells))
-        own = [line[:_LONGEST_TITLE] for line in lines[above : start - 1]]
+        own = [line[:LONGEST_TITLE] for line in lines[above : start - 1]]
         cells = [written[0].strip(), *header.cells[1:]] if written[0] != blocks[0][0][1][0] else header.cells
         table = Table(
             document.name, list(cells), [row for _, row in rows[:end]], [n for n, _ in rows[:end]], own

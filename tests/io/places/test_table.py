@@ -80,3 +80,35 @@ def test_coordinates_in_other_columns(read, text):
 def test_unusable_places_are_refused_with_their_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+HEAD = "Nome: Bom Jesus\nLatitude: -15,79\nLongitude: -47,88\nData Inicial: 2024-03-01\n\n"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Datum;SDK\n2024-03-01;7,5\n",
+        "Estacao;Datum;SDK\nBJ;01.03.2024;7,5\n",
+        "date;sunshine\n01/03/2024;7,5\n02/04/2024;3\n",
+        "date;sunshine\n2024-03-01;much\n",
+        "date;rain\n2024-03-01;12\n",
+        "date;sunshine\n",
+    ],
+)
+def test_a_station_file_gives_its_place_whatever_its_values_are(read, table):
+    (place,), notes = read(HEAD + table)
+    assert (place.name, place.lat, place.lon, notes) == ("Bom Jesus", -15.79, -47.88, "")
+
+
+def test_a_station_of_the_built_in_list_needs_only_its_code(read):
+    (place,), _ = read("station;date;sunshine\n83377;01/03/2024;7,5\n")
+    assert (place.lat, place.lon) == pytest.approx((-15.79, -47.93), abs=0.02)  # Brasília
+
+
+def test_a_file_without_a_place_is_passed_over_for_that_and_not_for_its_values(tmp_path):
+    (tmp_path / "farms.csv").write_text("id,lat,lon\nA,-15,-47\n")
+    (tmp_path / "values.csv").write_text("Datum;SDK\n2024-03-01;7,5\n")
+    notes = []
+    assert len(read_places([tmp_path], notes.append)) == 1
+    assert len(notes) == 1 and "values.csv gives no latitude" in notes[0] and "--" not in notes[0]

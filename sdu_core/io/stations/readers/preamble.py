@@ -6,7 +6,9 @@ import re
 from sdu_core.base.errors import InputError
 from sdu_core.io.stations.record import Site
 from sdu_core.io.tables import Table, headings
+from sdu_core.io.tables.files import Document
 from sdu_core.io.tables.headings import Aliases
+from sdu_core.io.tables.layout import LONGEST_TITLE
 from sdu_core.io.tables.numbers import parse_coordinate
 
 _PAIR = re.compile(r"[#\s]*([^:=;,\t]+)[:=;,\t][:=;\t\s]*(.*)")  # Latitude: -2.5
@@ -26,6 +28,17 @@ _PANGAEA_EVENT = re.compile(r"^event(?:\(s\))?\W+([\w-]+)(?: \((.+?)\))? ?\*", r
 _INLINE = r"\b{}: ?(-?\d+(?:[.,]\d+)?)"  # among other things on one line
 _PADDING = " \t;,"
 _NAME = ("nome", "name", "nombre", "station name", "station", "estacao", "estacion")
+_DATA = re.compile(r"\W*\d|[^:]*\d[-/.]\d+[-/.]\d")  # it begins with a number, or has a date with no label
+_MOST_LINES = 300
+
+
+def site_in_head(document: Document) -> Site:
+    """The same as `site_above`, for a table whose columns need not be understood."""
+    lines = document.text.split("\n", _MOST_LINES)[:_MOST_LINES]
+    lines = [line[:LONGEST_TITLE] for line in lines if line.strip(_PADDING)]
+    first_row = next((number for number, line in enumerate(lines) if _DATA.match(line)), None)
+    head = lines if first_row is None else lines[: max(first_row - 1, 0)]
+    return site_above(Table(document.name, [], [], [], head))
 
 
 def site_above(table: Table) -> Site:
