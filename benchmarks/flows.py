@@ -99,16 +99,21 @@ def backfill_growth(scratch):
     if not (folder / "done").exists():
         scans(folder, *days, minutes=30, bbox=BOX)
         (folder / "done").touch()
-    results = []
-    for count in (1, 10, 100):  # the first only sets up Prefect's database
-        options = ("--source", folder, f"--bbox={BOX}", "--store", scratch / f"backfill-{count}")
-        results.append(measured("backfill", days[0], days[count - 1], *options))
-        assert len(contents(options[-1])) == count
-    _, (short, small), (long, large) = results
-    row(
-        "Backfill of 100 days and of 10 (2° box): time", f"{long:.0f} s, {short:.0f} s", long / short, "≤ 11×"
-    )
-    row("The same: memory", f"{large:.2f} GB, {small:.2f} GB", large / small, "≤ 1.2×")
+
+    def backfill(count, *more):
+        store = Path(tempfile.mkdtemp(dir=scratch))
+        options = ("--source", folder, f"--bbox={BOX}", "--store", store, *more)
+        figures = measured("backfill", days[0], days[count - 1], *options)
+        assert len(contents(store)) == count
+        return figures
+
+    backfill(1)  # sets up Prefect's database
+    # By default a longer run starts more processes, so the last two rows hold their number fixed.
+    for few, more in ((10, ()), (10, ("--workers", "1")), (20, ("--workers", "2"))):
+        (short, small), (long, large) = backfill(few, *more), backfill(100, *more)
+        work = f"Backfill of 100 days and of {few} (2° box) {' '.join(more)}".strip()
+        row(f"{work}: time", f"{long:.0f} s, {short:.0f} s", long / short, f"≤ {110 / few:g}×")
+        row("The same: memory", f"{large:.2f} GB, {small:.2f} GB", large / small, "≤ 1.2×")
 
 
 def row(work, figures, ratio, target):
