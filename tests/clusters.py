@@ -6,7 +6,7 @@ import subprocess
 import sys
 from datetime import datetime
 
-import httpx
+from tests.deploy.api import Api
 
 
 @contextlib.contextmanager
@@ -24,9 +24,9 @@ def dask_process(*arguments):
 def trace(api_url, flow_run):
     """From Prefect's records of finished tasks: month -> [(the task's kind, its start, its end)]."""
     tasks, query = [], {"flow_runs": {"id": {"any_": [flow_run]}}, "sort": "ID_DESC"}
-    with httpx.Client(base_url=api_url, verify=False, timeout=120) as http:
-        while page := http.post("/task_runs/filter", json={**query, "offset": len(tasks)}).json():
-            tasks += page
+    api = Api(api_url)
+    while page := api.call("POST", "/task_runs/filter", {**query, "offset": len(tasks)}):
+        tasks += page
     months = {}
     for task in tasks:
         if task["state_type"] == "COMPLETED" and (named := re.match(r"(\w+) (\d{4}-\d\d)", task["name"])):

@@ -5,6 +5,7 @@ from datetime import timedelta
 import httpx
 
 from sdu_core.base.dates import utc_now
+from tests.support import wait_until
 
 LIVE, BACKFILL = "sdu-tick/live", "sdu-backfill/backfill"
 _NO_KEEPING = httpx.Limits(max_keepalive_connections=0)  # so there is nothing to close
@@ -21,7 +22,13 @@ class Api:
         self.url, self._http = url, httpx.Client(auth=auth, timeout=120, verify=False, limits=_NO_KEEPING)
 
     def call(self, method, path, body=None):
-        response = self._http.request(method, self.url + path, json=body)
+        def answered():  # while its database is busy, Prefect answers 503 and expects another try
+            response = self._http.request(method, self.url + path, json=body)
+            return response.status_code != 503 and response
+
+        response = wait_until(answered, f"Prefect to accept {method} {path}")
+        if (method, response.status_code) == ("DELETE", 404):  # a try that ended in 503 may have deleted it
+            return None
         response.raise_for_status()
         return response.json() if response.content else None
 

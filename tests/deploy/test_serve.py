@@ -46,7 +46,7 @@ def test_one_command_writes_the_day_alerts_mends_itself_and_stops_cleanly(tmp_pa
         assert "the newest image is" in stale["text"]
         written = open_day(served.store, day)
         np.testing.assert_allclose(written.sdu, written.day_length, atol=0.02)  # no cloud all day
-        assert httpx.get(served.address("Prefect"), follow_redirects=True).status_code == 200
+        assert httpx.get(served.address("Prefect"), follow_redirects=True, timeout=60).status_code == 200
         wait_until(lambda: "cycle completed: slots read" in served.said, "the line about the cycle")
         assert len([line for line in served.said.splitlines() if " completed: " not in line]) == 4
 

@@ -48,7 +48,7 @@ def test_a_scheduled_cycle_writes_the_day_on_the_cluster_and_trouble_reaches_the
         (stale,) = wait_until(lambda: webhook.about("stale"), "the alert of the stale product")
         assert "the product is stale" in stale["text"] and not stale["resolved"]
 
-        assert httpx.get(stack.url(8050) + "/healthz").status_code == 503
+        assert httpx.get(stack.url(8050) + "/healthz", timeout=60).status_code == 503
         assert_only_secrets_open_doors(stack, day)
         assert_no_secret_shows(stack, api)
 
@@ -59,9 +59,9 @@ def tasks_of_cluster(stack):
 
 
 def assert_only_secrets_open_doors(stack, day):
-    assert httpx.post(stack.url(4200) + "/api/deployments/filter").status_code == 401
+    assert httpx.post(stack.url(4200) + "/api/deployments/filter", timeout=60).status_code == 401
     status = stack.url(8050) + "/api/status"
-    assert httpx.get(status).status_code == 401
+    assert httpx.get(status, timeout=60).status_code == 401
     allowed = httpx.get(status, headers={"Authorization": f"Bearer {SECRETS['SDU_TOKEN']}"}, timeout=60)
     assert allowed.json()["newest_day"]["date"] == day
 

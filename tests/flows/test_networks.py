@@ -10,7 +10,6 @@ import time
 from contextlib import closing
 from datetime import timedelta
 
-import httpx
 import pytest
 
 from sdu_app.temporary_server import temporary_server
@@ -18,6 +17,7 @@ from sdu_core.base.dates import utc_now
 from sdu_core.io import s3
 from sdu_core.pipeline import processes
 from tests.archive import HOURLY, contents, scans
+from tests.deploy.api import Api
 from tests.flaky_s3 import FlakyS3
 from tests.proxy import CampusProxy
 from tests.support import SDU, run_sdu, wait_until
@@ -195,17 +195,15 @@ def test_prefects_database_forgets_old_runs_of_sdu_and_no_others(buckets, tmp_pa
     assert rows("task_run") and rows("log") and rows("artifact") == 1
     with temporary_server() as (address, wait):
         wait()
-        with httpx.Client(base_url=address, timeout=60) as api:
-            for name, state, count in (
-                ("mine", "COMPLETED", 3),
-                ("sdu-backfill", "RUNNING", 1),
-                ("sdu-tick", "COMPLETED", KEPT_RUNS),
-            ):
-                flow = api.post("/flows/", json={"name": name}).json()["id"]
-                for _ in range(count):
-                    api.post(
-                        "/flow_runs/", json={"flow_id": flow, "state": {"type": state}}
-                    ).raise_for_status()
+        api = Api(address)
+        for name, state, count in (
+            ("mine", "COMPLETED", 3),
+            ("sdu-backfill", "RUNNING", 1),
+            ("sdu-tick", "COMPLETED", KEPT_RUNS),
+        ):
+            flow = api.call("POST", "/flows/", {"name": name})["id"]
+            for _ in range(count):
+                api.call("POST", "/flow_runs/", {"flow_id": flow, "state": {"type": state}})
     with temporary_server() as (_, wait):
         wait()
     assert rows("flow_run") == 3 + 1 + KEPT_RUNS

@@ -7,12 +7,12 @@ import shutil
 import subprocess
 
 import h5py
-import httpx
 import numpy as np
 import pytest
 import xarray as xr
 
 from tests.archive import BOX, HOURLY, at, contents, flat, open_day, scans, stamps
+from tests.deploy.api import Api
 from tests.support import free_port, need, wait_until
 
 GOES13 = ("--bbox=-60,-33.8,-59,-33.2", "--method", "cptec", "--rmin", "constant")
@@ -105,7 +105,7 @@ def test_a_run_leaves_task_runs_an_artifact_and_a_record(sdu, prefect, tmp_path)
 
     def ask(kind):
         query = {"flow_runs": {"id": {"any_": [record["id"]]}}}
-        return httpx.post(f"{prefect}/{kind}/filter", json=query).json()
+        return Api(prefect).call("POST", f"/{kind}/filter", query)
 
     def recorded_tasks():  # the server records them a little later, in any order
         ended = {task["name"]: task for task in ask("task_runs") if task["state_type"] == "COMPLETED"}

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 
-import httpx
 import psutil
 import pytest
 
@@ -13,6 +12,7 @@ from sdu_core.base.errors import SourceError
 from sdu_core.pipeline import ingest, processes
 from tasks import steps
 from tests.archive import HOURLY, contents, scans, stamps
+from tests.deploy.api import Api
 from tests.deploy.served import is_alive
 from tests.support import ROOT, run_sdu, wait_until
 
@@ -46,12 +46,10 @@ def test_a_slot_that_fails_in_a_batch_is_retried_under_its_own_name(backfill, pr
     [record] = [json.loads(path.read_text()) for path in tmp_path.glob("sdu-data/runs/*/*/*/*.json")]
 
     def recorded():
-        found = httpx.post(
-            f"{prefect}/task_runs/filter", json={"flow_runs": {"id": {"any_": [record["id"]]}}}
+        found = Api(prefect).call(
+            "POST", "/task_runs/filter", {"flow_runs": {"id": {"any_": [record["id"]]}}}
         )
-        ended = {
-            task["name"]: task["run_count"] for task in found.json() if task["state_type"] == "COMPLETED"
-        }
+        ended = {task["name"]: task["run_count"] for task in found if task["state_type"] == "COMPLETED"}
         return {"slot 2024-07-31 19:00", "slots 2024-08-01 10:00 to 20:00"} <= set(ended) and ended
 
     assert wait_until(recorded, "the task runs")["slot 2024-07-31 19:00"] == 2
