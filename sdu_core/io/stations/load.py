@@ -85,7 +85,7 @@ def load_sites(files: Iterable[Path], notify: Notify) -> list[Site]:
     for file in files:
         with _passing_over(found, True):
             for document in documents(file):
-                if not any(_is_taken(found, document, reading) for reading in _ANY_READING):
+                if not _take_anyhow(found, document):
                     with _passing_over(found, True):
                         heads.append((document, site_in_head(document)))
     sites = {}
@@ -162,21 +162,25 @@ def _take(found: _Gathered, document: Document, station_id: str, reading: Readin
     if not records:
         raise NoSunshineError(f"{document.name} has no sunshine values. Check the export's period.")
     for record in records:
-        if not record.site.id:
-            if station_id:
-                record = replace(record, site=replace(record.site, id=station_id, listed_as=()))
-            else:
-                record = replace(record, site=_named(record.site, record.called or document.stem))
-                found.unnamed.add(id_key(record.site.id))
-        found.records.setdefault(id_key(record.site.id), []).append(record)
+        site = record.site
+        if not site.id and station_id:
+            site = replace(site, id=station_id, listed_as=())
+        elif not site.id:
+            site = _named(site, record.called or document.stem)
+            found.unnamed.add(id_key(site.id))
+        found.records.setdefault(id_key(site.id), []).append(replace(record, site=site))
 
 
-def _is_taken(found: _Gathered, document: Document, reading: Reading) -> bool:
-    try:
-        _take(found, document, "", reading)
-    except InputError:
-        return False
-    return True
+def _take_anyhow(found: _Gathered, document: Document) -> bool:
+    for reading in _ANY_READING:
+        try:
+            _take(found, document, "", reading)
+        except WrongKindError:
+            break  # no order of dates mends that
+        except InputError:
+            continue
+        return True
+    return False
 
 
 def _named(site: Site, name: str) -> Site:

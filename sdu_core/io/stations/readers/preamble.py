@@ -33,7 +33,10 @@ _MOST_LINES = 300
 
 
 def site_in_head(document: Document) -> Site:
-    """The same as `site_above`, for a table whose columns need not be understood."""
+    """The same as `site_above`, for a table whose columns need not be understood.
+
+    `find_header` cannot serve here: with no heading to look for, it takes `Latitude;-15,79` for data.
+    """
     lines = document.text.split("\n", _MOST_LINES)[:_MOST_LINES]
     lines = [line[:LONGEST_TITLE] for line in lines if line.strip(_PADDING)]
     first_row = next((number for number, line in enumerate(lines) if _DATA.match(line)), None)
