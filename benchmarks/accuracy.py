@@ -11,7 +11,7 @@ from benchmarks import sites as real
 from benchmarks.sites import print_table, score, score_row
 from sdu_core.science.methods.day_variables import sampling_error
 from sdu_core.science.methods.shared import LOWEST_SUN
-from tests.support import ROOT
+from testkit.support import ROOT
 
 FIGURE = ROOT / "docs" / "images" / "accuracy.png"
 PUBLISHED = {"method": "cptec", "rmin": "constant", "edges": "legacy"}

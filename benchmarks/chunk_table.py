@@ -14,11 +14,11 @@ from benchmarks.scan_inputs import FOLDER, needed_chunks, scan, variables
 from benchmarks.scan_s3 import LATENCY, SMALL_BOX, day_of
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.settings import Settings
-from sdu_core.io.imagery.containers import opened_dataset
-from sdu_core.io.imagery.cross_check import PlainStream
-from sdu_core.io.imagery.netcdf import btree
-from sdu_core.io.imagery.s3_file import S3File
-from tests.flaky_s3 import FlakyS3
+from sdu_core.satellite.containers import btree
+from sdu_core.satellite.containers.open_by_content import opened_dataset
+from sdu_core.satellite.cross_check import PlainStream
+from sdu_core.satellite.s3_file import S3File
+from testkit.flaky_s3 import FlakyS3
 
 
 def by_walker(file, corners):

@@ -13,9 +13,9 @@ import netCDF4
 import numpy as np
 
 from sdu_core.base.errors import ScanError
-from sdu_core.io.imagery.containers import opened_dataset
-from sdu_core.io.imagery.file import LocalFile
-from tests.scans import NOON, write_class
+from sdu_core.satellite.containers.open_by_content import opened_dataset
+from sdu_core.satellite.file import LocalFile
+from testkit.scans import NOON, write_class
 
 NAMES = ("data", "lat", "lon")
 SIZES = {(29, 68): 200, (1500, 2500): 2}  # a thinned subset and a sector, with the readings in a run

@@ -16,8 +16,6 @@ from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_of
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
-from sdu_core.io.ncfile import Reader
-from sdu_core.io.variables import IMAGE
 from sdu_core.science.daily.day import Day
 from sdu_core.science.rmin.build import build_fields
 from sdu_core.science.rmin.fallback import RminSource
@@ -25,7 +23,9 @@ from sdu_core.science.rmin.samples import ground_candidates
 from sdu_core.science.rmin.samples_kernel import summarise
 from sdu_core.science.rmin.window import half_hour_of
 from sdu_core.store.gather_settings import load_settings
-from tests.support import ROOT
+from sdu_core.store.netcdf import Reader
+from sdu_core.store.schema import IMAGE
+from testkit.support import ROOT
 
 FIGURE = ROOT / "docs" / "images" / "clear-sky.png"
 GREY, BLUE, ORANGE = "#9a9a9a", "#1f5fa8", "#d9730d"

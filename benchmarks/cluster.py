@@ -10,13 +10,13 @@ from datetime import date
 from pathlib import Path
 
 from benchmarks.common import bench_folder, loopback_only
-from sdu_app.temporary_server import temporary_server
+from sdu_app.service.temporary_server import temporary_server
 from sdu_core.base.dates import days_between
 from sdu_core.base.layout import Store
 from sdu_core.store.records import last_backfill
-from tests.archive import HOURLY, contents, scans
-from tests.clusters import dask_process, overlap, whole_trace
-from tests.support import free_port, listening, run_sdu, wait_until
+from testkit.archive import HOURLY, contents, scans
+from testkit.clusters import dask_process, overlap, whole_trace
+from testkit.support import free_port, listening, run_sdu, wait_until
 
 FIRST, LAST = date(2024, 6, 1), date(2024, 8, 31)
 _WIDTH = 72

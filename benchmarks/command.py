@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.support import ROOT
+from testkit.support import ROOT
 
 
 class Measured(NamedTuple):

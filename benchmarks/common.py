@@ -4,7 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.support import LOOPBACK_ONLY
+from testkit.support import LOOPBACK_ONLY
 
 
 def bench_folder(name):

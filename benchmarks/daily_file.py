@@ -13,14 +13,14 @@ from benchmarks.common import bench_folder
 from benchmarks.everyday_inputs import DAY, SMALL_BOX, whole_disk_day
 from benchmarks.flows import without_prefect
 from sdu_core.base.dates import utc_now
-from sdu_core.io import ncfile
-from sdu_core.io.ncfile.through_xarray import write_through_xarray
-from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.plan import plan_slots
+from sdu_core.satellite.sources import open_source
+from sdu_core.store import netcdf
 from sdu_core.store.gather_settings import load_settings
-from tests.archive import at, contents
+from sdu_core.store.netcdf.through_xarray import write_through_xarray
+from testkit.archive import at, contents
 
 NOON = at(f"{DAY}T16:00")
 
@@ -38,10 +38,10 @@ def both_writers(path, scratch):
     """The CPU time that h5py and xarray take to write that file again."""
     stored = xr.load_dataset(path, decode_cf=False)
     variables = {
-        name: ncfile.Variable(item.dims, item.values, item.attrs, item.encoding.get("chunksizes"))
+        name: netcdf.Variable(item.dims, item.values, item.attrs, item.encoding.get("chunksizes"))
         for name, item in stored.variables.items()
     }
-    direct = cpu_seconds(lambda: ncfile.write(scratch / "h5py.nc", variables, stored.attrs))
+    direct = cpu_seconds(lambda: netcdf.write(scratch / "h5py.nc", variables, stored.attrs))
     library = cpu_seconds(lambda: write_through_xarray(scratch / "xarray.nc", variables, stored.attrs))
     written = contents(scratch, "*.nc")
     assert written["h5py.nc"] == written["xarray.nc"]

@@ -14,9 +14,9 @@ import httpx
 from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_between, iso
 from sdu_core.base.layout import Store
-from sdu_core.io.slot_times import slots_of_day
-from tests.dashboard.scenes import chromium, dashboard, put_run
-from tests.stores import make_store, put_day, put_slot
+from sdu_core.satellite.slot_times import slots_of_day
+from testkit.dashboard import chromium, dashboard, put_run
+from testkit.stores import make_store, put_day, put_slot
 
 LAST = date(2024, 12, 31)
 NOW = datetime(2025, 1, 1, 3, tzinfo=UTC)

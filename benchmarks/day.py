@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.slot_store import DAY, MONTH, month_of_slots, peak_gb
 from sdu_core.base.layout import Store
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.products.day_from_store import day_from_store
+from sdu_core.compute.day_from_store import day_from_store
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from sdu_core.science.satellite_geometry import cos_view_zenith
 from sdu_core.store.rmin_update import update_rmin

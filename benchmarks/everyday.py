@@ -24,9 +24,9 @@ from benchmarks.everyday_inputs import DAY, SMALL_BOX, golden_scans, month_in_a_
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.slot_times import slots_of_day
-from tests.archive import at, scans
-from tests.flaky_s3 import FlakyS3
+from sdu_core.satellite.slot_times import slots_of_day
+from testkit.archive import at, scans
+from testkit.flaky_s3 import FlakyS3
 
 GOLDEN_BOX = "--bbox=-105.4,39.6,-105,39.9"
 

@@ -12,13 +12,13 @@ from benchmarks.scan_inputs import chunk_table, needed_chunks, variables
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
-from sdu_core.io.slot_times import slots_of_day
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.abi_header import stamp_times
 from sdu_core.simulation.abi_scan import PRODUCTS, SimulatedScan
 from sdu_core.simulation.fixed_grid import FixedGrid
 from sdu_core.simulation.scene import Scene
-from tests.support import SHARED
+from testkit.support import SHARED
 
 DAY = date(2024, 7, 28)
 SMALL_BOX = "-48,-16,-47.8,-15.8"

@@ -17,18 +17,18 @@ import psutil
 
 from benchmarks.common import bench_folder, loopback_only
 from benchmarks.everyday_inputs import DAY, whole_disk_day
-from sdu_app.cli.engine import prefect_engine
+from sdu_app.service.engine import prefect_engine
 from sdu_core.base.dates import days_between, month_of, utc_now
-from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.months import refresh_rmin
 from sdu_core.pipeline.plan import plan_slots
 from sdu_core.products.aggregates.update import update_aggregates
+from sdu_core.satellite.sources import open_source
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.saved_settings import remember
-from tests.archive import contents, open_day, scans
-from tests.support import SDU, S3Server
+from testkit.archive import contents, open_day, scans
+from testkit.support import SDU, S3Server
 
 BOX = "-49,-17,-47,-15"
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_between
 from sdu_core.base.layout import Store
-from tests.archive import BOX, at, scans
-from tests.support import SDU, run_sdu
+from testkit.archive import BOX, at, scans
+from testkit.support import SDU, run_sdu
 
 NOW = "2024-07-15T23:15Z"
 

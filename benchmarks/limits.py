@@ -21,9 +21,9 @@ import psutil
 
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_of
-from tests.archive import BOX, contents, scans
-from tests.stores import make_store, put_day
-from tests.support import SDU, wait_until
+from testkit.archive import BOX, contents, scans
+from testkit.stores import make_store, put_day
+from testkit.support import SDU, wait_until
 
 MONTH = days_of(date(2024, 7, 1))
 SHORTAGES = {
@@ -87,7 +87,9 @@ def open_files(folder, whole_month=True):
 def starve(process):
     """For a few seconds, the run and its helpers can open no file. Linux only."""
     main = psutil.Process(process.pid)
-    working = [each for each in (main, *main.children()) if "sdu_app.temporary_server" not in each.cmdline()]
+    working = [
+        each for each in (main, *main.children()) if "sdu_app.service.temporary_server" not in each.cmdline()
+    ]
     soft, hard = main.rlimit(resource.RLIMIT_NOFILE)
     for limit, seconds in ((3, 5), (soft, 0)):
         for each in working:

@@ -17,8 +17,8 @@ from benchmarks.command import measure
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.science.distance import points_km
-from tests.evaluation.validation.network import cells_of, inmet_sites, simulated_day, write_stations
-from tests.stores import make_store, put_day
+from testkit.station_network import cells_of, inmet_sites, simulated_day, write_stations
+from testkit.stores import make_store, put_day
 
 DAY = date(2024, 7, 15)
 PEER_CELLS = 40_000

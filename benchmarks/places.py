@@ -19,8 +19,8 @@ from benchmarks.scan_inputs import needed_chunks, variables
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.grid import Grid
 from sdu_core.store.gather_settings import load_settings
-from tests.flaky_s3 import FlakyS3
-from tests.support import ROOT
+from testkit.flaky_s3 import FlakyS3
+from testkit.support import ROOT
 
 FARMS = """name,lat,lon
 Rio Grande do Sul,-30.1,-53.2
@@ -68,7 +68,7 @@ def needed_bytes(root, keys, patches):
                     chunk
                     for name in variables(file)
                     for patch in patches
-                    for chunk in needed_chunks(name, patch.wide)
+                    for chunk in needed_chunks(name, patch.with_halo)
                 }
             sizes[clock] = sum(chunk.size for chunk in chunks)
         total += sizes[clock]

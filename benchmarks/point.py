@@ -22,8 +22,8 @@ from sdu_core.base.dates import days_between, start_of
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.layout import Store
 from sdu_core.products.points import read_points
-from tests.stores import make_store, put_day
-from tests.support import SDU
+from testkit.stores import make_store, put_day
+from testkit.support import SDU
 
 LAT, LON = -15.79, -47.88
 DAYS = days_between(date(2023, 1, 1), date(2023, 12, 31))

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.common import bench_folder
-from tests.support import ROOT
+from testkit.support import ROOT
 
 COMMIT = "10d40a1"
 

@@ -21,11 +21,11 @@ from scipy.ndimage import binary_erosion
 from benchmarks import scan_satpy
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
 from sdu_core.base.settings import Settings
-from sdu_core.io.imagery.daylight import cos_zenith
-from sdu_core.io.imagery.read import read_scan
-from sdu_core.io.imagery.windows import THREADS
-from tests.scans import cell_means, factors, pixel_places
-from tests.support import SDU
+from sdu_core.satellite.daylight import cos_zenith
+from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.windows import THREADS
+from testkit.scans import cell_means, factors, pixel_places
+from testkit.support import SDU
 
 SETTINGS = Settings()
 MAPS, INDICES = FOLDER / "cache" / "sdu", FOLDER / "cache" / "satpy"

@@ -14,16 +14,16 @@ import pandas as pd
 from benchmarks import release
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.settings import Settings
+from sdu_core.compute.day_inputs import recipe_of
+from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration import lattice
 from sdu_core.evaluation.calibration.cells import StationDay, picked, store_days
 from sdu_core.evaluation.calibration.models import Lattice, Regression
-from sdu_core.io.site_series import read_series
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.products.day_inputs import recipe_of
-from sdu_core.products.image_record import Record
+from sdu_core.ground.site_series import read_series
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.slots import stored_slots
-from tests.support import SHARED
+from testkit.support import SHARED
 
 SERIES = {
     "Yuto": ("argentina/yuto_band2.csv", "argentina/yuto_reference.csv"),
@@ -97,7 +97,7 @@ def series_record(folder, name, cadence=30, method="ray"):
     images, reference = folder / SERIES[name][0], read_reference(folder / SERIES[name][1])
     settings = Settings(method=method).model_copy(update={"cadence": cadence})
     series = read_series(images, *reference[["lat", "lon"]].iloc[0], settings, satellite="GOES-16")
-    return Record(series.images, settings, **series.options), reference
+    return InMemorySlots(series.images, settings, **series.options), reference
 
 
 def series_site(folder, name, cadence=30):

@@ -17,8 +17,8 @@ from benchmarks.command import measure
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_between
 from sdu_core.base.grid import DEFAULT_BBOX
-from tests.evaluation.validation.network import cells_of, inmet_sites, simulated_day, write_stations
-from tests.stores import make_store, put_day
+from testkit.station_network import cells_of, inmet_sites, simulated_day, write_stations
+from testkit.stores import make_store, put_day
 
 DAYS = days_between(date(2019, 1, 1), date(2023, 12, 31))
 LAST_YEARS = (2019, 2021, 2023)

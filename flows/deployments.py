@@ -22,11 +22,11 @@ from flows import alerts
 from flows.pipeline import backfill_flow, close_flow, tick_flow
 from flows.validation import validation_flow
 from flows.watch import watch_flow
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import __version__
+from sdu_core.store.advice import suggest
 
 POOL = "sdu"
 _QUEUES = ("live", "background")  # by priority

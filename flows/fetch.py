@@ -10,15 +10,14 @@ from prefect.futures import PrefectFuture
 
 from flows.runner import Runner
 from sdu_core.base.dates import month_of
-from sdu_core.base.errors import SourceError
-from sdu_core.base.faults import explain
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.io.sources.base import Source
+from sdu_core.base.errors import SourceError, explain
 from sdu_core.pipeline import months
 from sdu_core.pipeline.ingest import SlotResult
 from sdu_core.pipeline.plan import SlotJob, plan_slots
 from sdu_core.pipeline.run import Run
 from sdu_core.pipeline.slot_batch import SlotBatch, ends_run
+from sdu_core.satellite.slot_times import slots_of_day
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store import open_months
 from sdu_core.store.inventory import is_pruned
 from tasks import steps as tasks

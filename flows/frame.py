@@ -14,10 +14,10 @@ from prefect.settings import get_current_settings
 
 from flows.runner import Runner
 from sdu_core.base.settings import Settings
-from sdu_core.io.sources.base import Source
 from sdu_core.pipeline import months
 from sdu_core.pipeline.run import Run
 from sdu_core.pipeline.summary import Unfinished, describe_day, shortened
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store.revisions import stored_revisions
 from sdu_core.store.saved_settings import remember
 from tasks import steps as tasks

@@ -8,17 +8,16 @@ from prefect.futures import PrefectFuture
 
 from flows.fetch import Fetch
 from flows.runner import Runner
-from flows.turns import Stage, Turn, in_turns
+from flows.turns import MonthBarrier, Stage, in_turns
 from sdu_core.base.dates import month_of
-from sdu_core.base.errors import InputError, SduError, StoreError
-from sdu_core.base.faults import explain
-from sdu_core.io.ncfile import DamagedFile
-from sdu_core.io.slot_times import slots_of_day
+from sdu_core.base.errors import InputError, SduError, StoreError, explain
 from sdu_core.pipeline import months
 from sdu_core.pipeline.days import DayJob, DayReport, is_due, unchanged_day
 from sdu_core.pipeline.run import Run
 from sdu_core.pipeline.second_look import take_second_look
 from sdu_core.pipeline.slot_batch import ends_run
+from sdu_core.satellite.slot_times import slots_of_day
+from sdu_core.store.netcdf import DamagedFile
 from sdu_core.store.rmin_update import rmin_info
 from sdu_core.store.set_aside import set_aside
 from tasks import steps as tasks
@@ -32,13 +31,13 @@ def process_months(run: Run, runner: Runner, by_month: list[list[date]]) -> None
     in_turns(lambda days, turn: process_month(run, runner, days, turn), by_month, runner.months_at_once, run)
 
 
-def process_month(run: Run, runner: Runner, days: list[date], turn: Turn | None = None) -> None:
+def process_month(run: Run, runner: Runner, days: list[date], turn: MonthBarrier | None = None) -> None:
     """Bring the days up to date. A stored file that proves damaged is made again on the way."""
     if run.done:
         runner.forget()
     take_second_look(run.settings, days, retry_scans=run.force and run.source is not None)
     for _ in range(_MOST_REPAIRS):
-        month = _Month(run, runner, days, turn or Turn(run))
+        month = _Month(run, runner, days, turn or MonthBarrier(run))
         try:
             return month.process()
         except DamagedFile as error:
@@ -50,7 +49,7 @@ def process_month(run: Run, runner: Runner, days: list[date], turn: Turn | None 
 
 
 class _Month:
-    def __init__(self, run: Run, runner: Runner, days: list[date], turn: Turn) -> None:
+    def __init__(self, run: Run, runner: Runner, days: list[date], turn: MonthBarrier) -> None:
         self.run, self.runner, self.settings, self.turn = run, runner, run.settings, turn
         self.days, self.month = days, month_of(days[0])
         # A cycle has just listed its days. Any other run lists each month anew, so that it does not grow.
@@ -68,7 +67,7 @@ class _Month:
             months.settle(self.settings, self.month, self.run.now)
         self.turn.reach(Stage.DAYS)
         self.turn.await_previous(Stage.DAYS)  # the first 15-day windows begin in the month before
-        self._hand_on()
+        self.aggregate_and_publish()
 
     def _update_rmin(self) -> tuple[bool, PrefectFuture[Any]]:
         run = self.run
@@ -78,7 +77,7 @@ class _Month:
         closed = months.can_close(self.settings, self.source, self.month, run.now)
         if not closed:
             self.turn.await_previous(Stage.SLOTS)  # an open month draws on the weeks before it
-        run.give_way()
+        run.wait_for_live_cycle()
         future = self.runner.submit(
             tasks.update_rmin, month=self.month, closed=closed, seen_closed=bool(field and field.closed)
         )
@@ -123,7 +122,7 @@ class _Month:
         self.run.advance(1 - self.fetch.progress[result.day])
         self.fetch.progress[result.day] = 1
 
-    def _hand_on(self) -> None:
+    def aggregate_and_publish(self) -> None:
         if not (finished := self.run.summary.finished(self.days)):
             return
         if self.settings.coverage.is_map:  # the months of places are worked out when they are asked for

@@ -9,13 +9,13 @@ from flows.frame import running
 from flows.month import process_month, process_months
 from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
 from sdu_core.base.settings import Settings
-from sdu_core.io.sources import open_source
 from sdu_core.pipeline.days import is_due
 from sdu_core.pipeline.early_failure import failure_recorded
 from sdu_core.pipeline.live import Cycle
 from sdu_core.pipeline.preflight import check_days, check_run
 from sdu_core.pipeline.run import subject_of
 from sdu_core.pipeline.summary import RunSummary
+from sdu_core.satellite.sources import open_source
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.locks import lock
 from sdu_core.store.open_months import open_months

@@ -9,10 +9,11 @@ from prefect.context import FlowRunContext
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from sdu_core.base import free_memory
+from sdu_core.base import machine
 from sdu_core.base.errors import SduError, optional_import
+from sdu_core.base.machine import cores
 from sdu_core.base.settings import Settings
-from sdu_core.pipeline.processes import cores, helper_count, is_remote, is_small
+from sdu_core.pipeline.processes import helper_count, is_remote, is_small
 
 Job = TypeVar("Job")
 
@@ -123,7 +124,7 @@ class Runner:
         if not self.settings.scheduler and not self._helpers:  # else another month may be using it
             self._runner.__exit__(None, None, None)
             self._runner = self._runner.duplicate().__enter__()
-        free_memory.trim()
+        machine.trim()
 
     def _cluster(self) -> list[int]:
         """The threads of each dask worker."""

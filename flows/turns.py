@@ -19,10 +19,10 @@ class Stage(Enum):
     DAYS = auto()
 
 
-class Turn:
+class MonthBarrier:
     """A month's place in the line. It tells later months how far it has come."""
 
-    def __init__(self, run: Run, earlier: Sequence["Turn"] = ()) -> None:
+    def __init__(self, run: Run, earlier: Sequence["MonthBarrier"] = ()) -> None:
         self._run, self._earlier = run, earlier
         self._reached = {stage: threading.Event() for stage in Stage}
 
@@ -36,20 +36,22 @@ class Turn:
     def await_earlier(self, stage: Stage) -> None:
         self._await(self._earlier, stage)
 
-    def _await(self, turns: Sequence["Turn"], stage: Stage) -> None:
+    def _await(self, turns: Sequence["MonthBarrier"], stage: Stage) -> None:
         for turn in turns:
             turn._reached[stage].wait()
         self._run.advance()  # raises if they gave up
 
 
-def in_turns(work: Callable[[Month, Turn], None], months: Sequence[Month], at_once: int, run: Run) -> None:
+def in_turns(
+    work: Callable[[Month, MonthBarrier], None], months: Sequence[Month], at_once: int, run: Run
+) -> None:
     """Months start in order, so the earliest one at work never waits. The first error stops them all."""
     if at_once == 1 or len(months) == 1:
         for month in months:
-            work(month, Turn(run))
+            work(month, MonthBarrier(run))
         return
 
-    def take(month: Month, turn: Turn) -> None:
+    def take(month: Month, turn: MonthBarrier) -> None:
         try:
             run.advance()
             work(month, turn)
@@ -61,9 +63,9 @@ def in_turns(work: Callable[[Month, Turn], None], months: Sequence[Month], at_on
         finally:
             turn.reach(*Stage)
 
-    turns: list[Turn] = []
+    turns: list[MonthBarrier] = []
     for _ in months:
-        turns.append(Turn(run, tuple(turns)))
+        turns.append(MonthBarrier(run, tuple(turns)))
     with ThreadPoolExecutor(at_once) as pool:
         # Each thread gets the flow's context, so that its tasks belong to the same flow run.
         futures = [

@@ -4,7 +4,7 @@ import atexit
 import gc
 import sys
 
-from sdu_app.first_word import announce_soon, has_spoken
+from sdu_app.startup_notice import announce_soon, has_spoken
 
 
 def start() -> None:

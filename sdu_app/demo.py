@@ -10,10 +10,10 @@ from sdu_core.base.dates import days_between
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io import ncfile
-from sdu_core.io.slot_times import slots_of_day
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
+from sdu_core.store import netcdf
 from sdu_core.store.saved_settings import remembered
 
 BBOX = "-48,-24.4,-42,-19.4"  # São Paulo, Rio de Janeiro and Belo Horizonte
@@ -55,7 +55,7 @@ def simulate(settings: Settings) -> None:
 def error_of(settings: Settings, day: date) -> tuple[float, float]:
     """Bias and RMSE in hours of a stored day, against the scene's own direct beam."""
     grid, every = settings.grid, slice(None, None, 2)
-    with ncfile.Reader(settings.paths.daily(settings.product, day)) as file:
+    with netcdf.Reader(settings.paths.daily(settings.product, day)) as file:
         estimate = file.values("sdu", 0)[every, every]
     error = estimate - _SCENE.sunshine(day, grid.lat[every, None], grid.lon[every])
     return float(np.nanmean(error)), float(np.sqrt(np.nanmean(error**2)))

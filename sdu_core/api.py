@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.places import Place
-from sdu_core.io.places import read_places as read_place_files
+from sdu_core.ground.places import Place
+from sdu_core.ground.places import read_places as read_place_files
 from sdu_core.products.aggregates.periods import parse_ends, parse_period
 from sdu_core.products.point_table import PointTable, TableChoices, own_places, places_table
 from sdu_core.products.radiation_columns import chosen_angstrom
@@ -128,8 +128,8 @@ def estimate_sunshine(
     """
     import xarray as xr
 
-    from sdu_core.products.checked_array import checked_reflectance
-    from sdu_core.products.day_from_arrays import daily_from_arrays
+    from sdu_core.compute.checked_array import checked_reflectance
+    from sdu_core.compute.day_from_arrays import daily_from_arrays
 
     if not isinstance(reflectance, xr.DataArray):
         raise InputError(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import LOOPBACK_ONLY, SHARED, S3Server, need
+from testkit.support import LOOPBACK_ONLY, SHARED, S3Server, need
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -49,7 +49,7 @@ def s3():
 
 @pytest.fixture(scope="session")
 def _prefect_server(_own_homes):
-    from sdu_app.temporary_server import temporary_server
+    from sdu_app.service.temporary_server import temporary_server
 
     with temporary_server() as (address, wait):
         wait()

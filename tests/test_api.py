@@ -11,10 +11,10 @@ import xarray as xr
 
 import sdu_core
 from sdu_core.base.flags import Status
-from sdu_core.io import ncfile
-from tests.daily_stores import put_period
-from tests.stores import make_store
-from tests.support import ROOT
+from sdu_core.store import netcdf
+from testkit.daily_stores import put_period
+from testkit.stores import make_store
+from testkit.support import ROOT
 
 
 @pytest.fixture
@@ -48,8 +48,8 @@ def test_the_public_names_and_a_light_import():
 
 def test_a_store_opens_lazily_and_equals_its_files(settings, monkeypatch):
     put_period(settings, "2023-12-25..2024-01-05")
-    opened, reader = [], ncfile.Reader
-    monkeypatch.setattr(ncfile, "Reader", lambda path: opened.append(path) or reader(path))
+    opened, reader = [], netcdf.Reader
+    monkeypatch.setattr(netcdf, "Reader", lambda path: opened.append(path) or reader(path))
     days = sdu_core.open_store(settings.store)
     assert (len(set(opened)), days.simulated) == (1, "true")
     files = xr.concat(map(xr.load_dataset, sorted(settings.store.rglob("*.nc"))), "time", data_vars="minimal")

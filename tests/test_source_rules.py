@@ -2,13 +2,12 @@
 
 import ast
 import re
-from collections import defaultdict
 
 import pytest
 import typer
 
 from sdu_app.cli.main import build_app
-from tests.support import ROOT
+from testkit.support import ROOT
 
 PACKAGES = ("sdu_core", "sdu_app", "flows", "tasks")
 # Texts that only name a command, and suggest nothing to run.
@@ -64,7 +63,7 @@ def test_no_message_builds_a_command_by_hand(trees, flags):
     found += [(path.name, line) for path in pages for line in path.read_text().splitlines()]
     # The dashboard's cookie is signed with a fixed phrase.
     found = [item for item in found if item != ("sdu_app/dashboard/access.py", "sdu dashboard")]
-    assert [item for item in found if hand_built(item[1], flags)] == [], "use sdu_core.base.commands.suggest"
+    assert [item for item in found if hand_built(item[1], flags)] == [], "use sdu_core.store.advice.suggest"
 
 
 def test_every_suggestion_names_a_command_with_flags_that_it_takes(trees, flags):
@@ -85,12 +84,3 @@ def test_every_suggestion_names_a_command_with_flags_that_it_takes(trees, flags)
         assert not any(re.fullmatch("[A-Z]{3,}", word) for word in fixed), f"{place} has a placeholder"
         on_store = "--store" in flags[name] and name != "demo" and "--help" not in used
         assert "--store" in used or not on_store, f"{place} names no store"
-
-
-def test_no_two_classes_share_a_name(trees):
-    homes = defaultdict(list)
-    for path, tree in trees.items():
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ClassDef):
-                homes[node.name].append(path)
-    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -4,18 +4,18 @@ import contextlib
 from collections.abc import Iterator
 from datetime import date
 
-from sdu_app.cli.engine import ready_to_run
 from sdu_app.cli.options import Flags
 from sdu_app.cli.progress import progress_bar, say, summary_of
-from sdu_core.base.commands import suggest
+from sdu_app.service.engine import ready_to_run
 from sdu_core.base.dates import days_between, utc_now
 from sdu_core.base.settings import PRODUCT_KEYS, Settings
-from sdu_core.io.sources import open_source
 from sdu_core.pipeline.preflight import check_days, check_images, check_run, no_images
 from sdu_core.pipeline.processes import processes_worth_starting
 from sdu_core.pipeline.second_look import take_second_look
 from sdu_core.pipeline.summary import RunSummary
 from sdu_core.pipeline.up_to_date import finish_if_up_to_date
+from sdu_core.satellite.sources import open_source
+from sdu_core.store.advice import suggest
 from sdu_core.store.saved_settings import change_source, forget_if_empty, remembered, source_has_moved
 
 

@@ -11,9 +11,8 @@ import typer
 
 from sdu_app.cli import commands
 from sdu_app.cli.arguments import tidy
-from sdu_app.first_word import has_spoken
-from sdu_core.base.errors import SduError
-from sdu_core.base.faults import explain
+from sdu_app.startup_notice import has_spoken
+from sdu_core.base.errors import SduError, explain
 from sdu_core.base.proxies import keep_local_traffic_direct
 from sdu_core.base.version import __version__
 

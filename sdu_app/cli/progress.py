@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 
-from sdu_app.first_word import has_spoken, say
+from sdu_app.startup_notice import has_spoken, say
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.pipeline.run import Run, watcher
 from sdu_core.pipeline.summary import RunSummary, Unfinished, counted_as, describe_day, shortened

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from sdu_core.io.stations import Station
+    from sdu_core.ground.stations import Station
 
 
 def _coordinate(text: str | float, axis: str) -> float:
-    from sdu_core.io.tables.numbers import parse_coordinate
+    from sdu_core.ground.tables.numbers import parse_coordinate
 
     try:
         value = parse_coordinate(str(text).strip(), axis)
@@ -125,7 +125,7 @@ class StationOptions:
         return [self.catalogue] if self.catalogue else []
 
     def load(self, paths: list[Path], notify: Callable[[str], None] = note) -> "list[Station]":
-        from sdu_core.io.stations import Reading, load_stations
+        from sdu_core.ground.stations import Reading, load_stations
 
         return load_stations(
             paths,

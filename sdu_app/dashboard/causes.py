@@ -8,7 +8,7 @@ from sdu_app.dashboard.days import day_state
 from sdu_app.dashboard.view import View
 from sdu_core.base.dates import iso, month_of
 from sdu_core.base.flags import INVALIDATING
-from sdu_core.io.slot_times import day_span
+from sdu_core.satellite.slot_times import day_span
 from sdu_core.store.daily_file import DayInfo, day_info
 from sdu_core.store.inventory import SlotState, slot_states
 from sdu_core.store.slots import slot_info

@@ -9,11 +9,11 @@ import numpy as np
 from sdu_app.dashboard.view import View
 from sdu_core.base.dates import month_of
 from sdu_core.base.errors import InputError
-from sdu_core.io.ncfile import DamagedFile
-from sdu_core.io.places import Place
-from sdu_core.io.slot_times import slots_of_day
+from sdu_core.ground.places import Place
 from sdu_core.products.point_table import off_grid
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
+from sdu_core.store.netcdf import DamagedFile
 from sdu_core.store.rmin_file import read_curve
 from sdu_core.store.slots import SlotInfo, cell_of_slot, stored_slots
 

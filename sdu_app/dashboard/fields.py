@@ -14,12 +14,12 @@ from sdu_app.dashboard.view import View
 from sdu_core.base.dates import iso, month_of
 from sdu_core.base.errors import SduError
 from sdu_core.base.fingerprint import fingerprint
-from sdu_core.io import ncfile
-from sdu_core.io.slot_times import slot_of
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.sheet import load_sheet
+from sdu_core.satellite.slot_times import slot_of
+from sdu_core.store import netcdf
 from sdu_core.store.daily_file import day_info, uncertainty_kind_of
 from sdu_core.store.inventory import expected_slots
 from sdu_core.store.rmin_file import read_rmin
@@ -105,7 +105,7 @@ def _daily(view: View, layer: PageLayer, day: date) -> FieldSource:
     def read() -> np.ndarray:
         if not path.exists():
             raise SduError(f"There is no file for {_long(day)}.")
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             return view.settings.coverage.daily_on_grid(file.values(layer.variable, 0))
 
     notes = []

@@ -7,13 +7,13 @@ from typing import Any
 from sdu_app.dashboard.days import horizon
 from sdu_app.dashboard.layers import LAYERS
 from sdu_app.dashboard.view import WEB_ADDRESS, View
-from sdu_core.base.commands import suggest
 from sdu_core.base.grid import STEP, Grid
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.base.version import __version__
 from sdu_core.evaluation.validation.latest import read_latest
-from sdu_core.io.slot_times import solar_date
 from sdu_core.pipeline.health import RECENT_DAYS, status
+from sdu_core.satellite.slot_times import solar_date
+from sdu_core.store.advice import suggest
 
 Run = dict[str, Any]
 _NEWEST_RUNS, _OLDER_RUNS = 6, 4

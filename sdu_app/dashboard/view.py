@@ -10,13 +10,13 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_between, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.slot_times import solar_date
 from sdu_core.pipeline.health import newest_slot, source_in_use
+from sdu_core.satellite.slot_times import solar_date
+from sdu_core.store.advice import suggest
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.records import recent_records
 from sdu_core.store.saved_settings import made_with

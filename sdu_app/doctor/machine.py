@@ -15,11 +15,11 @@ from sdu_app.doctor.report import Report
 from sdu_core.base.atomic import write_bytes
 from sdu_core.base.in_words import size_in_words
 from sdu_core.base.layout import Store
+from sdu_core.base.machine import cores
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import __version__
-from sdu_core.io.s3.link import most_connections
 from sdu_core.pipeline.preflight import check_run
-from sdu_core.pipeline.processes import cores
+from sdu_core.s3.link import most_connections
 from sdu_core.store.locks import lock
 
 _LIBRARIES = ("prefect", "xarray", "dask", "numpy", "numba", "h5py", "netCDF4", "s3fs", "aiobotocore")

@@ -3,9 +3,9 @@
 import os
 
 from sdu_app.doctor.report import Report
+from sdu_core import s3
 from sdu_core.base.proxies import without_password
 from sdu_core.base.settings import Settings
-from sdu_core.io import s3
 
 # Of any other variable, only the name is shown.
 _ADDRESSES = ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "PREFECT_API_URL")

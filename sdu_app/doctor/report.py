@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from sdu_core.base.faults import explain
+from sdu_core.base.errors import explain
 
 _SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|AUTH|WEBHOOK|_KEY", re.IGNORECASE)
 _LOGIN = re.compile(r"(?<=://)[^\s/]*@")

@@ -8,20 +8,20 @@ from datetime import date
 import numpy as np
 
 from sdu_app.doctor.report import Report
+from sdu_core import s3
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.in_words import duration_in_words, size_in_words
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io import s3
-from sdu_core.io.imagery.cross_check import compare_paths
-from sdu_core.io.imagery.read import read_scan
-from sdu_core.io.imagery.s3_file import S3File
-from sdu_core.io.slot_times import is_lit, slots_of_day
-from sdu_core.io.sources import open_source
-from sdu_core.io.sources.base import Source
-from sdu_core.io.sources.choice import Scan, line_up
 from sdu_core.pipeline.pace import LinkSpeed, Workload
 from sdu_core.pipeline.processes import is_remote
+from sdu_core.satellite.cross_check import compare_paths
+from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.s3_file import S3File
+from sdu_core.satellite.slot_times import is_lit, slots_of_day
+from sdu_core.satellite.sources import open_source
+from sdu_core.satellite.sources.base import Source
+from sdu_core.satellite.sources.choice import Scan, rank_scans
 
 _PATIENCE_MINUTES = 0.1  # the user is waiting for a diagnosis
 _TIMED_S, _TIMED_BYTES, _PIECE = 3, 64 << 20, 1 << 19
@@ -51,7 +51,7 @@ def _noon_scan(report: Report, settings: StoreSettings, source: Source, day: dat
     now, days = utc_now(), [day] if day else source.newest_dates()
     for candidate in sorted(days, key=lambda each: each == now.date()):  # today may have only just begun
         slots = [slot for slot in slots_of_day(candidate, settings) if is_lit(slot, settings)]
-        best = {slot: line_up(slot, source.scans(slot, now), [], (), settings) for slot in slots}
+        best = {slot: rank_scans(slot, source.scans(slot, now), [], (), settings) for slot in slots}
         if offered := [slot for slot in slots if best[slot]]:
             report.ok("listing", f"{candidate} has scans for {len(offered)} of {len(slots)} slots")
             noon = min(offered, key=lambda slot: abs(slot - slots[len(slots) // 2]))
@@ -71,7 +71,7 @@ def _compare(report: Report, settings: Settings, scan: Scan) -> None:
 
 
 def _grid_a_little(report: Report, settings: Settings, scan: Scan) -> None:
-    own = settings.coverage.patches[0].own
+    own = settings.coverage.patches[0].core
     lat, lon = own.lat[own.rows // 2], own.lon[own.cols // 2]
     reading = {"endpoint_url", "outage_minutes", "max_zenith", "gain", "variable", "divided_by_cos"}
     box = (lon - _HALF_BOX, lat - _HALF_BOX, lon + _HALF_BOX, lat + _HALF_BOX)

@@ -1,1 +1,1 @@
-"""Unattended operation: the processes of `sdu serve`, and what they share with the compose file."""
+"""The health probe, under the name that compose files already use."""

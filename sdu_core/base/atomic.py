@@ -13,8 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sdu_core.base.errors import MachineError, StoreError
-from sdu_core.base.faults import explain, is_shortage, raise_if_machine
+from sdu_core.base.errors import MachineError, StoreError, explain, is_shortage, raise_if_machine
 
 MAX_JSON_BYTES = 16_000_000
 TEMPORARY_SUFFIX = ".part"

@@ -16,20 +16,42 @@ import numpy as np
 
 from sdu_core.base.grid import CELLS_PER_DEGREE, Bbox, Grid
 
+# Cells that a new store keeps round its own. `ray` looks 12 cells away, the test for fresh snow 2 further,
+# and the monthly R_min of that cell is a mean over one more. A store of format 1 has no margin.
+MARGIN = 15
+
+
+@dataclass(frozen=True)
+class HeldPlace:
+    name: str
+    lat: float
+    lon: float
+    id: str = ""
+
+
+@dataclass(frozen=True)
+class StoreExtent:
+    """What a store holds beyond its box. The store records it, and `--places` adds to it."""
+
+    margin: int = 0
+    patches: tuple[Bbox, ...] = ()  # none in a store of a box
+    places: tuple[HeldPlace, ...] = ()
+
+
 Cell = tuple[int, int]
 Window = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
 class Patch:
-    own: Grid  # the cells that get daily values
-    wide: Grid  # with the margin, which methods look into
-    top: int  # the first row of `wide` in slots and R_min files
+    core: Grid  # the cells that get daily values
+    with_halo: Grid  # with the margin, which methods look into
+    top: int  # the first row of `with_halo` in slots and R_min files
     first: int  # the position of the first own cell in a daily file of places
 
     def in_file(self, part: Grid) -> Window:
-        """Where some cells of `wide` lie in slots and R_min files."""
-        rows, cols = self.wide.window(part)
+        """Where some cells of `with_halo` lie in slots and R_min files."""
+        rows, cols = self.with_halo.window(part)
         return slice(rows.start + self.top, rows.stop + self.top), cols
 
 
@@ -43,17 +65,19 @@ class Coverage:
     @functools.cached_property
     def shape(self) -> tuple[int, int]:
         """Of slots and R_min fields."""
-        return sum(patch.wide.rows for patch in self.patches), max(patch.wide.cols for patch in self.patches)
+        return sum(patch.with_halo.rows for patch in self.patches), max(
+            patch.with_halo.cols for patch in self.patches
+        )
 
     @property
     def size(self) -> int:
         """The cells of a slot."""
-        return sum(patch.wide.size for patch in self.patches)
+        return sum(patch.with_halo.size for patch in self.patches)
 
     @property
     def own_size(self) -> int:
         """The cells of a daily file."""
-        return self.patches[-1].first + self.patches[-1].own.size
+        return self.patches[-1].first + self.patches[-1].core.size
 
     def cell(self, lat: float, lon: float) -> Cell | None:
         """As `Grid.cell`, but None for a cell between the places."""
@@ -74,13 +98,13 @@ class Coverage:
     def position(self, cell: Cell) -> int:
         """Where such a cell comes in a daily file of places."""
         patch = self._patch_at(cell)
-        rows, cols = patch.own.window(self.grid.at(*cell))
-        return patch.first + rows.start * patch.own.cols + cols.start
+        rows, cols = patch.core.window(self.grid.at(*cell))
+        return patch.first + rows.start * patch.core.cols + cols.start
 
     def centres(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of each cell of a daily file of places."""
-        lat = [np.repeat(patch.own.lat, patch.own.cols) for patch in self.patches]
-        lon = [np.tile(patch.own.lon, patch.own.rows) for patch in self.patches]
+        lat = [np.repeat(patch.core.lat, patch.core.cols) for patch in self.patches]
+        lon = [np.tile(patch.core.lon, patch.core.rows) for patch in self.patches]
         return np.concatenate(lat), np.concatenate(lon)
 
     def cut(self, on_frame: np.ndarray, fill: float, since: int = 0) -> np.ndarray:
@@ -89,14 +113,14 @@ class Coverage:
             return on_frame
         out = np.full(self.shape, fill, on_frame.dtype)
         for patch in self.patches[since:]:
-            out[patch.in_file(patch.wide)] = on_frame[self.frame.window(patch.wide)]
+            out[patch.in_file(patch.with_halo)] = on_frame[self.frame.window(patch.with_halo)]
         return out
 
     def held(self) -> np.ndarray:
         """On `frame`, the cells that lie in some patch or its margin."""
         mask = np.zeros(self.frame.shape, bool)
         for patch in self.patches:
-            mask[self.frame.window(patch.wide)] = True
+            mask[self.frame.window(patch.with_halo)] = True
         return mask
 
     @property
@@ -111,7 +135,7 @@ class Coverage:
         out = np.full(self.frame.shape, np.nan, in_file.dtype)
         for patch in self.patches:
             if patch.top < len(in_file):
-                out[self.frame.window(patch.wide)] = in_file[patch.in_file(patch.wide)]
+                out[self.frame.window(patch.with_halo)] = in_file[patch.in_file(patch.with_halo)]
         return out
 
     def daily_on_grid(self, stored: np.ndarray) -> np.ndarray:
@@ -121,8 +145,8 @@ class Coverage:
         out = np.full(self.frame.shape, np.nan, stored.dtype)
         for patch in self.patches:
             if patch.first < len(stored):
-                own = stored[patch.first : patch.first + patch.own.size]
-                out[self.frame.window(patch.own)] = own.reshape(patch.own.shape)
+                own = stored[patch.first : patch.first + patch.core.size]
+                out[self.frame.window(patch.core)] = own.reshape(patch.core.shape)
         return out
 
     def _patch_at(self, cell: Cell) -> Patch:
@@ -132,7 +156,7 @@ class Coverage:
 
     @functools.cached_property
     def _edges(self) -> np.ndarray:
-        grids = (patch.own for patch in self.patches)
+        grids = (patch.core for patch in self.patches)
         return np.array([(own.row0, own.col0, own.row0 + own.rows, own.col0 + own.cols) for own in grids]).T
 
 
@@ -142,7 +166,7 @@ def coverage_of(bbox: Bbox, boxes: tuple[Bbox, ...], margin: int) -> Coverage:
     patches, top, first = [], 0, 0
     for own in (Grid.from_bbox(box, math.inf) for box in boxes or (bbox,)):
         patches.append(Patch(own, own.widened(margin), top, first))
-        top, first = top + patches[-1].wide.rows, first + own.size
+        top, first = top + patches[-1].with_halo.rows, first + own.size
     grid = Grid.from_bbox(bbox, math.inf)
     return Coverage(grid, grid.widened(margin), tuple(patches), is_map=not boxes)
 

@@ -8,8 +8,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from sdu_core.base.errors import InputError
-from sdu_core.base.faults import raise_if_shortage
+from sdu_core.base.errors import InputError, raise_if_shortage
 
 # Far beyond any settings or coefficients. The parser's time and memory grow with the square of the depth.
 MAX_BYTES = 250_000

@@ -13,13 +13,13 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_of, start_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io.slot_times import slot_of
+from sdu_core.satellite.slot_times import slot_of
 from sdu_core.science import solar
+from sdu_core.store.advice import suggest
 from sdu_core.store.saved_settings import existing_store
 from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import Literal
 
-from sdu_core.base import free_memory
+from sdu_core.base import machine
 from sdu_core.base.dates import add_months, month_of, start_of
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings, StoreSettings
-from sdu_core.io.chosen_method import needs_rmin
-from sdu_core.io.slot_times import day_span
+from sdu_core.method_choice import needs_rmin
 from sdu_core.pipeline.plan import slots_until
 from sdu_core.pipeline.processes import is_small
+from sdu_core.satellite.slot_times import day_span
 from sdu_core.science import eclipse
 from sdu_core.science.rmin import REVISION as RMIN_REVISION
 from sdu_core.store import open_months
@@ -97,7 +97,7 @@ def make_day(settings: Settings, job: DayJob) -> DayReport:
 
             write_quicklook(info.path, store.quicklook(settings.product, job.day))
     if not is_small(settings):
-        free_memory.trim()  # on a worker, the next day may run on a thread that cannot reuse this memory
+        machine.trim()  # on a worker, the next day may run on a thread that cannot reuse this memory
     return _result(settings, job, outcome, info, message)
 
 
@@ -159,7 +159,7 @@ def _verdict(settings: Settings, job: DayJob, wanted: _Wanted, info: DayInfo | N
 
 
 def _write(settings: Settings, job: DayJob, wanted: _Wanted) -> str:
-    from sdu_core.products.day_from_store import day_from_store
+    from sdu_core.compute.day_from_store import day_from_store
 
     store = settings.paths
     computed = day_from_store(store, settings, job.day, wanted.slots, job.now)

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sdu_core.base.dates import iso, utc_now
-from sdu_core.base.errors import SduError
-from sdu_core.base.faults import explain
+from sdu_core.base.errors import SduError, explain
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.records import recent_records, save_record
 

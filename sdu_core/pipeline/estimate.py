@@ -5,17 +5,17 @@ import itertools
 import shutil
 from datetime import date
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import days_between, month_of, utc_now
 from sdu_core.base.in_words import duration_in_words, size_in_words
 from sdu_core.base.settings import Settings
-from sdu_core.io.chosen_method import needs_rmin
-from sdu_core.io.sources import open_source
+from sdu_core.method_choice import needs_rmin
 from sdu_core.pipeline.days import DayJob, needs_work
 from sdu_core.pipeline.months import is_archived
 from sdu_core.pipeline.pace import LinkSpeed, Workload
 from sdu_core.pipeline.plan import plan_slots
 from sdu_core.pipeline.preflight import check_days, check_images, check_run
+from sdu_core.satellite.sources import open_source
+from sdu_core.store.advice import suggest
 from sdu_core.store.rmin_update import rmin_info, rmin_is_current
 
 # Bytes a cell takes on disk, compressed, in a slot, a day with its picture, and a month's R_min and sums.

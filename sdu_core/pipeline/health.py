@@ -5,13 +5,13 @@ import shutil
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import add_months, days_between, days_of, iso, month_of
 from sdu_core.base.in_words import duration_in_words, size_in_words
 from sdu_core.base.layout import Store, newest_first
 from sdu_core.base.settings import RunSettings, Settings, StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.io.slot_times import day_span, solar_date
+from sdu_core.satellite.slot_times import day_span, solar_date
+from sdu_core.store.advice import suggest
 from sdu_core.store.daily_file import DayInfo, day_info, is_damaged
 from sdu_core.store.inventory import SlotState, expected_slots, is_pruned, slot_states
 from sdu_core.store.open_months import open_months

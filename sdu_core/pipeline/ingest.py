@@ -7,15 +7,14 @@ import numpy as np
 
 from sdu_core.base.coverage import Coverage
 from sdu_core.base.dates import iso
-from sdu_core.base.errors import ScanError, ScanGone
-from sdu_core.base.faults import Fault, whose
+from sdu_core.base.errors import Fault, ScanError, ScanGone, whose
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.imagery.image import Image
-from sdu_core.io.imagery.read import read_scan
-from sdu_core.io.sources import open_source
-from sdu_core.io.sources.choice import Scan, line_up
 from sdu_core.pipeline.plan import SlotJob, has_best_scans, is_current, stored_scans
+from sdu_core.satellite.image import Image
+from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.sources import open_source
+from sdu_core.satellite.sources.choice import Scan, rank_scans
 from sdu_core.science import eclipse, solar
 from sdu_core.store.locks import lock
 from sdu_core.store.rejected_scans import Rejection, SlotNote, read_note, write_note
@@ -60,7 +59,7 @@ def ingest_slot(settings: Settings, job: SlotJob) -> SlotResult:
 def _add_places(settings: Settings, job: SlotJob, info: SlotInfo, note: SlotNote) -> SlotResult:
     """Read only the patches that are newer than the slot. Those that it has keep their values."""
     images, used = [slot_image(info, settings.coverage)], stored_scans(info)
-    for scan in line_up(job.time, list(job.scans), used, note.standing, settings):
+    for scan in rank_scans(job.time, list(job.scans), used, note.standing, settings):
         if np.logical_or.reduce([image.covered for image in images]).all():
             break
         if not scan.gone:
@@ -83,7 +82,7 @@ def _read_best(
     read: dict[Scan, Image] = {}
     covered = np.zeros(settings.coverage.shape, bool)
     while not covered.all():
-        ranked = line_up(job.time, offered, stored_scans(info), note.standing, settings)
+        ranked = rank_scans(job.time, offered, stored_scans(info), note.standing, settings)
         scan = next((scan for scan in ranked if scan not in read), None)
         if scan is None:
             break

@@ -9,15 +9,15 @@ from sdu_core.base.dates import days_between, days_of, iso, month_of, utc_now
 from sdu_core.base.errors import InputError, SourceError
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION, __version__
-from sdu_core.io.slot_times import slot_of
-from sdu_core.io.sources import open_source
-from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.days import DayJob, is_due, needs_work
 from sdu_core.pipeline.months import is_archived, months_to_prune
 from sdu_core.pipeline.plan import plan_slots, slots_until
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.publish import unpublished
 from sdu_core.pipeline.second_look import reopen_months
+from sdu_core.satellite.slot_times import slot_of
+from sdu_core.satellite.sources import open_source
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store.open_months import open_months
 from sdu_core.store.saved_settings import remember
 

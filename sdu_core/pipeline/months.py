@@ -9,10 +9,10 @@ from sdu_core.base.dates import add_months, days_of, month_of
 from sdu_core.base.errors import SourceError
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.io.slot_times import slots_of_day, slots_of_month
-from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.days import DayJob, is_due, needs_work
 from sdu_core.pipeline.plan import plan_slots
+from sdu_core.satellite.slot_times import slots_of_day, slots_of_month
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store import open_months
 from sdu_core.store.daily_file import day_info
 from sdu_core.store.inventory import is_pruned, pruned_marker

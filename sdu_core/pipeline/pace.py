@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from sdu_core.base.machine import cores
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io.s3.link import FEWEST
-from sdu_core.io.sources.choice import Scan
-from sdu_core.pipeline.processes import cores
+from sdu_core.s3.link import FEWEST
+from sdu_core.satellite.sources.choice import Scan
 
 # From the chunk tables of a real MCMIP and a real L1b file: the share of the file that is read for the
 # default grid of 1800 × 1800 cells, and the cells across one chunk.
@@ -68,6 +68,6 @@ def _download(scan: Scan, settings: StoreSettings) -> float:
     side = _CHUNK_CELLS[kind]
     cells = min(
         sum(math.prod(length + side for length in grid.shape) for grid in grids)
-        for grids in ([coverage.frame], [patch.wide for patch in coverage.patches])
+        for grids in ([coverage.frame], [patch.with_halo for patch in coverage.patches])
     )
     return min(scan.size, _HEADER_BYTES + scan.size * _SHARE[kind] * cells / (1800 + side) ** 2)

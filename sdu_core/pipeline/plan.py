@@ -6,9 +6,9 @@ from datetime import date, datetime
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io.slot_times import is_lit, slots_of_day
-from sdu_core.io.sources.base import Source
-from sdu_core.io.sources.choice import Scan, line_up
+from sdu_core.satellite.slot_times import is_lit, slots_of_day
+from sdu_core.satellite.sources.base import Source
+from sdu_core.satellite.sources.choice import Scan, rank_scans
 from sdu_core.store.rejected_scans import SlotNote, read_note
 from sdu_core.store.slots import SlotInfo, slot_info
 
@@ -54,7 +54,7 @@ def _plan_slot(settings: Settings, source: Source, slot: datetime, now: datetime
         )
     if is_current(settings, slot, offered, info, note):
         return None
-    wanted = line_up(slot, offered, stored_scans(info), note.standing, settings)
+    wanted = rank_scans(slot, offered, stored_scans(info), note.standing, settings)
     adds_places = bool(info) and has_best_scans(settings, slot, offered, info, note)
     return SlotJob(slot, tuple(offered), now, wanted[0] if wanted else None, adds_places)
 
@@ -76,7 +76,7 @@ def has_best_scans(
     settings: StoreSettings, slot: datetime, offered: Iterable[Scan], info: SlotInfo | None, note: SlotNote
 ) -> bool:
     used = stored_scans(info)
-    wanted = line_up(slot, list(offered), used, note.standing, settings)
+    wanted = rank_scans(slot, list(offered), used, note.standing, settings)
     if info and info.complete:
         wanted = wanted[: len(used)]
     return len(wanted) == len(used) and all(map(Scan.same_as, wanted, used))

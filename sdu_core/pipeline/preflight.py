@@ -4,17 +4,18 @@ import os
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import FIRST_DAY, check_order, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io.chosen_method import check_quantity, check_settings
-from sdu_core.io.slot_times import day_span, is_lit, slots_of_day
-from sdu_core.io.sources.base import Source
+from sdu_core.compute import check_settings
+from sdu_core.method_choice import check_quantity
 from sdu_core.pipeline.health import newest_slot
 from sdu_core.pipeline.ingest import try_scan
 from sdu_core.pipeline.plan import slots_until
+from sdu_core.satellite.slot_times import day_span, is_lit, slots_of_day
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store import saved_settings
+from sdu_core.store.advice import suggest
 from sdu_core.store.rejected_scans import Rejection, read_note
 from sdu_core.store.slots import slot_info
 

@@ -16,9 +16,10 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextvars import ContextVar
 from typing import NamedTuple, ParamSpec, TypeVar
 
+from sdu_core import s3
 from sdu_core.base.errors import MachineError
+from sdu_core.base.machine import cores
 from sdu_core.base.settings import RunSettings, Settings, StoreSettings
-from sdu_core.io import s3
 
 _SMALL_CELLS = 200_000  # up to here a day is a single block, which threads cannot share
 _SMALL_FRAME = 1_000_000  # cells of the box round a store's places, on which each scan is read
@@ -35,11 +36,6 @@ class _Helpers(NamedTuple):
 
 
 _helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
-
-
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def is_small(settings: StoreSettings) -> bool:

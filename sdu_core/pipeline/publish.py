@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 
+from sdu_core import s3
 from sdu_core.base.atomic import read_json, write_json
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.settings import RunSettings
-from sdu_core.io import s3
 from sdu_core.store.daily_file import day_info
 
 _AT_ONCE = 4  # uploads; an uplink is usually slow, so more would only starve each other

@@ -13,13 +13,12 @@ from types import TracebackType
 from typing import TypeVar
 
 from sdu_core.base.dates import iso, utc_now
-from sdu_core.base.errors import SduError
-from sdu_core.base.faults import explain
+from sdu_core.base.errors import SduError, explain
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.sources.base import Source
 from sdu_core.pipeline.processes import abandon_requests
 from sdu_core.pipeline.summary import RunSummary
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store.locks import lock
 from sdu_core.store.records import save_record
 
@@ -88,7 +87,7 @@ class Run:
         """Make every month raise `Stopped` at its next step."""
         self._stopped = True
 
-    def give_way(self) -> None:
+    def wait_for_live_cycle(self) -> None:
         """Background work waits while a live cycle runs."""
         if self.kind in ("backfill", "close"):
             with lock(self.store, "tick"):
@@ -96,7 +95,7 @@ class Run:
 
     def giving_way(self, jobs: Iterable[Job]) -> Iterator[Job]:
         for job in jobs:
-            self.give_way()
+            self.wait_for_live_cycle()
             yield job
 
     def __enter__(self) -> Run:

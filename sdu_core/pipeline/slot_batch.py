@@ -3,8 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from sdu_core.base.errors import StoreError
-from sdu_core.base.faults import Fault, whose
+from sdu_core.base.errors import Fault, StoreError, whose
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.ingest import SlotResult, ingest_slot
 from sdu_core.pipeline.plan import SlotJob

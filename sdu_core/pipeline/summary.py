@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import get_args
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import month_of
 from sdu_core.base.errors import SduError
 from sdu_core.base.flags import INVALIDATING
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.days import DayReport, Outcome
+from sdu_core.store.advice import suggest
 from sdu_core.store.inventory import is_pruned
 
 _MOST_LISTED = 10

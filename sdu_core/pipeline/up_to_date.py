@@ -8,7 +8,6 @@ from datetime import date, datetime
 from sdu_core.base.dates import month_of
 from sdu_core.base.errors import SourceError
 from sdu_core.base.settings import Settings
-from sdu_core.io.sources.base import Source
 from sdu_core.pipeline import months
 from sdu_core.pipeline.days import DayJob, DayReport, is_due, unchanged_day
 from sdu_core.pipeline.plan import plan_slots
@@ -16,6 +15,7 @@ from sdu_core.pipeline.publish import unpublished
 from sdu_core.pipeline.run import Run, subject_of
 from sdu_core.pipeline.slot_batch import ends_run
 from sdu_core.pipeline.summary import RunSummary
+from sdu_core.satellite.sources.base import Source
 from sdu_core.store.open_months import open_months
 from sdu_core.store.rmin_update import rmin_info, rmin_is_current
 from sdu_core.store.saved_settings import remember

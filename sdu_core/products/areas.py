@@ -23,7 +23,7 @@ _SLIVER = 1e-9  # of a cell: what rounding leaves where an outline runs along a 
 
 def touches(coverage: Coverage, outline: "Geometry") -> bool:
     """Whether a store holds any of the ground within an outline."""
-    near = (_box(patch.own) for patch in coverage.patches if patch.own.overlap(_grid_round(outline)))
+    near = (_box(patch.core) for patch in coverage.patches if patch.core.overlap(_grid_round(outline)))
     return any(outline.intersection(box).area > _SLIVER * outline.area for box in near)
 
 

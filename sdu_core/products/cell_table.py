@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdu_core.base.atomic import replacing
-from sdu_core.io.tables.write import check_table_out, csv_encoding, write_table
+from sdu_core.ground.tables.write import check_table_out, csv_encoding, write_table
 from sdu_core.products.aggregates.statistics import Shortfall
 from sdu_core.products.point_columns import column_name, reasons_in_words
 from sdu_core.products.points import RUNNING_VARIABLES
-from sdu_core.products.sheet import Sheet
+from sdu_core.products.sheet import ExportGrid
 from sdu_core.products.sheet_fields import SPECS
 
 
@@ -20,7 +20,7 @@ class _Column(NamedTuple):
     show: Callable[[Any], Any] = lambda value: None if value != value else round(value, 3)
 
 
-def write_cells(out: Path, sheet: Sheet, *, decimal_comma: bool = False) -> None:
+def write_cells(out: Path, sheet: ExportGrid, *, decimal_comma: bool = False) -> None:
     """CSV. There are millions of rows, so each distinct value is formatted once and not by `write_csv`."""
     separator, point = (";", ",") if decimal_comma else (",", ".")
 
@@ -40,14 +40,14 @@ def write_cells(out: Path, sheet: Sheet, *, decimal_comma: bool = False) -> None
             file.write("\n".join(map(separator.join, zip(*cells, strict=True))) + "\n")
 
 
-def write_cell_workbook(out: Path, sheet: Sheet) -> None:
+def write_cell_workbook(out: Path, sheet: ExportGrid) -> None:
     check_table_out(out, [], sheet.grid.size)
     columns = _columns(sheet)
     strips = zip(*(_strips(column, sheet, lambda value: value) for column in columns.values()), strict=True)
     write_table(list(columns), (row for cells in strips for row in zip(*cells, strict=True)), out)
 
 
-def _columns(sheet: Sheet) -> dict[str, _Column]:
+def _columns(sheet: ExportGrid) -> dict[str, _Column]:
     subject, fields = sheet.subject, sheet.fields
     label = str(subject).replace(",", "") if subject.base else str(subject.period)
     columns = {"date": _same(subject.period.last)} if subject.kind == "daily" else {"period": _same(label)}
@@ -77,7 +77,7 @@ def _same(value: Any) -> _Column:
     return _Column(np.zeros((), int), lambda _: value)
 
 
-def _strips(column: _Column, sheet: Sheet, convert: Callable[[Any], Any]) -> Iterator[list[Any]]:
+def _strips(column: _Column, sheet: ExportGrid, convert: Callable[[Any], Any]) -> Iterator[list[Any]]:
     """The column's cells for each row of the grid."""
     distinct = np.unique(column.values)
     shown = np.array([convert(column.show(value)) for value in distinct.tolist()], object)

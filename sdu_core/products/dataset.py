@@ -11,12 +11,12 @@ from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io import cf, ncfile
-from sdu_core.io.variables import DAILY, UNCERTAINTIES
 from sdu_core.products.aggregates.files import origin_attrs, read_header
 from sdu_core.products.points import RUNNING_VARIABLES, read_points
 from sdu_core.products.sheet_fields import WITHOUT_FILE
+from sdu_core.store import netcdf, schema
 from sdu_core.store.daily_file import DAILY_TILE, uncertainty_kind_of
+from sdu_core.store.schema import DAILY, UNCERTAINTIES
 
 _CHUNKS = (8, 4 * DAILY_TILE, 4 * DAILY_TILE)
 
@@ -55,7 +55,7 @@ def open_days(
 
 def _coordinates(settings: StoreSettings, grid: Grid, days: list[date]) -> dict[str, xr.Variable]:
     coords = {"time": xr.Variable("time", np.array(days, "datetime64[ns]"), {"standard_name": "time"})}
-    for name, variable in cf.grid_variables(grid).items():
+    for name, variable in schema.grid_variables(grid).items():
         if "bnds" not in variable.dims:
             attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
             coords[name] = xr.Variable(variable.dims, variable.data, attrs)
@@ -106,7 +106,7 @@ class _Days:
     def _read(self, day: date, window: tuple[int | slice, ...]) -> np.ndarray | float:
         window = tuple(map(_shifted, window, self.corner, self.shape[1:]))
         try:
-            with ncfile.Reader(self.settings.paths.daily(self.settings.product, day)) as file:
+            with netcdf.Reader(self.settings.paths.daily(self.settings.product, day)) as file:
                 if not DAILY[self.name].scale:
                     return file.raw(self.name, 0, *window)
                 values = file.values(self.name, 0, *window)

@@ -8,9 +8,9 @@ import numpy as np
 from sdu_core.base.atomic import write_bytes
 from sdu_core.base.errors import InputError, optional_import
 from sdu_core.base.grid import STEP
-from sdu_core.io.cptec_binary import write_binary
 from sdu_core.products.colours import SDU_TOP_H, chosen_range, colourise
-from sdu_core.products.sheet import Sheet
+from sdu_core.products.cptec_binary import write_binary
+from sdu_core.products.sheet import ExportGrid
 from sdu_core.products.sheet_fields import SPECS
 
 _FORMATS = {f".{form}": form for form in ("tif", "png", "csv", "xlsx", "bin", "nc", "zarr")} | {
@@ -35,7 +35,7 @@ def format_of(out: Path) -> str:
     return _FORMATS[out.suffix.lower()]
 
 
-def write_geotiff(out: Path, sheet: Sheet) -> None:
+def write_geotiff(out: Path, sheet: ExportGrid) -> None:
     """With filled values, a second band marks them."""
     rasterio = optional_import("rasterio", "geotiff", "A GeoTIFF")
     spec, grid = SPECS[sheet.variable], sheet.grid
@@ -63,7 +63,7 @@ def write_geotiff(out: Path, sheet: Sheet) -> None:
         write_bytes(out, memory.read())
 
 
-def write_png(out: Path, sheet: Sheet, ends: tuple[float, float] | None = None) -> None:
+def write_png(out: Path, sheet: ExportGrid, ends: tuple[float, float] | None = None) -> None:
     """A pixel to a cell, with a world file. It is clear without a value, and half clear where filled."""
     from matplotlib.image import imsave
 
@@ -80,7 +80,7 @@ def write_png(out: Path, sheet: Sheet, ends: tuple[float, float] | None = None) 
     write_bytes(system, _PNG_SYSTEM.encode())
 
 
-def write_figure(out: Path, sheet: Sheet, ends: tuple[float, float] | None = None) -> None:
+def write_figure(out: Path, sheet: ExportGrid, ends: tuple[float, float] | None = None) -> None:
     """A map to look at, with a title, outlines and a colour bar."""
     from sdu_core.products.map_picture import write_map
 
@@ -102,7 +102,7 @@ def write_figure(out: Path, sheet: Sheet, ends: tuple[float, float] | None = Non
         path.unlink(missing_ok=True)
 
 
-def colour_range(sheet: Sheet, typed: str | None = None) -> tuple[float, float]:
+def colour_range(sheet: ExportGrid, typed: str | None = None) -> tuple[float, float]:
     """The ends of the colour scale. Unless the user gives them, they are fixed, so that maps compare."""
     if typed is not None:
         return chosen_range(typed, sheet.values, centred="anomaly" in sheet.variable)
@@ -121,7 +121,7 @@ def colour_range(sheet: Sheet, typed: str | None = None) -> tuple[float, float]:
     return 0, fixed.get(name) or max(float(np.nanmax(sheet.values)), 1)
 
 
-def write_cptec(out: Path, sheet: Sheet, *, zero_for_missing: bool = False) -> None:
+def write_cptec(out: Path, sheet: ExportGrid, *, zero_for_missing: bool = False) -> None:
     if SPECS[sheet.variable].standard_name != "duration_of_sunshine":
         raise InputError(f"CPTEC's layout holds hours of sunshine, not {sheet.variable}. Use .tif or .csv.")
     write_binary(out, sheet.values, sheet.grid, zero_for_missing=zero_for_missing)
@@ -131,6 +131,6 @@ def _sidecars(picture: Path) -> tuple[Path, Path]:
     return picture.with_suffix(".pgw"), picture.with_name(f"{picture.name}.aux.xml")
 
 
-def _tags(sheet: Sheet) -> dict[str, str]:
+def _tags(sheet: ExportGrid) -> dict[str, str]:
     known = {key: str(sheet.attrs[key]) for key in _TAGS if key in sheet.attrs}
     return {"title": sheet.title, **known, **({"warning": sheet.warning} if sheet.warning else {})}

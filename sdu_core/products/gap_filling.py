@@ -9,13 +9,13 @@ import numpy as np
 from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import RunSettings, Settings
-from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.points import PointSeries, read_points
 from sdu_core.science import filling, solar
 from sdu_core.science.methods.shared import LOWEST_SUN
 from sdu_core.store.daily_file import DAILY_TILE
 from sdu_core.store.inventory import is_pruned
+from sdu_core.store.schema import DAILY, Spec
 
 FILLED_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "day_length")
 FILLED = Spec(

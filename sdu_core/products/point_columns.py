@@ -9,12 +9,12 @@ import numpy as np
 
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL
-from sdu_core.io.variables import DAILY, Spec
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.points import PointSeries
 from sdu_core.products.radiation_columns import radiation_columns
 from sdu_core.science.radiation import Angstrom
+from sdu_core.store.schema import DAILY, Spec
 
 LEADING = ("sdu", "day_length", "image_count", "quality_flag")
 SHOWN = (*LEADING, "relative_sdu", "cloudiness", "sdu_uncertainty")

@@ -12,7 +12,7 @@ from sdu_core.base.coverage import Coverage
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io.places import Place
+from sdu_core.ground.places import Place
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.areas import area_series, touches
 from sdu_core.products.gap_filling import fill_series, pruned_note

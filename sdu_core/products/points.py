@@ -14,14 +14,14 @@ from sdu_core.base.flags import Status
 from sdu_core.base.grid import MAX_CELLS
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io import ncfile
-from sdu_core.io.variables import DAILY, Spec
+from sdu_core.store import netcdf
 from sdu_core.store.daily_file import DAILY_TILE, read_cells, uncertainty_kind
 from sdu_core.store.saved_settings import check_store, existing_store
+from sdu_core.store.schema import DAILY, Spec
 
 # What still grows or shifts until sunset.
 RUNNING_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "cloudiness")
-_Lookup = Callable[[ncfile.Reader, str], np.ndarray]  # a variable as stored, at each place
+_Lookup = Callable[[netcdf.Reader, str], np.ndarray]  # a variable as stored, at each place
 
 
 @dataclass
@@ -35,7 +35,7 @@ class PointSeries:
     final: np.ndarray  # (day)
     simulated: bool = False
     uncertainty_kinds: dict[date, str] = field(default_factory=dict)  # of the days that have a file
-    damaged: list[ncfile.DamagedFile] = field(default_factory=list)  # their days count as missing
+    damaged: list[netcdf.DamagedFile] = field(default_factory=list)  # their days count as missing
     filled: np.ndarray | None = (
         None  # (day, place): the value is an estimate; None unless filling was asked for
     )
@@ -75,11 +75,11 @@ def read_points(
         stored_at = functools.partial(read_cells, positions=positions)
     for day in store.days(settings.product, start, end):
         try:
-            with ncfile.Reader(store.daily(settings.product, day)) as file:
+            with netcdf.Reader(store.daily(settings.product, day)) as file:
                 _read_day(file, stored_at, series, (day - start).days)
         except FileNotFoundError:
             continue
-        except ncfile.DamagedFile as error:
+        except netcdf.DamagedFile as error:
             series.damaged.append(error)
     if "sdu" in variables:
         np.copyto(series.so_far, series.values["sdu"], where=series.running)
@@ -116,7 +116,7 @@ def _windows(cells: Sequence[tuple[int, int] | None]) -> list[_Window]:
     return windows
 
 
-def _read_day(file: ncfile.Reader, stored_at: _Lookup, series: PointSeries, index: int) -> None:
+def _read_day(file: netcdf.Reader, stored_at: _Lookup, series: PointSeries, index: int) -> None:
     """Fill one row of `series`; a file that fails halfway leaves it untouched."""
     final, simulated = file.attr("product_status") == "final", file.attr("simulated") == "true"
     names = {*series.values, "status_flag"}
@@ -130,7 +130,7 @@ def _read_day(file: ncfile.Reader, stored_at: _Lookup, series: PointSeries, inde
     series.simulated |= simulated
 
 
-def _on_map(windows: list[_Window], count: int, file: ncfile.Reader, name: str) -> np.ndarray:
+def _on_map(windows: list[_Window], count: int, file: netcdf.Reader, name: str) -> np.ndarray:
     stored = np.full(count, np.nan)
     for window in windows:
         stored[window.places] = file.raw(name, 0, *window.box)[window.within]

@@ -6,15 +6,15 @@ import numpy as np
 
 from sdu_core.base.flags import INVALIDATING, Status
 from sdu_core.base.grid import Grid
-from sdu_core.io import ncfile
 from sdu_core.products.map_picture import write_map
+from sdu_core.store import netcdf
 
 _SHOWN = ("method", "satellites", "product_status", "slots", "simulated", "time_coverage_start")
 
 
 def write_quicklook(daily_path: Path, png_path: Path) -> None:
     """Draw the sunshine of a daily file."""
-    with ncfile.Reader(daily_path) as file:
+    with netcdf.Reader(daily_path) as file:
         sdu, attrs = file.values("sdu", 0), {key: file.attr(key, default="") for key in _SHOWN}
         lat, lon = file.raw("lat"), file.raw("lon")
         status = file.raw("status_flag", 0) if "status_flag" in file else np.zeros(sdu.shape, int)

@@ -13,7 +13,6 @@ from sdu_core.base.dates import start_of
 from sdu_core.base.errors import InputError, SduError, optional_import
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import RunSettings, Settings
-from sdu_core.io import cf
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import read_header
 from sdu_core.products.aggregates.periods import Period
@@ -21,6 +20,7 @@ from sdu_core.products.dataset import open_days
 from sdu_core.products.sheet import choose_variable
 from sdu_core.products.sheet_fields import SPECS
 from sdu_core.products.shortfall import finished_days, why_empty
+from sdu_core.store import schema
 from sdu_core.store.daily_file import DAILY_TILE
 
 # A year of 30 × 30 cells is one chunk of about 500 kB, so a place's series of ten years takes ten reads.
@@ -71,7 +71,9 @@ def _described(days: xr.Dataset, settings: RunSettings, period: Period, grid: Gr
     summary += " Where `filled` is 1, the day is invalid and its value is an estimate." * ("filled" in days)
     span = start_of(period.first), start_of(period.last + timedelta(1))
     simulated = any(header.simulated for header in found)
-    attrs = days.attrs | cf.global_attrs(grid, "Daily sunshine duration", summary, *span, simulated=simulated)
+    attrs = days.attrs | schema.global_attrs(
+        grid, "Daily sunshine duration", summary, *span, simulated=simulated
+    )
     attrs["product_status"] = "final" if all(header.final for header in found) else "provisional"
     time = days["time"].to_numpy()
     bounds: dict[str, Any] = {
@@ -84,7 +86,7 @@ def _described(days: xr.Dataset, settings: RunSettings, period: Period, grid: Gr
         "units_metadata": "leap_seconds: none",
         "bounds": "time_bnds",
     }
-    for name, variable in cf.grid_variables(grid).items():
+    for name, variable in schema.grid_variables(grid).items():
         if name.removesuffix("_bnds") in days.dims and "bnds" in variable.dims:
             bounds[name] = (variable.dims, variable.data)
             days[variable.dims[0]].attrs["bounds"] = name

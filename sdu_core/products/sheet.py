@@ -12,15 +12,15 @@ from sdu_core.base.flags import INVALIDATING, Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import RunSettings, Settings
-from sdu_core.io import ncfile
-from sdu_core.io.variables import DAILY
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.aggregates.statistics import Shortfall
 from sdu_core.products.point_columns import LEADING, column_name
 from sdu_core.products.sheet_fields import SPECS, aggregate_file, day_fields, read_fields
 from sdu_core.products.shortfall import finished_days, why_empty
+from sdu_core.store import netcdf
 from sdu_core.store.held_places import need_map
+from sdu_core.store.schema import DAILY
 from sdu_core.store.span import stored_span
 
 _PERIOD = ("sdu_mean", "sdu_sum", "valid_days")
@@ -32,7 +32,7 @@ _MAIN = {
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ExportGrid:
     subject: Aggregate  # a day is a period of one day
     grid: Grid
     variable: str  # the one that a raster shows
@@ -41,7 +41,7 @@ class Sheet:
     fields: Mapping[str, np.ndarray]  # float32 with NaN, or whole numbers; south row first
     running: np.ndarray  # where the day is not over
     attrs: Mapping[str, Any]
-    damaged: Sequence[ncfile.DamagedFile]  # daily files that counted as missing
+    damaged: Sequence[netcdf.DamagedFile]  # daily files that counted as missing
 
     @property
     def values(self) -> np.ndarray:
@@ -90,7 +90,7 @@ def load_sheet(
     *,
     whole_table: bool = False,
     fill: bool = False,
-) -> Sheet:
+) -> ExportGrid:
     """An aggregate that is absent or out of date is computed on the side; the store is only read."""
     need_map(settings, "an export")
     if fill and subject.base:
@@ -109,7 +109,7 @@ def load_sheet(
             )
     running = fields.get("status_flag", np.zeros(grid.shape, int)) & int(Status.DAY_NOT_OVER) > 0
     long_name = attrs.get("long_names", {}).get(variable) or SPECS[variable].long_name
-    sheet = Sheet(subject, grid, variable, long_name, main, fields, running, attrs, damaged)
+    sheet = ExportGrid(subject, grid, variable, long_name, main, fields, running, attrs, damaged)
     if np.isnan(sheet.values).all():
         raise SduError(why_empty(settings, subject, cropped=grid != settings.grid, filled=fill))
     return sheet

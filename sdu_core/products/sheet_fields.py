@@ -13,8 +13,6 @@ from sdu_core.base.errors import SduError
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io import ncfile
-from sdu_core.io.variables import DAILY
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.builder import Builder
 from sdu_core.products.aggregates.files import VARIABLES, read_header
@@ -22,7 +20,9 @@ from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.gap_filling import FILLED, FILLED_VARIABLES, daily_estimates, grid_estimates
 from sdu_core.products.points import unpack
 from sdu_core.products.shortfall import why_empty
+from sdu_core.store import netcdf
 from sdu_core.store.held_places import need_map
+from sdu_core.store.schema import DAILY
 from sdu_core.store.span import stored_span
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def aggregate_dataset(
 
 def day_fields(
     settings: Settings, period: Period, grid: Grid, names: Sequence[str], fill: bool
-) -> tuple[dict[str, np.ndarray], dict[str, Any], list[ncfile.DamagedFile]]:
+) -> tuple[dict[str, np.ndarray], dict[str, Any], list[netcdf.DamagedFile]]:
     store, product = settings.paths, settings.product
     if fill and not store.daily(product, period.last).exists():
         stored_span(store, product)
@@ -72,7 +72,7 @@ def day_fields(
 @contextlib.contextmanager
 def aggregate_file(
     settings: Settings, subject: Aggregate, part: Grid, fill: bool
-) -> Iterator[tuple[Path, list[ncfile.DamagedFile]]]:
+) -> Iterator[tuple[Path, list[netcdf.DamagedFile]]]:
     """The up-to-date file, and the daily files that had to count as missing. Only `part` is filled."""
     store, period = settings.paths, subject.period
     if subject.kind != "long-term":
@@ -90,7 +90,7 @@ def read_fields(
     path: Path, settings: StoreSettings, grid: Grid, names: Sequence[str]
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     cells = (0, *settings.grid.window(grid))
-    with ncfile.Reader(path) as file:
+    with netcdf.Reader(path) as file:
         fields = {name: _unpacked(file.raw(name, *cells), name) for name in dict.fromkeys(names)}
         return fields, file.attrs() | {"long_names": {name: file.attr("long_name", name) for name in fields}}
 

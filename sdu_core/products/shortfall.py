@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.flags import INVALIDATING
 from sdu_core.base.settings import RunSettings, Settings
@@ -14,6 +13,7 @@ from sdu_core.products.aggregates.files import read_header, rule
 from sdu_core.products.aggregates.periods import MONTHS_IN, Period
 from sdu_core.products.aggregates.statistics import PackedDay, over_days
 from sdu_core.products.gap_filling import days_within_reach
+from sdu_core.store.advice import suggest
 from sdu_core.store.rmin_info import rmin_info
 
 _INVALIDATING = {str(bit.name).lower(): bit.phrase for bit in INVALIDATING}

@@ -5,14 +5,14 @@ from datetime import date
 
 import numpy as np
 
+from sdu_core.base.coverage import MARGIN
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.base.settings.holding import MARGIN
-from sdu_core.io.ncfile import DamagedFile
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.products.day_inputs import as_day, recipe_of
-from sdu_core.products.stored_inputs import StoredDay
+from sdu_core.compute.day_inputs import as_day, recipe_of
+from sdu_core.compute.stored_inputs import StoredDay
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science.filling import sunny_shares
 from sdu_core.store.daily_file import DAILY_TILE
+from sdu_core.store.netcdf import DamagedFile
 from sdu_core.store.slots import stored_slots
 
 _HALF_DAY = 9  # hours on each side of noon whose images are used

@@ -11,7 +11,7 @@ import h5py
 import netCDF4
 import numpy as np
 
-from sdu_core.io.ncfile import NETCDF_LOCK
+from sdu_core.base.machine import NETCDF_LOCK
 from sdu_core.simulation.abi_scan import ESUN, SimulatedScan
 from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS
 

@@ -17,8 +17,8 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings
-from sdu_core.io import cf, ncfile
-from sdu_core.io.variables import DAILY, UNCERTAINTIES, Spec, daily_specs
+from sdu_core.store import netcdf, schema
+from sdu_core.store.schema import DAILY, UNCERTAINTIES, Spec, daily_specs
 from sdu_core.store.slots import SlotInfo
 
 DAILY_TILE = 150  # small, so that a point's series reads little
@@ -51,22 +51,22 @@ def write_daily(
     slots: Sequence[SlotInfo] = (),
     final: bool = False,
     attrs: Mapping[str, Any] | None = None,
-    extra: Mapping[str, ncfile.Variable] | None = None,
+    extra: Mapping[str, netcdf.Variable] | None = None,
 ) -> Path:
     """Write a day. `fields` has each variable of `DAILY`: on (lat, lon), or for places as a list of cells.
 
     `attrs` and `extra` add to, or replace, the file's attributes and variables.
     """
-    from sdu_core.io.ncfile.through_xarray import write_through_xarray  # checking a day needs no xarray
+    from sdu_core.store.netcdf.through_xarray import write_through_xarray  # checking a day needs no xarray
 
     arrays = {name: np.asarray(fields[name]) for name in DAILY}
     grid, start = settings.grid, start_of(day)
     end = start + timedelta(days=1)
-    variables = cf.time_variables(start, end) | _cells(
+    variables = schema.time_variables(start, end) | _cells(
         settings.coverage, arrays, daily_specs(settings.method)
     )
     satellites = ", ".join(sorted({name for slot in slots for name in slot.satellites}))
-    described = cf.global_attrs(
+    described = schema.global_attrs(
         grid,
         "Daily sunshine duration",
         "Hours of sunshine in each cell's own solar day, estimated from geostationary satellite images, "
@@ -99,19 +99,19 @@ def write_daily(
 
 def _cells(
     coverage: Coverage, arrays: Mapping[str, np.ndarray], specs: Mapping[str, Spec]
-) -> dict[str, ncfile.Variable]:
+) -> dict[str, netcdf.Variable]:
     """The coordinates and the variables: on (time, lat, lon) for a map, and on (time, cell) for places."""
     if coverage.is_map:
         dims = ("time", "lat", "lon")
         values = {name: spec.variable(arrays[name][None], dims, DAILY_TILE) for name, spec in specs.items()}
-        return cf.grid_variables(coverage.grid) | values
-    return cf.cell_variables(coverage) | {
+        return schema.grid_variables(coverage.grid) | values
+    return schema.cell_variables(coverage) | {
         name: replace(spec.variable(arrays[name][None], ("time", "cell"), coordinates="lat lon"), chunks=None)
         for name, spec in specs.items()
     }
 
 
-def read_cells(file: ncfile.Reader, name: str, positions: np.ndarray) -> np.ndarray:
+def read_cells(file: netcdf.Reader, name: str, positions: np.ndarray) -> np.ndarray:
     """Stored values of a file of places, as doubles; NaN for cells that were added after it was written."""
     stored = np.append(file.raw(name, 0).astype(np.float64), np.nan)
     return stored[np.minimum(positions, stored.size - 1)]
@@ -132,7 +132,7 @@ def day_info(store: Store, product: str, day: date) -> DayInfo | None:
     """None if the file is absent or unreadable, so that it is made again."""
     path = store.daily(product, day)
     try:
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             summary = json.loads(file.attr("day_summary"))
             return DayInfo(
                 day=day,
@@ -148,7 +148,7 @@ def day_info(store: Store, product: str, day: date) -> DayInfo | None:
                 inputs_fingerprint=file.attr("inputs_fingerprint", default=""),
                 rmin_fingerprint=file.attr("rmin_fingerprint", default=""),
             )
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile, ValueError, TypeError):
         return None
 
 
@@ -157,7 +157,7 @@ def is_damaged(store: Store, product: str, day: date) -> bool:
     return store.daily(product, day).exists() and day_info(store, product, day) is None
 
 
-def uncertainty_kind(file: ncfile.Reader) -> str:
+def uncertainty_kind(file: netcdf.Reader) -> str:
     """What a daily file's `sdu_uncertainty` stands for, as a key of `UNCERTAINTIES`.
 
     It goes by the long name, because that is all that the first release's files have.
@@ -169,7 +169,7 @@ def uncertainty_kind(file: ncfile.Reader) -> str:
 def uncertainty_kind_of(path: Path) -> str | None:
     """The same by a file's path; None if it is absent or unreadable."""
     try:
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             return uncertainty_kind(file)
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile):
+    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile):
         return None

@@ -10,10 +10,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from sdu_core.base.coverage import MARGIN, StoreExtent
 from sdu_core.base.errors import InputError
-from sdu_core.base.settings import RunSettings, Settings
-from sdu_core.base.settings.holding import MARGIN, Holding
-from sdu_core.base.settings.run import aws_endpoint
+from sdu_core.base.settings import RunSettings, Settings, aws_endpoint
 from sdu_core.base.tomlfile import read_toml
 from sdu_core.store.saved_settings import holding_of, remembered
 
@@ -76,7 +75,7 @@ def _method_of_file(file: tuple[Any, str], kept: _Layer) -> _Layer:
 
 def _with_holding(settings: Settings, bbox_origin: str | None) -> Settings:
     """Add the store's margin and places, and those of `--places`."""
-    held = holding_of(settings.paths) or Holding(MARGIN)
+    held = holding_of(settings.paths) or StoreExtent(MARGIN)
     if bbox_origin and held.patches:
         raise InputError(
             f"{settings.store} holds places, not a map: leave out {bbox_origin}, or use a new --store."
@@ -86,7 +85,7 @@ def _with_holding(settings: Settings, bbox_origin: str | None) -> Settings:
     settings = settings.model_copy(update={"holding": held})
     if not settings.places:
         return settings
-    from sdu_core.io.places import read_places  # brings pandas with it
+    from sdu_core.ground.places import read_places  # brings pandas with it
     from sdu_core.store.held_places import holding_also
 
     return holding_also(settings, read_places(settings.places, _note_once))

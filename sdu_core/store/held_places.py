@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from sdu_core.base.commands import suggest
-from sdu_core.base.coverage import further_patches
+from sdu_core.base.coverage import HeldPlace, StoreExtent, further_patches
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import MAX_CELLS, Grid
 from sdu_core.base.settings import Settings
-from sdu_core.base.settings.holding import HeldPlace, Holding
-from sdu_core.io.sources.east import seen_from_east
+from sdu_core.satellite.sources.east import seen_from_east
+from sdu_core.store.advice import suggest
 
 if TYPE_CHECKING:
-    from sdu_core.io.places import Place
+    from sdu_core.ground.places import Place
 
 
 def holding_also(settings: Settings, places: Sequence["Place"]) -> Settings:
@@ -28,7 +27,7 @@ def holding_also(settings: Settings, places: Sequence["Place"]) -> Settings:
     held = [Grid.from_bbox(box) for box in holding.patches]
     held += further_patches(held, needed)
     named = (HeldPlace(place.name, place.lat, place.lon, place.id) for place in places)
-    grown = Holding(
+    grown = StoreExtent(
         holding.margin, tuple(patch.bbox for patch in held), tuple(dict.fromkeys((*holding.places, *named)))
     )
     settings = settings.model_copy(update={"bbox": Grid.round(held).bbox, "holding": grown})

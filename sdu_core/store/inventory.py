@@ -8,7 +8,7 @@ from typing import Literal
 from sdu_core.base.dates import month_of
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import StoreSettings
-from sdu_core.io.slot_times import is_lit_at, slots_of_day
+from sdu_core.satellite.slot_times import is_lit_at, slots_of_day
 from sdu_core.store.rejected_scans import SlotNote, read_note
 
 # damaged: every scan that was offered is unusable. missing: none was offered, or no run has looked yet.

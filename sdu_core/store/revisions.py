@@ -11,10 +11,10 @@ from sdu_core.base.errors import SduError
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import ProductSettings
-from sdu_core.io import ncfile
-from sdu_core.io.chosen_method import coefficient_sets, method_of
+from sdu_core.method_choice import coefficient_sets, method_of
 from sdu_core.science.methods.coefficients import describe_coefficients
 from sdu_core.science.rmin import REVISION as RMIN_REVISION
+from sdu_core.store import netcdf
 
 _FIRST = 1  # what files mean that are older than the attributes for revisions
 
@@ -50,14 +50,14 @@ def current_revision(settings: ProductSettings, rmin_revision: int | None = None
 def revision_of(daily_path: Path) -> Revision | None:
     """None if the file is absent or unreadable."""
     try:
-        with ncfile.Reader(daily_path) as file:
+        with netcdf.Reader(daily_path) as file:
             return Revision(
                 file.attr("method"),
                 int(file.attr("method_revision", default=_FIRST)),
                 int(file.attr("rmin_revision", default=_FIRST if file.attr("rmin_fingerprint") else 0)),
                 _digest(file.attr("coefficients")),
             )
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile, ValueError, TypeError):
         return None
 
 

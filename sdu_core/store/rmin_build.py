@@ -17,10 +17,10 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.io.altitude import highest_ground
-from sdu_core.io.slot_times import solar_date
+from sdu_core.ground.altitude import highest_ground
+from sdu_core.satellite.slot_times import solar_date
 from sdu_core.science.rmin.build import Built, SummaryReader, build_fields
-from sdu_core.science.rmin.fields import Fields
+from sdu_core.science.rmin.fields import RminFields
 from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.store import rmin_parts
 from sdu_core.store.rmin_file import packed_stacks, write_fields
@@ -105,7 +105,7 @@ def _build(readers: Mapping[int, SummaryReader], settings: StoreSettings, month:
 
     def of_patch(patch: Patch, readers: Mapping[int, SummaryReader], stacks: Any = None) -> Built:
         shifted = {key: functools.partial(_from_row, read, patch.top) for key, read in readers.items()}
-        lat, lon = patch.wide.lat, patch.wide.lon
+        lat, lon = patch.with_halo.lat, patch.with_halo.lon
         return build_fields(
             shifted, month, lat, lon, highest_ground(lat, lon), settings.cadence, each, stacks
         )
@@ -118,7 +118,7 @@ def _build(readers: Mapping[int, SummaryReader], settings: StoreSettings, month:
         at_hand = readers if len(band) == 1 else {key: _read_ahead(readers[key], band) for key in readers}
         for patch in band:
             for target, source in zip(_grids(whole), _grids(of_patch(patch, at_hand)), strict=True):
-                target[..., *patch.in_file(patch.wide)] = source
+                target[..., *patch.in_file(patch.with_halo)] = source
     return whole
 
 
@@ -126,7 +126,7 @@ def _bands(patches: Sequence[Patch]) -> list[list[Patch]]:
     """Patches that follow each other within a tile's height. They share chunks, so they are read together."""
     bands: list[list[Patch]] = []
     for patch in patches:
-        if bands and patch.top + patch.wide.rows - bands[-1][0].top <= TILE:
+        if bands and patch.top + patch.with_halo.rows - bands[-1][0].top <= TILE:
             bands[-1].append(patch)
         else:
             bands.append([patch])
@@ -134,7 +134,11 @@ def _bands(patches: Sequence[Patch]) -> list[list[Patch]]:
 
 
 def _read_ahead(read: SummaryReader, band: list[Patch]) -> SummaryReader:
-    top, bottom, width = band[0].top, band[-1].top + band[-1].wide.rows, max(one.wide.cols for one in band)
+    top, bottom, width = (
+        band[0].top,
+        band[-1].top + band[-1].with_halo.rows,
+        max(one.with_halo.cols for one in band),
+    )
     held = np.empty((len(HalfHourSummary._fields), bottom - top, width), np.int16)
     read(slice(top, bottom), slice(0, width), HalfHourSummary(*held))
 
@@ -154,7 +158,7 @@ def _blank(half_hours: np.ndarray, shape: tuple[int, int]) -> Built:
     layers = (half_hours.size, *shape)
     diurnal, monthly = (np.full(size, FILL, np.int16) for size in (layers, shape))
     days, window_samples = np.zeros((2, *shape), np.int16)
-    fields = Fields(half_hours, diurnal, monthly, days, monthly.copy())
+    fields = RminFields(half_hours, diurnal, monthly, days, monthly.copy())
     return Built(fields, np.zeros_like(diurnal), window_samples, np.zeros(shape, bool))
 
 

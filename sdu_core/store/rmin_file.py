@@ -14,10 +14,10 @@ from sdu_core.base.coverage import Coverage
 from sdu_core.base.dates import add_months, start_of
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, SCALE, TILE
-from sdu_core.io import cf, ncfile
-from sdu_core.io.variables import Spec
-from sdu_core.science.rmin.fields import Fields
+from sdu_core.science.rmin.fields import RminFields
+from sdu_core.store import netcdf, schema
 from sdu_core.store.rmin_info import rmin_info, rmin_path
+from sdu_core.store.schema import Spec
 
 if TYPE_CHECKING:
     from sdu_core.science.rmin.build import Built  # it brings numba with it
@@ -42,9 +42,9 @@ _SPECS = {
 }
 
 
-def packed_stacks(shape: tuple[int, int, int]) -> tuple[ncfile.PackedArray, ncfile.PackedArray]:
+def packed_stacks(shape: tuple[int, int, int]) -> tuple[netcdf.PackedArray, netcdf.PackedArray]:
     """Room for the diurnal field and its samples. As plain arrays, the default grid's would take 470 MB."""
-    diurnal, samples = (ncfile.PackedArray(shape, np.int16, (1, TILE, TILE), fill) for fill in (FILL, None))
+    diurnal, samples = (netcdf.PackedArray(shape, np.int16, (1, TILE, TILE), fill) for fill in (FILL, None))
     return diurnal, samples
 
 
@@ -63,26 +63,26 @@ def write_fields(
     start, end = start_of(month), start_of(add_months(month, 1))
     hours = {"long_name": "time of day, UTC", "units": "h"}
     variables = {
-        "half_hour": ncfile.Variable(("half_hour",), fields.half_hours / 2, hours),
-        **cf.slot_layout(coverage),
+        "half_hour": netcdf.Variable(("half_hour",), fields.half_hours / 2, hours),
+        **schema.slot_layout(coverage),
     }
     arrays = (fields.diurnal, fields.monthly, samples, window_samples, fields.days, fields.limit)
     for (name, spec), data in zip(_SPECS.items(), arrays, strict=True):
         packing = {"_FillValue": FILL, "scale_factor": SCALE} if spec.scale else {}
         attrs = {**spec.attrs, **packing, "grid_mapping": "crs"}
         dims, chunks = ("half_hour", "lat", "lon")[-data.ndim :], (1, TILE, TILE)[-data.ndim :]
-        variables[name] = ncfile.Variable(dims, data, attrs, chunks)
+        variables[name] = netcdf.Variable(dims, data, attrs, chunks)
     summary = "Reflectance of the ground under a clear sky (R_min), for the month and for each half hour."
-    attrs = cf.global_attrs(
+    attrs = schema.global_attrs(
         coverage.frame, "Clear-sky reflectance", summary, start, end, simulated=simulated
     ) | {
         "product_status": "final" if record["closed"] else "provisional",
         "rmin_record": json.dumps({**record, "lacking": built.lacking()}),
     }
-    ncfile.write(rmin_path(store, month), variables, attrs, each)
+    netcdf.write(rmin_path(store, month), variables, attrs, each)
 
 
-class FieldsFile(ncfile.Reader):
+class FieldsFile(netcdf.Reader):
     """A month's open file. Thread-safe."""
 
     def __init__(self, path: Path) -> None:
@@ -93,7 +93,7 @@ class FieldsFile(ncfile.Reader):
         return self
 
 
-def stored_fields(path: Path, *, diurnal: bool = True) -> Fields:
+def stored_fields(path: Path, *, diurnal: bool = True) -> RminFields:
     """A month's fields, with arrays that read the file only when they are sliced."""
     from sdu_core.store.stored_array import StoredArray, stored_variables  # brings numba with it
 
@@ -102,7 +102,7 @@ def stored_fields(path: Path, *, diurnal: bool = True) -> Fields:
         half_hours = file.half_hours[: None if diurnal else 0]
     curves: Any = StoredArray(variables[:1], (half_hours.size, *variables[0].shape[1:]))
     others: list[Any] = [StoredArray([variable]) for variable in variables[1:]]
-    return Fields(half_hours, curves, *others)
+    return RminFields(half_hours, curves, *others)
 
 
 class Curve(NamedTuple):

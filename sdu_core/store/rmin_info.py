@@ -11,8 +11,8 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import ProductSettings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.io import ncfile
-from sdu_core.io.chosen_method import needs_rmin
+from sdu_core.method_choice import needs_rmin
+from sdu_core.store import netcdf
 
 MONTHS_BACK = 12  # how old an earlier field may be
 
@@ -40,13 +40,13 @@ def rmin_info(store: Store, month: date) -> RminInfo | None:
     """None if the file is absent or unreadable, so that it is made again."""
     path = rmin_path(store, month)
     try:
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             if (version := file.attr("format_version")) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}, newer than this sdu. Upgrade sdu.")
             record = json.loads(file.attr("rmin_record"))
         record["newest_slot"] = datetime.fromisoformat(record["newest_slot"])
         return RminInfo(month_of(month), path, **record)
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError, KeyError):
+    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile, ValueError, TypeError, KeyError):
         return None
 
 

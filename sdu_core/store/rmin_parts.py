@@ -18,12 +18,12 @@ from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.base.settings import StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.io import ncfile
 from sdu_core.science.eclipse import without_shadow
 from sdu_core.science.rmin.build import SummaryReader, blocks
 from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.science.rmin.samples_kernel import summarise
 from sdu_core.science.rmin.window import in_monthly_window
+from sdu_core.store import netcdf
 from sdu_core.store.slots import stored_slots
 from sdu_core.store.stored_array import read_together, stored_variables
 
@@ -70,21 +70,21 @@ def _patches_in(
 ) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
     """The part of each patch that lies in a block of the files: where in the block, and where on Earth."""
     for patch in coverage.patches:
-        top, bottom = max(rows.start, patch.top), min(rows.stop, patch.top + patch.wide.rows)
-        if top < bottom and cols.start < patch.wide.cols:
-            lat, lon = patch.wide.lat[top - patch.top : bottom - patch.top], patch.wide.lon[cols]
+        top, bottom = max(rows.start, patch.top), min(rows.stop, patch.top + patch.with_halo.rows)
+        if top < bottom and cols.start < patch.with_halo.cols:
+            lat, lon = patch.with_halo.lat[top - patch.top : bottom - patch.top], patch.with_halo.lon[cols]
             yield (slice(top - rows.start, bottom - rows.start), slice(lon.size)), lat, lon
 
 
 def from_file(path: Path, signature: str) -> Part | None:
     """The remembered summary, if it is of the slots that `signature` stands for."""
     try:
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             if file.attr("signature") != signature or file.attr("format_version") != FORMAT_VERSION:
                 return None
             note = json.loads(file.attr("note"))
         return Part(_file_reader(path), note["slots"], note["simulated"])
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError, KeyError):
+    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile, ValueError, TypeError, KeyError):
         return None
 
 
@@ -92,7 +92,7 @@ def remember(
     part: Part, path: Path, signature: str, shape: tuple[int, int], each: Callable[..., Iterable[Any]]
 ) -> Part:
     """Write a summary to `path`, and return one that reads it from there."""
-    packed = [ncfile.PackedArray(shape, np.int16, (TILE, TILE), empty) for empty in _EMPTY]
+    packed = [netcdf.PackedArray(shape, np.int16, (TILE, TILE), empty) for empty in _EMPTY]
 
     def fill(block: tuple[slice, slice]) -> None:
         summary = np.empty((len(_EMPTY), *(at.stop - at.start for at in block)), np.int16)
@@ -102,11 +102,11 @@ def remember(
 
     list(each(fill, blocks(*shape)))
     variables = {
-        name: ncfile.Variable(("lat", "lon"), values, {"_FillValue": values.fill}, values.chunks)
+        name: netcdf.Variable(("lat", "lon"), values, {"_FillValue": values.fill}, values.chunks)
         for name, values in zip(HalfHourSummary._fields, packed, strict=True)
     }
     note = json.dumps({"slots": part.slots, "simulated": part.simulated})
-    ncfile.write(path, variables, {"format_version": FORMAT_VERSION, "signature": signature, "note": note})
+    netcdf.write(path, variables, {"format_version": FORMAT_VERSION, "signature": signature, "note": note})
     return part._replace(read=_file_reader(path))
 
 

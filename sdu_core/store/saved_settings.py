@@ -7,19 +7,18 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from sdu_core.base.atomic import load_json, read_json, write_json
-from sdu_core.base.commands import suggest
-from sdu_core.base.errors import InputError, StoreError
-from sdu_core.base.faults import raise_if_machine
+from sdu_core.base.coverage import StoreExtent
+from sdu_core.base.errors import InputError, StoreError, raise_if_machine
 from sdu_core.base.layout import Store, find
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, RunSettings, Settings
-from sdu_core.base.settings.holding import Holding
 from sdu_core.base.version import FORMAT_VERSION
+from sdu_core.store.advice import suggest
 from sdu_core.store.locks import lock
 from sdu_core.store.rejected_scans import doubt_misses
 
 # Run settings that a store keeps as defaults for later runs: those of its first run, until they are changed.
 SOURCE_KEYS = ("source", "endpoint_url")
-_HOLDING = TypeAdapter(Holding)
+_HOLDING = TypeAdapter(StoreExtent)
 _KINDS = {True: "places, not a map: leave out --bbox", False: "a map, not places: leave out --places"}
 
 
@@ -40,7 +39,7 @@ def remembered(marker: Path) -> dict[str, Any]:
     return settings
 
 
-def holding_of(store: Store) -> Holding | None:
+def holding_of(store: Store) -> StoreExtent | None:
     """The margin and the places of a store; None if it does not exist yet."""
     if not remembered(store.marker):
         return None

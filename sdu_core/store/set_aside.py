@@ -7,7 +7,7 @@ from pathlib import Path
 from sdu_core.base.atomic import write_error
 from sdu_core.base.errors import DamagedFile
 from sdu_core.base.layout import Store, find
-from sdu_core.io import ncfile
+from sdu_core.store import netcdf
 from sdu_core.store.locks import lock
 
 _SUFFIX = ".damaged"
@@ -24,7 +24,7 @@ def set_aside(store: Store, error: BaseException) -> bool:
     return True
 
 
-def bring_back(store: Store, month: date) -> list[Path]:
+def restore(store: Store, month: date) -> list[Path]:
     """Restore those of a month's set-aside files that can be read in full and have not been made again.
 
     Version 0.1.0 set good files aside when the machine ran out of open files or memory. Their scans may
@@ -56,7 +56,7 @@ def months_with_files_aside(store: Store) -> set[date]:
 
 def _is_whole(path: Path) -> bool:
     try:
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             file.attrs()
             for name in file.names():
                 file.attrs(name)

@@ -17,9 +17,9 @@ from sdu_core.base.coverage import Cell, Coverage
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.packing import FILL, Quantity, unpack
-from sdu_core.io import cf, ncfile
-from sdu_core.io.imagery.image import Image
-from sdu_core.io.variables import IMAGE
+from sdu_core.satellite.image import Image
+from sdu_core.store import netcdf, schema
+from sdu_core.store.schema import IMAGE
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,13 @@ def write_slot(
     record["patches"] = len(coverage.patches)
     record["scans"] = list(scans)
     variables = {
-        **cf.time_variables(time),
-        **cf.slot_layout(coverage),
+        **schema.time_variables(time),
+        **schema.slot_layout(coverage),
         first.quantity: quantity,
         "time_offset": IMAGE["time_offset"].variable(offsets[None], ("time", "lat", "lon")),
     }
     start, end = (time + timedelta(seconds=int(edge)) for edge in (offsets.min(), offsets.max()))
-    attrs = cf.global_attrs(
+    attrs = schema.global_attrs(
         coverage.frame,
         "Satellite image on the grid",
         "One slot.",
@@ -90,7 +90,7 @@ def write_slot(
         end,
         simulated=bool(record["simulated"]),
     )
-    ncfile.write(store.slot(time), variables, {**attrs, "slot_record": json.dumps(record)})
+    netcdf.write(store.slot(time), variables, {**attrs, "slot_record": json.dumps(record)})
     return _info(time, store.slot(time), record)
 
 
@@ -104,7 +104,7 @@ def slot_info(store: Store, time: datetime) -> SlotInfo | None:
     try:
         stat = path.stat()
         return _read_info(time, path, (stat.st_ino, stat.st_mtime_ns, stat.st_size))
-    except (FileNotFoundError, NotADirectoryError, ncfile.DamagedFile, ValueError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile, ValueError, TypeError):
         return None
 
 
@@ -115,7 +115,7 @@ def stored_slots(store: Store, times: Iterable[datetime]) -> list[SlotInfo]:
 
 @functools.lru_cache(maxsize=4096)
 def _read_info(time: datetime, path: Path, _version: tuple[int, ...]) -> SlotInfo:
-    with ncfile.Reader(path) as file:
+    with netcdf.Reader(path) as file:
         return _info(time, path, json.loads(file.attr("slot_record")))
 
 
@@ -163,7 +163,7 @@ class SlotReader:
 
     def __init__(self, info: SlotInfo) -> None:
         self.info = info
-        self._file = ncfile.Reader(info.path)
+        self._file = netcdf.Reader(info.path)
 
     def __enter__(self) -> SlotReader:
         return self

@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import Store
+from sdu_core.store.advice import suggest
 
 
 def stored_span(

@@ -16,8 +16,8 @@ import numpy as np
 
 from sdu_core.base.errors import StoreError
 from sdu_core.base.packing import FILL
-from sdu_core.io.ncfile import DamagedFile, Piece, Reader
-from sdu_core.io.ncfile.reader import chunk_pieces
+from sdu_core.store.netcdf import DamagedFile, Piece, Reader
+from sdu_core.store.netcdf.reader import chunk_pieces
 from sdu_core.store.unpack import place_pieces
 
 Version = tuple[int, int, int]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numba
 import numpy as np
 
-from sdu_core.io.ncfile import Piece
+from sdu_core.store.netcdf import Piece
 
 
 def place_pieces(out: np.ndarray, pieces: Iterable[Piece]) -> None:

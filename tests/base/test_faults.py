@@ -6,16 +6,19 @@ import pytest
 
 from sdu_core.base.atomic import read_json
 from sdu_core.base.errors import (
+    Fault,
     InternalError,
     MachineError,
     Malformed,
     ScanError,
     ScanGone,
     SourceError,
+    explain,
+    reading,
+    whose,
 )
-from sdu_core.base.faults import Fault, explain, reading, whose
 from sdu_core.base.layout import Store
-from tests.support import no_more_open_files
+from testkit.support import no_more_open_files
 
 
 def system_error(number):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.daily_stores import put_period
-from tests.stores import make_store
-from tests.support import need
+from testkit.daily_stores import put_period
+from testkit.stores import make_store
+from testkit.support import need
 
 BBOX = "-48,-16,-47.88,-15.92"
 

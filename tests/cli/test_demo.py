@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from sdu_core.base.settings import DEFAULT_METHOD
-from tests.archive import open_day
-from tests.stores import make_store
-from tests.support import ROOT, need, run_sdu
+from testkit.archive import open_day
+from testkit.stores import make_store
+from testkit.support import ROOT, need, run_sdu
 
 
 def test_the_demo_runs_on_the_temporary_server_and_leaves_a_store_to_explore(sdu, tmp_path):

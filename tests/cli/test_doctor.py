@@ -4,11 +4,11 @@ import re
 import pytest
 
 from sdu_core.base.settings import Settings
-from sdu_core.io.imagery.cross_check import compare_paths
-from sdu_core.io.imagery.netcdf.chunks import Chunks
-from tests.archive import BOX, scan, stamps
-from tests.flaky_s3 import DEFAULTS, FlakyS3
-from tests.scans import DAY_SCAN
+from sdu_core.satellite.containers.chunks import Chunks
+from sdu_core.satellite.cross_check import compare_paths
+from testkit.archive import BOX, scan, stamps
+from testkit.flaky_s3 import DEFAULTS, FlakyS3
+from testkit.scans import DAY_SCAN
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ import xarray as xr
 from sdu_core.base.flags import Status
 from sdu_core.products.aggregates import periods
 from sdu_core.products.colours import colourise
-from tests.daily_stores import put_period
-from tests.stores import make_store
-from tests.support import need
+from testkit.daily_stores import put_period
+from testkit.stores import make_store
+from testkit.support import need
 
 # South row first. The cells are at 16 and 15.96 S, and at 48, 47.96 and 47.92 W.
 HOURS = np.array([[0, 2.5, np.nan], [8.123, 4, 10]])
@@ -119,7 +119,7 @@ def test_a_running_total_is_told_apart(sdu):
 @pytest.mark.parametrize(("flags", "sunless"), [([], 0), (["--missing-as-zero"], None)])
 def test_the_binary_reads_back_through_validation(sdu, tmp_path, flags, sunless):
     from sdu_core.evaluation.validation.estimate_readers.cptec import from_binary
-    from sdu_core.io.stations import load_stations
+    from sdu_core.ground.stations import load_stations
 
     sdu("export", "2024-07-01", "--out", "S11636081_20240701.bin", *flags)
     places = {"a": "-15.96,-48", "b": "-16,-47.96", "c": "-16,-48", "d": "-16,-47.92"}

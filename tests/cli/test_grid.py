@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.scans import DAY_SCAN
-from tests.support import need
+from testkit.scans import DAY_SCAN
+from testkit.support import need
 
 BBOX = "--bbox=-80,34,-70,43"
 

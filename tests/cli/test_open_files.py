@@ -2,8 +2,8 @@ import resource
 
 import pytest
 
-from sdu_app.cli.open_files import allow_enough_open_files
 from sdu_core.base.errors import MachineError
+from sdu_core.base.machine import allow_enough_open_files
 
 
 def test_a_low_limit_is_raised():

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from sdu_core.base.flags import Status
-from tests.daily_stores import put_period
-from tests.stores import make_store
+from testkit.daily_stores import put_period
+from testkit.stores import make_store
 
 FARM = "--lat", -15.97, "--lon", -47.99  # in the north-west cell
 

@@ -11,7 +11,7 @@ from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.records import save_record
 from sdu_core.store.saved_settings import first_product, remember
-from tests.stores import make_store
+from testkit.stores import make_store
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS
+from sdu_core.store.advice import suggest
 from sdu_core.store.gather_settings import load_settings
-from tests.archive import BBOX, HOURLY, at, scans
-from tests.stores import make_store, put_day, put_slot
+from testkit.archive import BBOX, HOURLY, at, scans
+from testkit.stores import make_store, put_day, put_slot
 
 DAY = "2024-07-15"
 ODD = "my $tore's; files"  # a shell would split, expand and run parts of it

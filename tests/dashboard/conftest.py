@@ -10,13 +10,13 @@ from playwright.sync_api import expect
 from sdu_app.dashboard.app import create_app
 from sdu_app.dashboard.server import listen
 from sdu_app.dashboard.view import DashboardOptions
-from tests.dashboard import scenes
+from testkit import dashboard
 
 
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
     """The folder of the store of `scenes.build`. Tests that change it take `store`."""
-    return scenes.build(tmp_path_factory.mktemp("dashboard") / "my store").store
+    return dashboard.build(tmp_path_factory.mktemp("dashboard") / "my store").store
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ class Servers:
     def __init__(self):
         self.threads = {}
 
-    def __call__(self, store, now=scenes.NOW, token=None, prefect_url=None):
+    def __call__(self, store, now=dashboard.NOW, token=None, prefect_url=None):
         app = create_app(DashboardOptions({"store": str(store)}, now, prefect_url), token)
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none", lifespan="off"))
         listener = listen("127.0.0.1", 0)
@@ -64,7 +64,7 @@ def client(serve):
 @pytest.fixture(scope="module")  # Playwright's event loop must not outlive the tests that need it
 def browser():
     expect.set_options(timeout=60_000)
-    with scenes.chromium() as launched:
+    with dashboard.chromium() as launched:
         yield launched
 
 

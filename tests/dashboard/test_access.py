@@ -10,7 +10,7 @@ import pytest
 
 from sdu_app.dashboard.server import check_host
 from sdu_core.base.errors import InputError
-from tests.dashboard.scenes import dashboard
+from testkit.dashboard import dashboard
 
 TOKEN = "correct horse"
 GUARDED = ("/", "/metrics", "/api/status", "/api/point?lat=-15.8&lon=-47.6", "/page/overview")

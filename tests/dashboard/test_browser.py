@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 
 from sdu_core.base.atomic import write_bytes, write_json
 from sdu_core.products.colours import colourise
-from tests.dashboard.scenes import MARKUP, NOW, put_run
-from tests.stores import make_store, put_day
+from testkit.dashboard import MARKUP, NOW, put_run
+from testkit.stores import make_store, put_day
 
 REFRESH_MS = 30_000
 PIXEL = """(canvas, [x, y]) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data].slice(0, 3)"""

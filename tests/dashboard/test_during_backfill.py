@@ -16,12 +16,12 @@ from sdu_app.dashboard.days import day_state
 from sdu_core.base.dates import days_between
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io.slot_times import slots_of_day
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
-from tests.dashboard.scenes import dashboard
-from tests.stores import make_store, put_day
-from tests.support import run_sdu
+from testkit.dashboard import dashboard
+from testkit.stores import make_store, put_day
+from testkit.support import run_sdu
 
 CLIENTS = 20
 BBOX = "-48,-17,-46,-15"

@@ -13,8 +13,8 @@ from sdu_core.base.dates import days_between, iso
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
 from sdu_core.products.aggregates.update import update_aggregates
-from tests.dashboard.scenes import BBOX, CLOUD, DAMAGED, GAP, GROUND, NOW, hours_of, put_run
-from tests.stores import make_store, put_day
+from testkit.dashboard import BBOX, CLOUD, DAMAGED, GAP, GROUND, NOW, hours_of, put_run
+from testkit.stores import make_store, put_day
 
 
 def told(site, what, **parameters):

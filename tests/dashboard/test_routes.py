@@ -9,8 +9,8 @@ import xarray as xr
 from prometheus_client.parser import text_string_to_metric_families
 
 from sdu_core.base.dates import iso
-from tests.dashboard.scenes import NOW
-from tests.stores import make_store, put_day
+from testkit.dashboard import NOW
+from testkit.stores import make_store, put_day
 
 LATER = NOW + timedelta(days=3)
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import httpx
 
 from sdu_core.base.dates import utc_now
-from tests.support import wait_until
+from testkit.support import wait_until
 
 LIVE, BACKFILL = "sdu-tick/live", "sdu-backfill/backfill"
 _NO_KEEPING = httpx.Limits(max_keepalive_connections=0)  # so there is nothing to close

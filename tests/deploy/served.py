@@ -8,9 +8,9 @@ import sys
 
 import psutil
 
-from tests.archive import HOURLY
+from testkit.archive import HOURLY
+from testkit.support import wait_until
 from tests.deploy.api import Api
-from tests.support import wait_until
 
 QUICK = (*HOURLY, "--source", "scans", "--lookback-hours", "96", "--method", "cptec", "--rmin", "constant")
 

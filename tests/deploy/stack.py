@@ -19,7 +19,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.support import ROOT, free_port, need
+from testkit.support import ROOT, free_port, need
 
 SECRETS = {
     "POSTGRES_PASSWORD": "pg0a1b2c3d",

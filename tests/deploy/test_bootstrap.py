@@ -5,12 +5,12 @@ from datetime import timedelta
 
 import pytest
 
-from sdu_app.cli.engine import prefect_engine
+from sdu_app.service.engine import prefect_engine
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import SduError
-from tests.archive import HOURLY
+from testkit.archive import HOURLY
+from testkit.support import free_port
 from tests.deploy.api import BACKFILL, LIVE, Api
-from tests.support import free_port
 
 pytestmark = pytest.mark.usefixtures("prefect")
 

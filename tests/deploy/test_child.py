@@ -2,10 +2,10 @@ import os
 
 import psutil
 
-from sdu_app.serve import child
-from sdu_app.serve.child import Child
+from sdu_app.service import child
+from sdu_app.service.child import Child
+from testkit.support import wait_until
 from tests.deploy.served import is_alive
-from tests.support import wait_until
 
 
 def start(tmp_path, code):

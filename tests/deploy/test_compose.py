@@ -13,8 +13,8 @@ import pytest
 import yaml
 
 from sdu_core.store.gather_settings import load_settings
+from testkit.support import ROOT
 from tests.deploy.stack import SECRETS, load_compose
-from tests.support import ROOT
 
 TEXT = (ROOT / "docker-compose.yml").read_text()
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()

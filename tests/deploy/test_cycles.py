@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from sdu_app.serve import cycles
+from sdu_app.service import cycles
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import SourceError
 from sdu_core.base.layout import Store

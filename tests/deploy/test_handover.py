@@ -1,6 +1,6 @@
 import pytest
 
-from sdu_app.serve.handover import checked_settings, flags_for_schedule, portable_flags
+from sdu_app.service.handover import checked_settings, flags_for_schedule, portable_flags
 from sdu_core.store.gather_settings import load_settings
 
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.support import ROOT, need
+from testkit.support import ROOT, need
 
 objection = runpy.run_path(str(ROOT / "deploy/check_platform.py"))["objection"]
 

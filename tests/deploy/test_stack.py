@@ -5,10 +5,10 @@ import numpy as np
 import psutil
 from distributed import Client
 
-from tests.archive import BBOX, flat, open_day, scans
+from testkit.archive import BBOX, flat, open_day, scans
+from testkit.support import wait_until
 from tests.deploy.api import BACKFILL, LIVE, Api, recent_day
 from tests.deploy.stack import SECRETS, Stack
-from tests.support import wait_until
 
 
 def test_a_scheduled_cycle_writes_the_day_on_the_cluster_and_trouble_reaches_the_webhook(

@@ -6,7 +6,7 @@ import pytest
 
 from sdu_core.evaluation.homogeneity import handovers, matching_gains, monthly_levels
 from sdu_core.simulation.scene import Scene
-from tests.stores import make_store, put_slot
+from testkit.stores import make_store, put_slot
 
 BOX = "-52,-12,-44,-4"
 

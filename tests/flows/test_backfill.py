@@ -5,8 +5,8 @@ import pytest
 
 from sdu_core.pipeline import days
 from sdu_core.pipeline.run import Run
-from tests.archive import HOURLY, contents, open_day, scans, stamps
-from tests.flaky_s3 import FlakyS3
+from testkit.archive import HOURLY, contents, open_day, scans, stamps
+from testkit.flaky_s3 import FlakyS3
 
 DAYS = ("2024-07-30", "2024-07-31", "2024-08-01")
 RANGE = (DAYS[0], DAYS[-1])

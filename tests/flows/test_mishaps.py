@@ -13,10 +13,10 @@ import pytest
 
 from sdu_core.base.layout import Store
 from sdu_core.store.locks import lock
-from tests.archive import HOURLY, contents, scans, stamps
-from tests.clusters import dask_process, overlap, whole_trace
-from tests.flaky_s3 import FlakyS3
-from tests.support import SDU, free_port, listening, run_sdu, wait_until
+from testkit.archive import HOURLY, contents, scans, stamps
+from testkit.clusters import dask_process, overlap, whole_trace
+from testkit.flaky_s3 import FlakyS3
+from testkit.support import SDU, free_port, listening, run_sdu, wait_until
 
 DAYS = ("2024-07-30", "2024-07-31", "2024-08-01")
 SLOTS = 33
@@ -181,7 +181,7 @@ def test_a_cluster_overlaps_months_and_gives_the_same_values_though_a_worker_is_
                 "slots",
                 300,
             )
-            has_read = client.run(lambda: "sdu_core.io.imagery.averaging" in sys.modules)
+            has_read = client.run(lambda: "sdu_core.satellite.averaging" in sys.modules)
             doomed.kill()
             finish(process)
             [record] = records(tmp_path)

@@ -12,15 +12,15 @@ from datetime import timedelta
 
 import pytest
 
-from sdu_app.temporary_server import temporary_server
+from sdu_app.service.temporary_server import temporary_server
+from sdu_core import s3
 from sdu_core.base.dates import utc_now
-from sdu_core.io import s3
 from sdu_core.pipeline import processes
-from tests.archive import HOURLY, contents, scans
+from testkit.archive import HOURLY, contents, scans
+from testkit.flaky_s3 import FlakyS3
+from testkit.proxy import CampusProxy
+from testkit.support import SDU, run_sdu, wait_until
 from tests.deploy.api import Api
-from tests.flaky_s3 import FlakyS3
-from tests.proxy import CampusProxy
-from tests.support import SDU, run_sdu, wait_until
 
 DAYS = ("2024-07-13", "2024-07-14", "2024-07-15")
 RANGE = (DAYS[0], DAYS[-1])
@@ -182,7 +182,7 @@ def test_no_slot_fails_and_little_is_fetched_twice_at_4_mbit(sdu, prefect, tmp_p
 @long
 def test_prefects_database_forgets_old_runs_of_sdu_and_no_others(buckets, tmp_path, monkeypatch):
 
-    from sdu_app.old_runs import KEPT_RUNS
+    from sdu_app.service.old_runs import KEPT_RUNS
 
     def rows(table):
         with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:

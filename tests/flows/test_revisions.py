@@ -8,11 +8,10 @@ from datetime import date
 
 import pytest
 
-from sdu_core.io import ncfile
 from sdu_core.science.methods import METHODS
-from sdu_core.store import revisions
+from sdu_core.store import netcdf, revisions
 from sdu_core.store.gather_settings import load_settings
-from tests.archive import HOURLY, contents, open_day, scans, stamps
+from testkit.archive import HOURLY, contents, open_day, scans, stamps
 from tests.promises.record import ARCHIVE
 
 RANGE = ("2024-07-30", "2024-07-31")
@@ -99,8 +98,8 @@ def test_days_of_the_first_release_are_earlier_only_once_what_made_them_changes(
 
 def test_the_count_opens_only_files_that_changed_and_outlives_its_index(released, monkeypatch, tmp_path):
     store = load_settings({"store": str(tmp_path / "store")}).paths
-    expected, opened, reader = revisions.stored_revisions(store, "daily"), [], ncfile.Reader
-    monkeypatch.setattr(ncfile, "Reader", lambda path: opened.append(path) or reader(path))
+    expected, opened, reader = revisions.stored_revisions(store, "daily"), [], netcdf.Reader
+    monkeypatch.setattr(netcdf, "Reader", lambda path: opened.append(path) or reader(path))
     day = date(2024, 7, 3)
     shutil.copy(store.daily("cptec", day), store.daily("daily", day))
     found = revisions.stored_revisions(store, "daily")

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.archive import BOX, HOURLY, at, contents, flat, open_day, scans, stamps
+from testkit.archive import BOX, HOURLY, at, contents, flat, open_day, scans, stamps
+from testkit.support import free_port, need, wait_until
 from tests.deploy.api import Api
-from tests.support import free_port, need, wait_until
 
 GOES13 = ("--bbox=-60,-33.8,-59,-33.2", "--method", "cptec", "--rmin", "constant")
 

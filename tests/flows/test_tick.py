@@ -5,8 +5,8 @@ from datetime import timedelta
 import pytest
 
 from sdu_core.base.dates import iso
-from tests.archive import BOX, HOURLY, at, contents, flat, open_day, scan, scans, stamps
-from tests.flaky_s3 import FlakyS3
+from testkit.archive import BOX, HOURLY, at, contents, flat, open_day, scan, scans, stamps
+from testkit.flaky_s3 import FlakyS3
 
 
 @pytest.fixture

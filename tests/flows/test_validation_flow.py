@@ -1,8 +1,8 @@
 from datetime import date
 
-from sdu_app.cli.engine import prefect_engine
+from sdu_app.service.engine import prefect_engine
 from sdu_core.evaluation.validation.latest import read_latest
-from tests.stores import make_store, put_day
+from testkit.stores import make_store, put_day
 
 
 def test_the_flow_scores_new_station_files_once(prefect, tmp_path):

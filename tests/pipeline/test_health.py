@@ -6,8 +6,8 @@ import pytest
 
 from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.store.rejected_scans import Rejection, SlotNote, write_note
-from tests.archive import BBOX, at
-from tests.stores import make_store, put_day, put_slot
+from testkit.archive import BBOX, at
+from testkit.stores import make_store, put_day, put_slot
 
 
 @pytest.fixture

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from sdu_core.base.layout import Store
-from sdu_core.io.sources import open_source
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.plan import plan_slots
+from sdu_core.satellite.sources import open_source
 from sdu_core.store.rejected_scans import read_note
 from sdu_core.store.slots import SlotReader, slot_info
-from tests.archive import BBOX, at, flat, scan
-from tests.stores import make_store
+from testkit.archive import BBOX, at, flat, scan
+from testkit.stores import make_store
 
 SLOT = at("2024-07-15T15:00")
 

@@ -5,10 +5,10 @@ import pyproj
 import pytest
 
 from sdu_core.base.settings import Settings
-from sdu_core.io.imagery.names import identify
-from sdu_core.io.imagery.ranges import merge
-from sdu_core.io.sources.choice import Scan
 from sdu_core.pipeline.pace import LinkSpeed, Workload
+from sdu_core.satellite.names import identify
+from sdu_core.satellite.ranges import merge
+from sdu_core.satellite.sources.choice import Scan
 
 HEIGHT, HALF_DISK = 35_786_023, 0.151872  # metres; radians
 

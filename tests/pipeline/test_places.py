@@ -17,20 +17,20 @@ from sdu_core.base.dates import month_of
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
-from sdu_core.io.slot_times import is_lit
-from sdu_core.io.sources import open_source
-from sdu_core.io.variables import DAILY
 from sdu_core.pipeline import months
 from sdu_core.pipeline.days import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.plan import plan_slots
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.products.points import read_points
+from sdu_core.satellite.slot_times import is_lit
+from sdu_core.satellite.sources import open_source
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.rmin_update import rmin_is_current
 from sdu_core.store.saved_settings import remember
-from tests.archive import at, scans
-from tests.flaky_s3 import FlakyS3
+from sdu_core.store.schema import DAILY
+from testkit.archive import at, scans
+from testkit.flaky_s3 import FlakyS3
 
 DAYS = [date(2024, 7, 15), date(2024, 7, 16), date(2024, 7, 17)]
 NOW = at("2025-01-01T00:00")

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from sdu_core.base.errors import InternalError, MachineError, ScanError
-from sdu_core.io.imagery import read
-from sdu_core.io.imagery.readers import described
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.second_look import reopen_months, take_second_look
+from sdu_core.satellite import read
+from sdu_core.satellite.readers import described
 from sdu_core.store.daily_file import day_info
 from sdu_core.store.open_months import open_months
 from sdu_core.store.rejected_scans import read_note
 from sdu_core.store.slots import slot_info
-from tests.archive import flat, scan
+from testkit.archive import flat, scan
+from testkit.stores import put_day, put_slot
+from testkit.support import no_more_open_files
 from tests.pipeline.test_ingest import SLOT, Site
-from tests.stores import put_day, put_slot
-from tests.support import no_more_open_files
 
 DAY = date(2024, 7, 15)
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import sdu_core
 from sdu_core.base.flags import Status
 from sdu_core.products import areas
-from tests.daily_stores import hours_of, put_period
-from tests.stores import make_store
+from testkit.daily_stores import hours_of, put_period
+from testkit.stores import make_store
 
 RING = shapely.Point(-47.8, -15.8).buffer(0.17).difference(shapely.Point(-47.75, -15.82).buffer(0.08))
 OUTLINES = {

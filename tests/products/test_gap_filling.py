@@ -13,8 +13,8 @@ import sdu_core
 from sdu_core.base.atomic import write_json
 from sdu_core.products import gap_filling
 from sdu_core.store.inventory import pruned_marker
-from tests.daily_stores import put_period
-from tests.stores import make_store, put_slot
+from testkit.daily_stores import put_period
+from testkit.stores import make_store, put_slot
 
 CLEAR, OVERCAST = 0.09, 0.9
 FARM = "--lat", -16, "--lon", -48

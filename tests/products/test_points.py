@@ -5,19 +5,19 @@ import xarray as xr
 
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
-from sdu_core.io import ncfile
-from sdu_core.io.variables import DAILY
 from sdu_core.products.points import read_points
-from tests.daily_stores import put_period, spoil_values
-from tests.stores import make_store
+from sdu_core.store import netcdf
+from sdu_core.store.schema import DAILY
+from testkit.daily_stores import put_period, spoil_values
+from testkit.stores import make_store
 
 
 def test_places_across_chunks_equal_xarrays_nearest_cells(tmp_path, monkeypatch):
     settings, rng = make_store(tmp_path, "-60,-20,-47,-13"), np.random.default_rng(1)
     days = put_period(settings, "2023-12-31..2024-01-01")
     lat, lon = rng.uniform(-20, -13, 60), rng.uniform(-60, -47, 60)
-    opened, reader = [], ncfile.Reader
-    monkeypatch.setattr(ncfile, "Reader", lambda path: opened.append(path) or reader(path))
+    opened, reader = [], netcdf.Reader
+    monkeypatch.setattr(netcdf, "Reader", lambda path: opened.append(path) or reader(path))
     series = read_points(Store(tmp_path), settings, lat, lon, *days, list(DAILY))
     assert len(opened) == 2
     files = xr.concat(map(xr.load_dataset, opened), "time", data_vars="minimal")

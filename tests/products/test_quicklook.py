@@ -12,7 +12,7 @@ from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.products.colours import NO_DATA, chosen_range, colormap, colourise, hex_stops, ramp
 from sdu_core.products.map_picture import write_map
 from sdu_core.products.quicklook import write_quicklook
-from tests.stores import make_store, put_day
+from testkit.stores import make_store, put_day
 
 DAY = date(2024, 7, 15)
 GREY = tuple(bytes.fromhex(NO_DATA[1:]))

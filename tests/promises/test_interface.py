@@ -3,7 +3,7 @@
 import pytest
 
 from sdu_core.base.settings import Settings
-from tests.archive import BOX, scan
+from testkit.archive import BOX, scan
 from tests.promises import answers, interface
 
 

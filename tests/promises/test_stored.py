@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from sdu_app.cli.engine import prefect_engine
+from sdu_app.service.engine import prefect_engine
 from sdu_core.base.flags import Status
 from sdu_core.store.gather_settings import load_settings
-from tests.archive import at, contents, open_day, scans, stamps
-from tests.flaky_s3 import FlakyS3
+from testkit.archive import at, contents, open_day, scans, stamps
+from testkit.flaky_s3 import FlakyS3
 from tests.promises import answers
 
 

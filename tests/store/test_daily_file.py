@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from sdu_core.store.daily_file import day_info
-from tests.archive import at
-from tests.stores import make_store, put_day, put_slot
+from testkit.archive import at
+from testkit.stores import make_store, put_day, put_slot
 
 DAY = date(2024, 7, 15)
 

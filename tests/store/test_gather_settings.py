@@ -5,7 +5,7 @@ import pytest
 from sdu_core.base.errors import InputError
 from sdu_core.store import saved_settings
 from sdu_core.store.gather_settings import load_settings
-from tests.stores import make_store
+from testkit.stores import make_store
 
 
 @pytest.fixture(autouse=True)

@@ -13,18 +13,18 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from sdu_core.base.coverage import StoreExtent
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
-from sdu_core.base.settings.holding import Holding
-from sdu_core.io.ncfile import DamagedFile
-from sdu_core.io.slot_times import slots_of_day
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science.rmin.window import by_half_hour
 from sdu_core.store import rmin_parts
+from sdu_core.store.netcdf import DamagedFile
 from sdu_core.store.rmin_file import read_curve, read_rmin
 from sdu_core.store.rmin_update import rmin_fingerprint, rmin_info, rmin_is_current, update_rmin
-from tests.skies import put_sky, random_sky, run_day, spoil_chunk
-from tests.stores import make_store, put_slot
+from testkit.skies import put_sky, random_sky, run_day, spoil_chunk
+from testkit.stores import make_store, put_slot
 
 JUNE, JULY = date(2024, 6, 1), date(2024, 7, 1)
 NOON = datetime(2024, 7, 2, 15, tzinfo=UTC)
@@ -103,20 +103,22 @@ def test_a_closed_month_outlives_its_slots_and_reopens_while_it_has_them(setting
 @pytest.mark.parametrize("closed", [False, True])
 def test_each_patch_of_a_store_of_places_gets_the_fields_of_its_own_box(tmp_path, closed):
     boxes = ((-48, -16, -47.8, -15.92), (-116, 36, -115.96, 36.2), (-70, -42, -70, -33), (-60, -3, -60, -3))
-    places = make_store(tmp_path / "places", (-116, -42, -47.8, 36.2), holding=Holding(1, boxes))
+    places = make_store(tmp_path / "places", (-116, -42, -47.8, 36.2), holding=StoreExtent(1, boxes))
     patches, rng = places.coverage.patches, np.random.default_rng(0)
-    alone = [make_store(tmp_path / str(at), box, holding=Holding(1, ())) for at, box in enumerate(boxes)]
+    alone = [make_store(tmp_path / str(at), box, holding=StoreExtent(1, ())) for at, box in enumerate(boxes)]
     for slot in (NOON + timedelta(day, hours=hour) for day in range(4) for hour in (0, 5)):
         values = rng.uniform(0.05, 0.07, places.coverage.shape)
         put_slot(places, slot, values)
         for patch, box in zip(patches, alone, strict=True):
-            put_slot(box, slot, values[patch.in_file(patch.wide)])
+            put_slot(box, slot, values[patch.in_file(patch.with_halo)])
     together = content(update(places, closed=closed))
     for patch, box in zip(patches, alone, strict=True):
         expected = content(update(box, closed=closed))
         assert (expected.monthly_sample_count == 4).all()
         for name in set(together.data_vars) - {"crs"}:
-            np.testing.assert_array_equal(together[name][..., *patch.in_file(patch.wide)], expected[name])
+            np.testing.assert_array_equal(
+                together[name][..., *patch.in_file(patch.with_halo)], expected[name]
+            )
 
 
 def test_a_half_hour_of_many_slots_needs_few_open_files(tmp_path):

@@ -18,11 +18,11 @@ def command(
     take_over: Annotated[bool, typer.Option("--take-over", help=_TAKE_OVER)] = False,
 ) -> None:
     """Create or update the deployments and alerts at PREFECT_API_URL. `sdu serve` does so by itself."""
-    from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import say
-    from sdu_app.serve.handover import checked_settings, flags_for_schedule
-    from sdu_core.base.commands import suggest
+    from sdu_app.service.engine import prefect_engine
+    from sdu_app.service.handover import checked_settings, flags_for_schedule
     from sdu_core.base.errors import InputError
+    from sdu_core.store.advice import suggest
 
     settings = checked_settings(flags, cron)
     if not os.environ.get("PREFECT_API_URL"):

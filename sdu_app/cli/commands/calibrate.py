@@ -42,12 +42,12 @@ def command(
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import InputError
     from sdu_core.base.settings import Settings
+    from sdu_core.compute import check_settings
     from sdu_core.evaluation.calibration import output, samples
     from sdu_core.evaluation.calibration.calibrate import calibrate
     from sdu_core.evaluation.calibration.groups import parse_by
     from sdu_core.evaluation.validation.observations import within
-    from sdu_core.io.chosen_method import check_settings
-    from sdu_core.io.tables import write_csv
+    from sdu_core.ground.tables import write_csv
     from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings({**flags, "coefficients": "none"}, use_store=not estimates)

@@ -12,13 +12,13 @@ def command(
 ) -> None:
     """Simulate nine days over south-east Brazil and process them, offline."""
     from sdu_app import demo
-    from sdu_app.cli.engine import prefect_engine
     from sdu_app.cli.progress import progress_bar, say
-    from sdu_core.base.commands import suggest
+    from sdu_app.service.engine import prefect_engine
     from sdu_core.base.dates import iso
     from sdu_core.base.layout import Store
     from sdu_core.pipeline.preflight import check_run
     from sdu_core.pipeline.summary import describe_day
+    from sdu_core.store.advice import suggest
     from sdu_core.store.gather_settings import load_settings
 
     # The user's own settings stay out: simulated days must never be published as real ones.

@@ -21,7 +21,7 @@ def command(
     from sdu_app.doctor.network import check_variables
     from sdu_app.doctor.report import Report
     from sdu_app.doctor.source import check_source
-    from sdu_app.serve.handover import SECRETS
+    from sdu_app.service.handover import SECRETS
     from sdu_core.base.dates import parse_day
     from sdu_core.store.gather_settings import given_settings, load_settings
 

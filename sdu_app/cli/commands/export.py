@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sdu_core.base.settings import Settings
     from sdu_core.products.aggregates.aggregate import Aggregate
     from sdu_core.products.aggregates.periods import Period
-    from sdu_core.products.sheet import Sheet
+    from sdu_core.products.sheet import ExportGrid
 
 _DATE = (
     "A day (2024-07-15, yesterday), a month (2024-07, last-month, this-month so far), a season (2024-JJA), "
@@ -120,7 +120,7 @@ def command(
 def _write(
     out: Path,
     form: str,
-    sheet: "Sheet",
+    sheet: "ExportGrid",
     legend: bool,
     colours: str | None,
     as_zero: bool,

@@ -19,8 +19,8 @@ def command(
     """Put one image on the grid, as reflectance or the quantity that it holds."""
     import numpy as np
 
-    from sdu_core.io.image_file import write_image
-    from sdu_core.io.imagery.read import read_scan
+    from sdu_core.products.image_file import write_image
+    from sdu_core.satellite.read import read_scan
     from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings(flags, use_store=False)

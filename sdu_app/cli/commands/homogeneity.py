@@ -29,7 +29,7 @@ def command(
     slots, with the gain that would remove the step at each handover.
     """
     from sdu_core.evaluation.homogeneity import handovers, matching_gains, monthly_levels
-    from sdu_core.io.tables import write_csv
+    from sdu_core.ground.tables import write_csv
     from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings(flags)

@@ -42,7 +42,7 @@ def command(
     from sdu_core.evaluation.validation.observations import within
     from sdu_core.evaluation.validation.output import write_table
     from sdu_core.evaluation.validation.pairing import pair
-    from sdu_core.io.tables.write import check_out
+    from sdu_core.ground.tables.write import check_out
 
     # After `--stations FILE...`, a date arrives as one more file.
     strays = [path for path in stations[1:] if _DATE.fullmatch(str(path)) and not path.exists()]

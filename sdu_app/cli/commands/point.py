@@ -40,9 +40,9 @@ def command(
     out: TableOut = None,
 ) -> None:
     """The daily sunshine of places or areas, from the store, as CSV or xlsx."""
-    from sdu_core.io.places import Place, read_places
-    from sdu_core.io.tables.files import input_files
-    from sdu_core.io.tables.write import check_table_out, write_table
+    from sdu_core.ground.places import Place, read_places
+    from sdu_core.ground.tables.files import input_files
+    from sdu_core.ground.tables.write import check_table_out, write_table
     from sdu_core.products.aggregates.periods import parse_ends
     from sdu_core.products.point_table import TableChoices, own_places, places_table, table_span
     from sdu_core.products.points import readable_store
@@ -71,7 +71,7 @@ def command(
 def _account_for_gaps(settings: "Settings", table: "PointTable") -> None:
     import numpy as np
 
-    from sdu_core.base.commands import suggest
+    from sdu_core.store.advice import suggest
 
     series = table.series
     missing = np.isnan(series.values["sdu"]) & np.isnan(series.so_far)

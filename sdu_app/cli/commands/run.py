@@ -15,10 +15,10 @@ def command(
     """Fetch a day's images, update R_min, and write the day."""
     from sdu_app.cli.days import process_days
     from sdu_app.cli.progress import print_summary, say
-    from sdu_core.base.commands import suggest
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
     from sdu_core.pipeline.summary import Unfinished, reasons, what_would_help
+    from sdu_core.store.advice import suggest
     from sdu_core.store.gather_settings import load_settings
 
     day, settings = parse_day(date), load_settings(flags)

@@ -34,10 +34,10 @@ def command(
     """Daily sunshine from a site's table of satellite values, by the same functions as the grid."""
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
-    from sdu_core.io.chosen_method import check_settings
-    from sdu_core.io.site_series import daily_columns, read_series, reasons
-    from sdu_core.io.tables import write_daily_table
-    from sdu_core.products.day_from_arrays import daily_from_arrays
+    from sdu_core.compute import check_settings
+    from sdu_core.compute.day_from_arrays import daily_from_arrays
+    from sdu_core.ground.site_series import daily_columns, read_series, reasons
+    from sdu_core.ground.tables import write_daily_table
     from sdu_core.products.radiation_columns import chosen_angstrom, radiation_columns
     from sdu_core.store.gather_settings import load_settings
 

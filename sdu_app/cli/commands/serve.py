@@ -25,6 +25,6 @@ def command(
     """Keep the product up to date and serve the dashboard, until Ctrl-C or SIGTERM."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        from sdu_app.serve.service import Request, serve
+        from sdu_app.service.service import Request, serve
 
         serve(Request(flags, host, port, prefect_port, cron))

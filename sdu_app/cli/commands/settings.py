@@ -9,9 +9,9 @@ def command(flags: Flags) -> None:
 
     With --source or --endpoint-url, later runs use the new value. `--endpoint-url none` forgets the server.
     """
-    from sdu_core.base.commands import as_typed
     from sdu_core.base.errors import InputError
-    from sdu_core.io.sources import open_source
+    from sdu_core.satellite.sources import open_source
+    from sdu_core.store.advice import as_typed
     from sdu_core.store.gather_settings import load_settings
     from sdu_core.store.saved_settings import SOURCE_KEYS, change_source, existing_store, remembered
 

@@ -30,9 +30,9 @@ def command(
 
     Reads INMET, SONDA, BSRN and SURFRAD files, and any CSV or xlsx table of station, date and hours.
     """
-    from sdu_core.io.stations import listing
-    from sdu_core.io.tables import write_csv
-    from sdu_core.io.tables.files import input_files
+    from sdu_core.ground.stations import listing
+    from sdu_core.ground.tables import write_csv
+    from sdu_core.ground.tables.files import input_files
 
     stations = options.load(files)
     if summary:

@@ -66,7 +66,7 @@ def _in_words(report: dict[str, Any], recent_days: int, settings: "Settings") ->
 
 
 def _how_to_revise(earlier: dict[str, Any], settings: "Settings") -> str:
-    from sdu_core.base.commands import suggest
+    from sdu_core.store.advice import suggest
 
     days, pruned, span = earlier["days"], earlier["pruned_days"], (earlier["first"], earlier["last"])
     text = f"{days:,} day{'s are' if days > 1 else ' is'} of an earlier revision of the algorithms."

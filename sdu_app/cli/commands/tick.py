@@ -6,8 +6,8 @@ from sdu_app.cli.options import LIVE, Flags, Now, with_settings
 @with_settings(*LIVE)
 def command(flags: Flags, now: Now = None) -> None:
     """Run one near-real-time cycle. `sdu serve` schedules one every 30 minutes."""
-    from sdu_app.cli.engine import ready_to_run
     from sdu_app.cli.progress import print_summary, progress_bar, say, summary_of
+    from sdu_app.service.engine import ready_to_run
     from sdu_core.base.dates import iso, parse_moment, utc_now
     from sdu_core.pipeline.early_failure import failure_recorded
     from sdu_core.pipeline.live import is_idle

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.evaluation.calibration.choice import model_for
@@ -17,7 +16,8 @@ from sdu_core.evaluation.calibration.models import Model
 from sdu_core.evaluation.validation.estimates import Estimates, Notify, some
 from sdu_core.evaluation.validation.metrics import Scores, scores
 from sdu_core.evaluation.validation.pairing import pair
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
+from sdu_core.store.advice import suggest
 
 SHIPPED, FITTED, MONTHS, STATIONS = "as_shipped", "fitted_days", "held_out_months", "held_out_stations"
 _WEAK_R = 0.5

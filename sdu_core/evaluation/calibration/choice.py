@@ -10,8 +10,8 @@ from sdu_core.base.settings import ProductSettings
 from sdu_core.evaluation.calibration.models import Correction, Lattice, Model, Regression, Terms
 from sdu_core.evaluation.calibration.two_step import TwoStep
 from sdu_core.evaluation.validation.estimates import Notify
-from sdu_core.io.chosen_method import coefficient_sets, method_of
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
+from sdu_core.method_choice import coefficient_sets, method_of
 from sdu_core.science.methods import kandirmaz, shamim, zhu
 from sdu_core.science.methods.coefficients import coefficients_for
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sdu_core.base.errors import InputError
 from sdu_core.evaluation.calibration.models import Model
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 from sdu_core.science.methods.coefficients import nearest_region
 
 FEWEST_DAYS = 20  # station-days for one set

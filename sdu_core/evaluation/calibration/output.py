@@ -13,7 +13,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.tomlfile import read_toml
 from sdu_core.evaluation.calibration.calibrate import FittedMethod
 from sdu_core.evaluation.calibration.groups import Scope
-from sdu_core.io.coefficient_file import FORMAT_VERSION
+from sdu_core.method_choice import FORMAT_VERSION
 
 SKILL_HEADER = ("scored", "n", "bias_h", "rmse_h", "mae_h", "r")
 

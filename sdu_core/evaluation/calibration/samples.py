@@ -13,24 +13,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import find
 from sdu_core.base.settings import Settings
+from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration import lattice
 from sdu_core.evaluation.calibration.cells import Cell, StationDay, store_days
 from sdu_core.evaluation.validation.estimate_readers.matching import station_of_file
 from sdu_core.evaluation.validation.estimate_readers.table import from_table
 from sdu_core.evaluation.validation.estimates import KEYS, VALUES, Estimates, Notify, some
 from sdu_core.evaluation.validation.observations import observed_span
-from sdu_core.io import site_series
-from sdu_core.io.chosen_method import check_quantity
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.io.stations import Station, require_coordinates
-from sdu_core.io.tables import read_table
-from sdu_core.io.tables.files import WrongKindError
-from sdu_core.products.image_record import Record
+from sdu_core.ground import site_series
+from sdu_core.ground.stations import Station, require_coordinates
+from sdu_core.ground.tables import read_table
+from sdu_core.ground.tables.files import WrongKindError
+from sdu_core.method_choice import check_quantity
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science.methods.coefficients import ANY_CLASS
+from sdu_core.store.advice import suggest
 from sdu_core.store.saved_settings import check_store, existing_store
 from sdu_core.store.slots import slot_info, stored_slots
 
@@ -151,7 +151,7 @@ def _from_series(
         path, station.lat, station.lon, settings, satellite=satellite, date_order=date_order, notify=notify
     )
     check_quantity(settings, site.quantity)
-    record, wanted = Record(site.images, settings, **site.options), set(station.good.index.date)
+    record, wanted = InMemorySlots(site.images, settings, **site.options), set(station.good.index.date)
     table = _table(
         StationDay(station.id, record.day(day), (0, 0), record.recipe)
         for day in record.dates

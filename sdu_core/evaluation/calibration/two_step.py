@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.evaluation.calibration.models import Regression
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 from sdu_core.science import solar
 from sdu_core.science.methods.interface import Method
 

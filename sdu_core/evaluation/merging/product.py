@@ -16,12 +16,12 @@ from sdu_core.base.settings import PRODUCT_KEYS, RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.evaluation.merging.day import FittedDay, left_out_scores
 from sdu_core.evaluation.merging.kriging import single_threaded
-from sdu_core.io import ncfile
-from sdu_core.io.variables import DAILY, UNCERTAINTIES, Spec
 from sdu_core.science.distance import points_km
+from sdu_core.store import netcdf
 from sdu_core.store.daily_file import DAILY_TILE, write_daily
 from sdu_core.store.locks import lock
 from sdu_core.store.saved_settings import merged_from
+from sdu_core.store.schema import DAILY, UNCERTAINTIES, Spec
 
 _PAIRS_AT_ONCE = 500_000  # of a cell and a station: bounds the memory, and stays in the processor's cache
 _INHERITED = (
@@ -55,7 +55,7 @@ def check_target(source: RunSettings, into: str) -> None:
 def write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: bool = False) -> Path:
     """Merge the whole grid. A cell without a satellite value stays without a value."""
     store = source.paths
-    with ncfile.Reader(store.daily(source.product, fitted.day)) as file:
+    with netcdf.Reader(store.daily(source.product, fitted.day)) as file:
         attrs = file.attrs()
         fields = {name: (file.values if spec.scale else file.raw)(name, 0) for name, spec in DAILY.items()}
     maps = _maps(source.grid, fields["sdu"], fields["day_length"], fitted, baselines)

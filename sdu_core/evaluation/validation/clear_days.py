@@ -10,10 +10,10 @@ import pandas as pd
 
 from sdu_core.base.settings import Settings
 from sdu_core.evaluation.validation.pairing import Pairs
-from sdu_core.io import ncfile
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
+from sdu_core.store import netcdf
 from sdu_core.store.slots import cell_of_slot, stored_slots
 
 CLEAR = 0.95  # of the day length
@@ -60,7 +60,7 @@ def _curve(settings: Settings, cell: tuple[int, int], day: date) -> ClearDayCurv
     seen = []
     for slot in stored_slots(settings.paths, slots_of_day(day, settings)):
         if slot.quantity == "reflectance":
-            with contextlib.suppress(FileNotFoundError, ncfile.DamagedFile):
+            with contextlib.suppress(FileNotFoundError, netcdf.DamagedFile):
                 seconds, value = cell_of_slot(slot, settings.coverage, cell)
                 seen.append(((seconds - solar.midnight(day)) / 3600, value))
     hours, reflectance = np.array([point for point in seen if np.isfinite(point[1])]).reshape(-1, 2).T

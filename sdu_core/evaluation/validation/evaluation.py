@@ -7,7 +7,7 @@ from sdu_core.evaluation.validation import summary
 from sdu_core.evaluation.validation.estimates import Notify
 from sdu_core.evaluation.validation.pairing import Pairs
 from sdu_core.evaluation.validation.results import Tables, tabulate
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 
 
 @dataclass

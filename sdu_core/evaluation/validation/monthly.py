@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.evaluation.validation.estimates import Estimates, long_table
-from sdu_core.io.variables import DAILY
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.periods import Period
+from sdu_core.store.schema import DAILY
 
 
 def monthly_totals(product: Estimates) -> Estimates:

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.commands import suggest
 from sdu_core.base.errors import InputError
-from sdu_core.io.stations import OK, Station, require_coordinates
+from sdu_core.ground.stations import OK, Station, require_coordinates
+from sdu_core.store.advice import suggest
 
 
 def within(stations: Sequence[Station], start: date | None, end: date | None) -> list[Station]:

@@ -9,8 +9,8 @@ import pandas as pd
 from sdu_core.base.atomic import write_bytes
 from sdu_core.base.errors import InputError
 from sdu_core.evaluation.validation.evaluation import Evaluation
-from sdu_core.io.tables import write_csv
-from sdu_core.io.tables.write import check_out
+from sdu_core.ground.tables import write_csv
+from sdu_core.ground.tables.write import check_out
 
 REPORT = "report.html"
 _IN_HOURS = re.compile(r"(bias|rmse|mae|mean_|rms_|observed|estimate|day_length).*")

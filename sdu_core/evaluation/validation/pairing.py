@@ -11,8 +11,8 @@ from sdu_core.base.errors import InputError
 from sdu_core.evaluation.validation.estimates import KEYS, Estimates, Notify, some
 from sdu_core.evaluation.validation.monthly import monthly_totals
 from sdu_core.evaluation.validation.observations import observations, observed_span
-from sdu_core.io.stations import Station, false_zeros, require_coordinates
-from sdu_core.io.stations.daylength import day_length
+from sdu_core.ground.stations import Station, false_zeros, require_coordinates
+from sdu_core.ground.stations.daylength import day_length
 
 NO_REGION = "No region"
 

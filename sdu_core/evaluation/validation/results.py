@@ -11,7 +11,7 @@ from sdu_core.evaluation.validation.intervals import rmse_difference_interval, s
 from sdu_core.evaluation.validation.metrics import score_table
 from sdu_core.evaluation.validation.neighbours import recorder_against_radiometer
 from sdu_core.evaluation.validation.pairing import Pairs
-from sdu_core.io.stations import OK, Station
+from sdu_core.ground.stations import OK, Station
 
 ALL = "all"  # in place of a station or a region
 IMAGE_CLASSES = ("5 to 10", "11 to 20", "21 to 30", "over 30")

@@ -22,8 +22,8 @@ from sdu_core.evaluation.validation.estimates import Notify
 from sdu_core.evaluation.validation.evaluation import Evaluation, Notes, evaluate
 from sdu_core.evaluation.validation.latest import folder_of, latest_path, read_latest
 from sdu_core.evaluation.validation.pairing import pair
-from sdu_core.io.stations import Station, load_stations
-from sdu_core.io.tables.files import files_under
+from sdu_core.ground.stations import Station, load_stations
+from sdu_core.ground.tables.files import files_under
 from sdu_core.store.locks import lock
 from sdu_core.store.saved_settings import existing_store
 

@@ -12,7 +12,7 @@ from sdu_core.evaluation.validation.estimates import some
 from sdu_core.evaluation.validation.intervals import MIN_DATES
 from sdu_core.evaluation.validation.pairing import Pairs
 from sdu_core.evaluation.validation.results import ALL, Tables
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 
 _ENOUGH = 20  # pairs, before a region, month or station is singled out
 _UNIT_FACTOR = 5  # half of the smallest factor between two units, and far beyond any product's bias

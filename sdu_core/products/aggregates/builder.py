@@ -10,11 +10,11 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.io import ncfile
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.aggregate import Aggregate
 from sdu_core.products.aggregates.files import AggregateInput, read_header, write_aggregate
 from sdu_core.products.aggregates.periods import WINDOW_DAYS, Period
+from sdu_core.store import netcdf
 from sdu_core.store.locks import lock
 
 # For each day of a period, stored integers on the grid: an estimate where one stands in, else fill.
@@ -42,7 +42,7 @@ class Builder:
         self.target = Store(scratch) if scratch else store
         self.estimates = estimates if scratch else None
         self.written: list[Path] = []
-        self.damaged: dict[Path, ncfile.DamagedFile] = {}  # inputs that had to count as missing
+        self.damaged: dict[Path, netcdf.DamagedFile] = {}  # inputs that had to count as missing
         self._paths: dict[Aggregate, Path] = {}
         # Consecutive windows share all their days but one.
         self._day = functools.lru_cache(WINDOW_DAYS)(_read_day)
@@ -113,7 +113,7 @@ class Builder:
             if (header := inputs.get(path)) and header.valid_cells:
                 try:
                     day = self._day(header)
-                except ncfile.DamagedFile as error:
+                except netcdf.DamagedFile as error:
                     inputs[path], self.damaged[path] = AggregateInput.damaged(error), error
             yield day
 
@@ -148,7 +148,7 @@ def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Aggre
 
 
 def _read_day(header: AggregateInput) -> statistics.PackedDay:
-    with ncfile.Reader(header.path) as file:
+    with netcdf.Reader(header.path) as file:
         status = file.raw("status_flag", 0) if header.reasons else None
         return statistics.PackedDay.from_stored(file.raw("sdu", 0), status)
 
@@ -161,13 +161,13 @@ def _filled(day: statistics.PackedDay | None, estimates: np.ndarray) -> statisti
 
 def _read_counts(path: Path) -> statistics.Fields:
     """A file of format 1 does not count its flagged days, so their number is unknown."""
-    with ncfile.Reader(path) as file:
+    with netcdf.Reader(path) as file:
         counts = {name: file.values(name, 0) for name in _COUNTS if name in file}
     return {"flagged_days": np.full_like(counts["valid_days"], np.nan)} | counts
 
 
 def _read(path: Path, name: str) -> np.ndarray:
-    with ncfile.Reader(path) as file:
+    with netcdf.Reader(path) as file:
         return file.values(name, 0)
 
 

@@ -16,11 +16,11 @@ import numpy as np
 from sdu_core.base.dates import start_of
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.io import cf, ncfile
-from sdu_core.io.variables import Spec
 from sdu_core.products.aggregates import statistics
 from sdu_core.products.aggregates.aggregate import Aggregate
+from sdu_core.store import netcdf, schema
 from sdu_core.store.saved_settings import made_with, merged_from
+from sdu_core.store.schema import Spec
 
 _SUNSHINE = "duration_of_sunshine"
 _COUNT = Spec("", "1", "number_of_observations", fill=None, content="qualityInformation")
@@ -63,10 +63,10 @@ class AggregateInput:
     method: str = ""
     satellites: str = ""
     reasons: tuple[tuple[str, int], ...] = ()  # of a day: each flag, with the number of cells that have it
-    damage: ncfile.DamagedFile | None = dataclasses.field(default=None, compare=False)
+    damage: netcdf.DamagedFile | None = dataclasses.field(default=None, compare=False)
 
     @classmethod
-    def damaged(cls, error: ncfile.DamagedFile) -> AggregateInput:
+    def damaged(cls, error: netcdf.DamagedFile) -> AggregateInput:
         return cls(error.path, "unreadable", damage=error)
 
     @property
@@ -83,15 +83,15 @@ def read_header(path: Path) -> AggregateInput | None:
         return _read_header(path, (stat.st_ino, stat.st_mtime_ns, stat.st_size))
     except (FileNotFoundError, NotADirectoryError):
         return None
-    except ncfile.DamagedFile as error:
+    except netcdf.DamagedFile as error:
         return AggregateInput.damaged(error)
     except (ValueError, TypeError, KeyError):
-        return AggregateInput.damaged(ncfile.DamagedFile(path, "it lacks the attributes that sdu writes"))
+        return AggregateInput.damaged(netcdf.DamagedFile(path, "it lacks the attributes that sdu writes"))
 
 
 @functools.lru_cache(maxsize=1024)
 def _read_header(path: Path, _version: tuple[int, ...]) -> AggregateInput:
-    with ncfile.Reader(path) as file:
+    with netcdf.Reader(path) as file:
         simulated, reasons = file.attr("simulated") == "true", {}
         if day_summary := file.attr("day_summary"):
             summary = json.loads(day_summary)
@@ -128,7 +128,7 @@ def write_aggregate(
         [part.period for part in aggregate.parts] if aggregate.kind == "long-term" else [aggregate.period]
     )
     start, end = start_of(periods[0].first), start_of(periods[-1].last + timedelta(1))
-    variables = {**cf.time_variables(start, end), **cf.grid_variables(settings.grid)}
+    variables = {**schema.time_variables(start, end), **schema.grid_variables(settings.grid)}
     if aggregate.kind == "long-term":
         attrs = dict(variables["time"].attrs)
         attrs["climatology"] = attrs.pop("bounds")
@@ -138,7 +138,7 @@ def write_aggregate(
         variables[name] = VARIABLES[name].variable(values[None], ("time", "lat", "lon"), **described)
     valid_cells = int(np.count_nonzero(fields["missing_reason"] == 0))
     satellites = _union(header.satellites for header in inputs)
-    attrs = cf.global_attrs(
+    attrs = schema.global_attrs(
         settings.grid,
         f"Sunshine duration, {aggregate}",
         f"Sunshine estimated from geostationary satellite images, over {aggregate}. {rule(aggregate)}",
@@ -157,7 +157,7 @@ def write_aggregate(
         "valid_cells": valid_cells,
         "inputs_fingerprint": fingerprint,
     }
-    ncfile.write(path, variables, attrs | origin_attrs(settings.paths, settings.product))
+    netcdf.write(path, variables, attrs | origin_attrs(settings.paths, settings.product))
 
 
 def origin_attrs(store: Store, product: str) -> dict[str, str]:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdu_core.io.variables import DAILY
 from sdu_core.products.aggregates.periods import Period
+from sdu_core.store.schema import DAILY
 
 Fields = Mapping[str, np.ndarray]
 

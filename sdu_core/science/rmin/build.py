@@ -11,7 +11,7 @@ from sdu_core.base.packing import FILL, TILE
 from sdu_core.science import solar
 from sdu_core.science.rmin.curve import HALF_HOURS
 from sdu_core.science.rmin.curve_kernel import follow_ground
-from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
+from sdu_core.science.rmin.fields import DIURNAL_DAYS, RminFields
 from sdu_core.science.rmin.samples import DESERT_REFLECTANCE, UNIT, HalfHourSummary
 from sdu_core.science.rmin.snow_line import lasting_snow_line
 from sdu_core.science.rmin.window import slots_per_half_hour
@@ -30,7 +30,7 @@ SummaryReader = Callable[[slice, slice, HalfHourSummary], None]
 class Built(NamedTuple):
     """The fields, and the counts of samples that only their file keeps."""
 
-    fields: Fields
+    fields: RminFields
     samples: np.ndarray  # of the diurnal field
     window_samples: np.ndarray  # of the monthly one
     has_curve: np.ndarray  # the cells with any diurnal value
@@ -93,7 +93,7 @@ def build_fields(
         has_curve[block] = curves.max(axis=0) != FILL
 
     list(each(build, blocks(lat.size, lon.size)))
-    fields = Fields(half_hours, diurnal, _mean_3x3(lowest), days, limit)
+    fields = RminFields(half_hours, diurnal, _mean_3x3(lowest), days, limit)
     return Built(fields, samples, window_samples, has_curve)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
-from sdu_core.science.rmin.fields import DIURNAL_DAYS, Fields
+from sdu_core.science.rmin.fields import DIURNAL_DAYS, RminFields
 from sdu_core.science.rmin.fresh_snow import follow_fresh_snow
 from sdu_core.science.rmin.samples import DESERT
 
@@ -24,7 +24,7 @@ _REACH = 2  # half hours: how far an image may be from a layer of the diurnal fi
 
 
 class RminSource(NamedTuple):
-    fields: Fields
+    fields: RminFields
     earlier: bool = False  # of a month before the day's own
 
 
@@ -103,7 +103,7 @@ def _chain(
         yield monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
 
 
-def _around(fields: Fields, seconds: np.ndarray) -> _Layers:
+def _around(fields: RminFields, seconds: np.ndarray) -> _Layers:
     """The half hours on either side of each image's slot."""
     place = (seconds % 86_400 / 1800)[:, None]
     since, until = (place - fields.half_hours) % 48, (fields.half_hours - place) % 48

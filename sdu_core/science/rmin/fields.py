@@ -10,7 +10,7 @@ DIURNAL_DAYS = 3  # with fewer, nothing can be seen to recur
 
 
 @dataclass(frozen=True)
-class Fields:
+class RminFields:
     """int16 arrays; reflectance is packed as in slot files."""
 
     half_hours: np.ndarray  # of the UTC day, 0 to 47, ascending

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdu_core.io.stations.daylength import day_length
-from tests.sites import reflectance, times_of, write_series, write_stations
-from tests.stores import make_store
+from sdu_core.ground.stations.daylength import day_length
+from testkit.sites import reflectance, times_of, write_series, write_stations
+from testkit.stores import make_store
 
 DATES = pd.date_range("2024-01-01", "2024-02-29")
 CLOUD = np.random.default_rng(0).uniform(0, 1, 60)

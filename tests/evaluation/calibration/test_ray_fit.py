@@ -12,12 +12,12 @@ from scipy.ndimage import gaussian_filter
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.settings import Settings
+from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration.cells import picked
-from sdu_core.products.day_from_arrays import daily_from_arrays
-from sdu_core.products.image_record import Record
-from tests.sites import site_images, times_of, write_series, write_stations
-from tests.skies import put_sky, run_day
-from tests.stores import make_store
+from testkit.sites import site_images, times_of, write_series, write_stations
+from testkit.skies import put_sky, run_day
+from testkit.stores import make_store
 
 
 def test_from_a_series_and_the_file_then_chooses_the_method(sdu):
@@ -78,6 +78,6 @@ def test_from_a_store_the_fit_follows_each_stations_ray(sdu):
 
 def test_cells_picked_from_the_day_of_an_eclipse_are_corrected_only_once():
     images = site_images(0.4, times_of("2020-12-14", lon=-72), lat=-39.28, lon=-71.95)
-    day = Record(images, Settings(rmin="constant")).day(date(2020, 12, 14))
+    day = InMemorySlots(images, Settings(rmin="constant")).day(date(2020, 12, 14))
     assert day.eclipsed.all()
     np.testing.assert_array_equal(picked(day, slice(None), slice(None)).values, day.values)

@@ -11,16 +11,16 @@ import pytest
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.settings import Settings
+from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.day_from_store import day_from_store
 from sdu_core.evaluation.calibration.two_step import extraterrestrial
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.io.stations.daylength import day_length
-from sdu_core.products.day_from_arrays import daily_from_arrays
-from sdu_core.products.day_from_store import day_from_store
+from sdu_core.ground.stations.daylength import day_length
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.slots import stored_slots
-from tests.sites import reflectance, site_images, times_of, write_series, write_stations
-from tests.stores import make_store, put_slot
+from testkit.sites import reflectance, site_images, times_of, write_series, write_stations
+from testkit.stores import make_store, put_slot
 
 NOISE_H = 0.3
 LATER = datetime(2025, 1, 1, tzinfo=UTC)

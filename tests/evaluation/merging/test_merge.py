@@ -12,8 +12,8 @@ import xarray as xr
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.evaluation.merging.day import fit_day, left_out_scores
-from tests.evaluation.validation.network import SITES, cells_of, inmet_sites, simulated_day, write_stations
-from tests.stores import make_store, put_day
+from testkit.station_network import SITES, cells_of, inmet_sites, simulated_day, write_stations
+from testkit.stores import make_store, put_day
 
 DAY = date(2024, 7, 15)
 MERGED = "sdu-data/merged/2024/sdu_20240715.nc"

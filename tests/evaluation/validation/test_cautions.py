@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sdu_core.base.dates import days_between
-from tests.evaluation.validation.network import SITES, write_stations
-from tests.stores import make_store, put_day
+from testkit.station_network import SITES, write_stations
+from testkit.stores import make_store, put_day
 
 JUNE = days_between(date(2024, 6, 1), date(2024, 6, 30))
 

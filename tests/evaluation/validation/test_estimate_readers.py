@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from sdu_core.base.flags import Status
-from tests.stores import make_store, put_day
+from testkit.stores import make_store, put_day
 
 HOURS = np.array([5, 8.5, 0, 10, 3])
 PLACE = {"lat": -15.79, "lon": -47.93}

@@ -10,10 +10,10 @@ import pytest
 from sdu_core.evaluation.validation.clear_days import clear_day_curves
 from sdu_core.evaluation.validation.estimate_readers.store import from_store
 from sdu_core.evaluation.validation.pairing import pair
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.io.stations import load_stations
-from tests.stores import make_store, put_day, put_slot
-from tests.support import need
+from sdu_core.ground.stations import load_stations
+from sdu_core.satellite.slot_times import slots_of_day
+from testkit.stores import make_store, put_day, put_slot
+from testkit.support import need
 
 NAME = '=1+1 <img src=x onerror="document.title=1"> $\\frac$ & São'
 

@@ -5,7 +5,7 @@ import pytest
 from sdu_core.base.errors import InputError
 from sdu_core.evaluation.validation.latest import read_latest
 from sdu_core.evaluation.validation.scheduled import validate_folder
-from tests.stores import make_store, put_day
+from testkit.stores import make_store, put_day
 
 PLACE = {"lat": -15.79, "lon": -47.93}
 

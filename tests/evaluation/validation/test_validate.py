@@ -10,8 +10,8 @@ import pytest
 
 from sdu_app.cli.main import main
 from sdu_core.base.dates import days_between
-from tests.evaluation.validation.network import cells_of, inmet_sites, write_stations
-from tests.stores import make_store, put_day
+from testkit.station_network import cells_of, inmet_sites, write_stations
+from testkit.stores import make_store, put_day
 
 HOURS = np.array([5, 8.5, 0.5, 10, 3, 7])
 PLACE = {"lat": -15.79, "lon": -47.93}

@@ -8,12 +8,12 @@ import xarray as xr
 
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
-from sdu_core.io import ncfile
 from sdu_core.products.aggregates.aggregate import kept_bases
 from sdu_core.products.aggregates.builder import Builder
 from sdu_core.products.aggregates.update import affected, aggregate_paths, update_aggregates
-from tests.daily_stores import hours_of, put_period, spoil_values
-from tests.stores import make_store, put_day
+from sdu_core.store import netcdf
+from testkit.daily_stores import hours_of, put_period, spoil_values
+from testkit.stores import make_store, put_day
 
 JULY = "monthly/sdu_monthly_202407.nc"
 
@@ -42,7 +42,7 @@ def load(settings, name):
 def contents(settings):
     found = {}
     for path in (settings.store / "aggregates").rglob("*.nc"):
-        with ncfile.Reader(path) as file:
+        with netcdf.Reader(path) as file:
             name = "sdu_mean_anomaly" if "anomaly" in path.name else "sdu_mean"
             described = [file.attr(key) for key in ("inputs_fingerprint", "product_status")]
             found[path.name] = (*described, file.raw(name).tolist())
@@ -77,8 +77,8 @@ def test_other_months_days_are_not_opened(settings, monkeypatch):
     (settings.store / "aggregates/daily/base-2023-2024").mkdir(parents=True)
     build(settings, put_period(settings, "2023-07") + put_period(settings, "2024-07"), "annual", "anomaly")
     shutil.move(settings.store, moved := settings.store.with_name("moved"))  # so that no header is cached
-    settings, opened, reader = settings.model_copy(update={"store": moved}), [], ncfile.Reader
-    monkeypatch.setattr(ncfile, "Reader", lambda path: opened.append(path.name) or reader(path))
+    settings, opened, reader = settings.model_copy(update={"store": moved}), [], netcdf.Reader
+    monkeypatch.setattr(netcdf, "Reader", lambda path: opened.append(path.name) or reader(path))
     put_day(settings, date(2024, 7, 31), 0)
     assert "sdu_anomaly_monthly_202307.nc" in update(settings, [date(2024, 7, 31)])
     assert "sdu_20240701.nc" in opened
@@ -150,7 +150,7 @@ def test_a_month_that_never_counted_its_flagged_days_leaves_the_seasons_count_un
 def test_an_aggregate_records_the_settings_of_its_daily_files(settings):
     days = put_period(settings, "2024-07-01")
     build(settings, days, "monthly")
-    with ncfile.Reader(settings.paths.daily("daily", days[0])) as daily:
+    with netcdf.Reader(settings.paths.daily("daily", days[0])) as daily:
         assert load(settings, JULY).attrs["settings"] == daily.attr("settings")
 
 

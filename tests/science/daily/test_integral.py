@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
-from sdu_core.products.day_from_arrays import daily_from_arrays
+from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.science import solar
-from tests.skies import site
+from testkit.skies import site
 
 HOURS = np.arange(10, 20.6, 0.5)  # Imperatriz, 2017-07-15: sunrise 9.4, sunset 21.1 (Gava 2021)
 

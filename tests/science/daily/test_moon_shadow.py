@@ -7,13 +7,13 @@ import pytest
 
 from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
-from sdu_core.io.imagery.read import read_scan
-from sdu_core.io.site_series import read_series
-from sdu_core.products.image_record import Record
+from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.ground.site_series import read_series
+from sdu_core.satellite.read import read_scan
 from sdu_core.science import eclipse, solar
-from tests.scans import overwrite, small_scan
-from tests.skies import put_sky, run_day, site
-from tests.stores import make_store
+from testkit.scans import overwrite, small_scan
+from testkit.skies import put_sky, run_day, site
+from testkit.stores import make_store
 
 PUCON, VIEDMA = (-39.28, -71.96), (-40.8, -63.0)
 TOTAL, ANNULAR = date(2020, 12, 14), date(2027, 2, 6)
@@ -25,13 +25,13 @@ def dimmed(day, place, hours, reflectance):
 
 
 def fields(images, day, **settings):
-    record = Record(images, Settings(**settings))
+    record = InMemorySlots(images, Settings(**settings))
     return {name: values.item() for name, values in record.recipe.fields(record.day(day)).items()}
 
 
 def test_the_overcast_eclipse_day_at_pucon_is_like_the_next(data):
     series = read_series(data / "cases/eclipse_pucon.csv", -39.28, -71.95, Settings())
-    record = Record(series.images, Settings(), **series.options)
+    record = InMemorySlots(series.images, Settings(), **series.options)
     during, after = (record.recipe.fields(record.day(date(2020, 12, day))) for day in (14, 15))
     assert during["sdu"].item() == pytest.approx(after["sdu"].item(), abs=0.15) and during["sdu"] < 0.15
     assert (during["status_flag"].item(), after["status_flag"].item()) == (Status.ECLIPSE, 0)
@@ -62,7 +62,7 @@ def test_a_gap_that_the_moon_did_not_cause_still_counts():
 
 def test_the_shadow_is_kept_out_of_r_min():
     images = dimmed(TOTAL, PUCON, np.arange(-72, 72, 0.5), 0.2)
-    record = Record(images, Settings(method="cptec", rmin="monthly"))
+    record = InMemorySlots(images, Settings(method="cptec", rmin="monthly"))
     r_min = record.day(date(2020, 12, 15)).r_min
     assert np.nanmin(r_min) == pytest.approx(0.2, abs=1e-3)
 

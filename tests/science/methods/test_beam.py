@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
-from sdu_core.io.chosen_method import check_settings
-from sdu_core.products.day_from_arrays import daily_from_arrays
+from sdu_core.compute import check_settings
+from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.science import solar
 from sdu_core.science.methods import beam, beam_kernel
 from sdu_core.science.satellite_geometry import cos_view_zenith
-from tests.skies import site
+from testkit.skies import site
 
 
 def sunny_share(cloud, ground, satellite_lon):

@@ -4,7 +4,7 @@ import pytest
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
-from tests.sites import one_day, times_of
+from testkit.sites import one_day, times_of
 
 NAMES = (
     "clear",

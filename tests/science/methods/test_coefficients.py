@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
-from sdu_core.io.chosen_method import check_settings, coefficient_sets
+from sdu_core.compute import check_settings
+from sdu_core.method_choice import coefficient_sets
 from sdu_core.science.methods import METHODS
 from sdu_core.science.methods.coefficients import coefficients_for, describe_coefficients
-from tests.sites import one_day, reflectance
+from testkit.sites import one_day, reflectance
 
 FILE = """
 method = "Kandirmaz"

@@ -3,7 +3,7 @@ import pvlib
 import pytest
 
 from sdu_core.science.methods.heliosat import weights
-from tests.sites import one_day, times_of
+from testkit.sites import one_day, times_of
 
 LAT, LON = -16.0, -48.0
 

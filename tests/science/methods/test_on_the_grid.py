@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdu_core.io.slot_times import slots_of_day
-from sdu_core.products.day_from_arrays import daily_from_arrays
-from sdu_core.products.day_from_store import day_from_store
+from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.day_from_store import day_from_store
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from sdu_core.store.rmin_update import update_rmin
-from tests.sites import site_images
-from tests.stores import make_store, put_slot
+from testkit.sites import site_images
+from testkit.stores import make_store, put_slot
 
 DAY, LATER = date(2024, 7, 15), datetime(2025, 1, 1, tzinfo=UTC)
 ROW, COL, LAT, LON = 4, 7, -15.84, -47.72

@@ -17,7 +17,7 @@ from sdu_core.science.daily.day import Day, Images, Rules
 from sdu_core.science.methods import ray
 from sdu_core.science.methods.day_variables import daily_fields
 from sdu_core.science.rmin.fallback import RminSource
-from sdu_core.science.rmin.fields import Fields
+from sdu_core.science.rmin.fields import RminFields
 
 DATE, GROUND = date(2024, 7, 15), 0.1
 ROUND = {"thin": 0.05, "opaque": 0.35, "shadow": 0.53}
@@ -36,7 +36,7 @@ def day_of(values, hours, lat, lon, satellite_lon=-75.2, offset_s=0, rmin="diurn
         lon,
     )
     ground = np.full((48, *shape[1:]), round(GROUND / SCALE), np.int16)
-    fields = Fields(np.arange(48), ground, ground[0], np.full_like(ground[0], 30), ground[0] * 3)
+    fields = RminFields(np.arange(48), ground, ground[0], np.full_like(ground[0], 30), ground[0] * 3)
     return Day(DATE, images, Rules(30, 85, "hold", rmin, GROUND, 0.465), [RminSource(fields)])
 
 

@@ -11,9 +11,9 @@ from benchmarks import sampling
 from benchmarks import sites as real
 from sdu_core import open_store
 from sdu_core.base.settings import Settings
+from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration.cells import StationDay
-from sdu_core.io.imagery.read import read_scan
-from sdu_core.products.image_record import Record
+from sdu_core.satellite.read import read_scan
 from sdu_core.science.methods import ray
 
 RMSE_LIMITS = {"Golden": 0.9, "Yuto": 0.85, "La Quiaca": 1.05, "Desert Rock": 0.95}
@@ -32,7 +32,9 @@ def golden(data, scans):
     images = [read_scan(str(path), settings) for path in sorted(scans.iterdir())]
     times = pd.to_datetime([image.start for image in images]).tz_convert(None)
     coords = {"time": times, "lat": settings.grid.lat, "lon": settings.grid.lon}
-    record = Record(xr.DataArray([image.values for image in images], coords), settings, satellite_lon=-135)
+    record = InMemorySlots(
+        xr.DataArray([image.values for image in images], coords), settings, satellite_lon=-135
+    )
     reference = real.read_reference(data / "golden" / "reference.csv")
     days = [StationDay("Golden", record.day(day), (14, 14), record.recipe) for day in reference.index.date]
     return real.with_valid_days("Golden", reference, days)

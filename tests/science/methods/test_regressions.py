@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.sites import one_day, reflectance, times_of
+from testkit.sites import one_day, reflectance, times_of
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
 from sdu_core.base.settings import Settings
-from sdu_core.products.day_from_arrays import daily_from_arrays
-from sdu_core.products.image_record import Record
+from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.science.rmin.samples_kernel import summarise
-from tests.skies import simulated_month, site
+from testkit.skies import simulated_month, site
 
 JULY = date(2017, 7, 1)
 
@@ -38,7 +38,7 @@ def days_at_imperatriz(count, values):
 )
 def test_each_surface_gets_its_ground_and_its_sunshine(sky):
     month = simulated_month(**sky)
-    fields = Record(month.images, Settings()).fields(date(2023, 10, 1))
+    fields = InMemorySlots(month.images, Settings()).fields(date(2023, 10, 1))
     close = np.abs(fields.diurnal * SCALE - month.ground[fields.half_hours, None]) <= 0.015
     ever_clear = month.ever_clear[fields.half_hours]
     assert ((close & ever_clear).sum(axis=(0, 1)) / ever_clear.sum(axis=(0, 1)) >= 0.95).all()
@@ -50,7 +50,7 @@ def test_each_surface_gets_its_ground_and_its_sunshine(sky):
 def test_afternoons_under_thickening_cumulus_keep_a_dark_ground():
     rng, hour = np.random.default_rng(0), np.arange(48) / 2
     cumulus = np.clip((hour - 14) / 3, 0, 1) * rng.uniform(0.1, 0.6, (31, 48))
-    fields = Record(days_at_imperatriz(31, 0.04 + cumulus), Settings()).fields(JULY)
+    fields = InMemorySlots(days_at_imperatriz(31, 0.04 + cumulus), Settings()).fields(JULY)
     darkest = (0.04 + cumulus).min(axis=0)
     for half_hour in range(34, 40):
         assert fields.diurnal[fields.half_hours == half_hour] * SCALE < min(0.12, darkest[half_hour])
@@ -59,7 +59,7 @@ def test_afternoons_under_thickening_cumulus_keep_a_dark_ground():
 def test_a_half_hour_that_is_lit_on_a_few_cloudy_days_takes_its_neighbours_ground():
     values = np.full((31, 48), 0.06)
     values[:, 20] = [np.nan] * 28 + [0.6, 0.62, 0.61]
-    fields = Record(days_at_imperatriz(31, values), Settings()).fields(JULY)
+    fields = InMemorySlots(days_at_imperatriz(31, values), Settings()).fields(JULY)
     assert fields.diurnal[fields.half_hours == 20].item() * SCALE == pytest.approx(0.06)
 
 
@@ -70,7 +70,7 @@ def test_the_monthly_field_is_the_3_by_3_mean_of_the_lowest_from_14_to_16_utc():
     )
     images[48 + 28, 0], images[96 + 32, 1:] = lowest[0], lowest[1:]  # 14:00 and 16:00
     images[[27, 33]] *= 0.01  # 13:30 and 16:30
-    monthly = Record(images, Settings()).fields(JULY).monthly * SCALE
+    monthly = InMemorySlots(images, Settings()).fields(JULY).monthly * SCALE
     assert monthly[0, 0] == pytest.approx((0.03 + 0.06 + 0.05) / 3, abs=1e-4)
     assert monthly[1, 1] == pytest.approx(np.nanmean(lowest), abs=1e-4)
 
@@ -82,7 +82,7 @@ def test_the_monthly_window_follows_the_setting_or_else_local_noon_off_the_defau
     lon, window, first_hour
 ):
     rising = days_at_imperatriz(3, 0.001 + np.arange(48) / 400).assign_coords(lon=lon)
-    monthly = Record(rising, Settings(rmin_window=window)).fields(JULY).monthly * SCALE
+    monthly = InMemorySlots(rising, Settings(rmin_window=window)).fields(JULY).monthly * SCALE
     assert monthly.item() == pytest.approx(0.001 + first_hour / 200)
 
 

@@ -10,13 +10,13 @@ from pvlib.location import lookup_altitude
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
-from sdu_core.io.altitude import highest_ground
-from sdu_core.products.day_from_arrays import daily_from_arrays
+from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.ground.altitude import highest_ground
 from sdu_core.science.rmin.fresh_snow import scatter
 from sdu_core.science.rmin.snow_line import fresh_snow_line, lasting_snow_line
 from sdu_core.store.rmin_update import update_rmin
-from tests.skies import put_sky, run_day
-from tests.stores import make_store
+from testkit.skies import put_sky, run_day
+from testkit.stores import make_store
 
 ANDES, PATAGONIA, AMAZON = (-32.8, -70.0), (-45.0, -69.0), (-5.0, -60.0)
 SIDE = 7

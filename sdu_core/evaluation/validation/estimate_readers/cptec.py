@@ -8,8 +8,8 @@ import pandas as pd
 
 from sdu_core.evaluation.validation.estimates import Estimates, Notify, long_table
 from sdu_core.evaluation.validation.observations import places
-from sdu_core.io.cptec_binary import FRAME, date_in_name, read_binary
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
+from sdu_core.products.cptec_binary import FRAME, date_in_name, read_binary
 
 
 def from_binary(path: Path, stations: Sequence[Station], keep_zeros: bool, notify: Notify) -> Estimates:

@@ -13,9 +13,9 @@ from sdu_core.base.errors import InputError
 from sdu_core.evaluation.validation.estimate_readers.cptec import from_binary
 from sdu_core.evaluation.validation.estimate_readers.table import from_table
 from sdu_core.evaluation.validation.estimates import KEYS, Estimates, Notify, some
-from sdu_core.io.cptec_binary import FRAME
-from sdu_core.io.stations import Station
-from sdu_core.io.tables.files import WrongKindError, files_under
+from sdu_core.ground.stations import Station
+from sdu_core.ground.tables.files import WrongKindError, files_under
+from sdu_core.products.cptec_binary import FRAME
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _GZIP = b"\x1f\x8b\x08"

@@ -8,7 +8,7 @@ from pathlib import Path
 from sdu_core.evaluation.validation.estimate_readers.files import FileReader
 from sdu_core.evaluation.validation.estimate_readers.store import from_store
 from sdu_core.evaluation.validation.estimates import Estimates, Notify
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 from sdu_core.store.gather_settings import load_settings
 
 

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sdu_core.base.errors import InputError
-from sdu_core.base.faults import raise_if_shortage
+from sdu_core.base.errors import InputError, raise_if_shortage
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import STEP
+from sdu_core.base.machine import NETCDF_LOCK
 from sdu_core.evaluation.validation.estimates import LONGEST_DAY_H, Estimates, long_table
 from sdu_core.evaluation.validation.observations import places
-from sdu_core.io.ncfile import NETCDF_LOCK
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 
 _NAMES = ("sdu", "sdu_sum", "sund", "sunshine")
 _AXES = {"lat": ("lat", "latitude"), "lon": ("lon", "longitude"), "time": ("time", "date", "valid_time")}

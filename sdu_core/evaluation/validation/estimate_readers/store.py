@@ -7,7 +7,7 @@ import pandas as pd
 from sdu_core.base.settings import Settings
 from sdu_core.evaluation.validation.estimates import Estimates, Notify, long_table
 from sdu_core.evaluation.validation.observations import observed_span, places
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 from sdu_core.products.points import read_points, readable_store
 from sdu_core.store.saved_settings import merged_from
 from sdu_core.store.span import stored_span

@@ -10,8 +10,8 @@ import pandas as pd
 from sdu_core.base.errors import InputError
 from sdu_core.evaluation.validation.estimate_readers.matching import match_sites, site_columns
 from sdu_core.evaluation.validation.estimates import KEYS, LONGEST_DAY_H, VALUES, Estimates, Notify, some
-from sdu_core.io.stations import Station
-from sdu_core.io.tables import Table, headings, read_table
+from sdu_core.ground.stations import Station
+from sdu_core.ground.tables import Table, headings, read_table
 
 _DATE = (*headings.DATE, "month")
 _LEGACY_H = 2  # what CPTEC's legacy edges can add to the day length

@@ -15,7 +15,7 @@ from sdu_core.evaluation.validation.pairing import NO_REGION, Pairs
 from sdu_core.evaluation.validation.report import figures
 from sdu_core.evaluation.validation.results import ALL, Tables, with_image_class
 from sdu_core.evaluation.validation.summary import label
-from sdu_core.io.stations import Station
+from sdu_core.ground.stations import Station
 
 _SERIES_UP_TO = 4  # stations that get a time series each; more share one of their mean
 _MOST_REGIONS = 12  # that get figures of their own, the largest first

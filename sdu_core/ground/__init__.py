@@ -1,0 +1,1 @@
+"""People's files: tables, station records, places and site series."""

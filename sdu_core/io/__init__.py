@@ -1,1 +1,0 @@
-"""Other people's files and servers, and the writing of NetCDF."""

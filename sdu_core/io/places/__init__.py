@@ -1,6 +1,0 @@
-"""Places and areas, from the files in which people keep them."""
-
-from sdu_core.io.places.place import Place
-from sdu_core.io.places.read import read_places
-
-__all__ = ["Place", "read_places"]

@@ -1,0 +1,1 @@
+"""Simulated inputs, local servers and other helpers that tests and benchmarks share."""
