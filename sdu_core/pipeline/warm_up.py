@@ -15,8 +15,8 @@ def warm_up(notify: Callable[[str], None] | None = None) -> None:
     if notify:
         _tell_of_compiling(notify)
     cpu_target.target_context.refresh()  # most of what the first call of a compiled function costs
-    for module in ("day_from_store", "quicklook", "aggregates.update"):
-        importlib.import_module(f"sdu_core.products.{module}")
+    for module in ("compute.day_from_store", "products.quicklook", "products.aggregates.update"):
+        importlib.import_module(f"sdu_core.{module}")
 
 
 def prepare_days(settings: Settings) -> None:
