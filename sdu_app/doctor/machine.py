@@ -19,7 +19,7 @@ from sdu_core.base.machine import cores
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import __version__
 from sdu_core.pipeline.preflight import check_run
-from sdu_core.s3.link import most_connections
+from sdu_core.s3.request import most_connections
 from sdu_core.store.locks import lock
 
 _LIBRARIES = ("prefect", "xarray", "dask", "numpy", "numba", "h5py", "netCDF4", "s3fs", "aiobotocore")

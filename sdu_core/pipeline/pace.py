@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sdu_core.base.machine import cores
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.s3.link import FEWEST
+from sdu_core.s3.request import FEWEST_CONNECTIONS
 from sdu_core.satellite.sources.choice import Scan
 
 # From the chunk tables of a real MCMIP and a real L1b file: the share of the file that is read for the
@@ -55,7 +55,7 @@ class Workload:
             return 0
         seconds = _START_S + self.core_seconds / min(cores(), _MOST_USEFUL_CORES)
         if link:
-            waiting = self.round_trips * link.round_trip_s / FEWEST
+            waiting = self.round_trips * link.round_trip_s / FEWEST_CONNECTIONS
             seconds += max(self.download_bytes / link.bytes_a_second, waiting)
         return seconds
 

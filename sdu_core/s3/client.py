@@ -1,4 +1,8 @@
-"""Makes s3fs's client for a server: through the user's proxy, and without retries of its own."""
+"""s3fs's client for a server: through the user's proxy, and without retries of its own.
+
+This is the only module that touches aiobotocore. `_through_socks` relies on two of its private methods, so
+pyproject.toml caps its minor version.
+"""
 
 import os
 from pathlib import Path
@@ -12,7 +16,6 @@ from botocore.exceptions import ConfigParseError, ProfileNotFound
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import AMAZON
 from sdu_core.s3.endpoint import Endpoint
-from sdu_core.s3.link import most_connections
 
 _CONFIG = {
     "connect_timeout": 6,
@@ -30,10 +33,10 @@ _NO_PROFILE = {
 }
 
 
-def filesystem(endpoint: Endpoint, *, anonymous: bool) -> s3fs.S3FileSystem:
+def filesystem(endpoint: Endpoint, connections: int, *, anonymous: bool) -> s3fs.S3FileSystem:
     if (bundle := os.environ.get("AWS_CA_BUNDLE")) and not Path(bundle).is_file():
         raise InputError(f"AWS_CA_BUNDLE names {bundle}, which is no file. Correct or unset it.")
-    config = {**_CONFIG, "max_pool_connections": most_connections(), **_route(endpoint)}
+    config = {**_CONFIG, "max_pool_connections": connections, **_route(endpoint, connections)}
     if endpoint.url == AMAZON:
         config["ignore_configured_endpoint_urls"] = True
     if anonymous and not endpoint.custom_url:
@@ -48,7 +51,7 @@ def filesystem(endpoint: Endpoint, *, anonymous: bool) -> s3fs.S3FileSystem:
 
 
 def _session(anonymous: bool) -> AioSession:
-    """Anonymous requests follow a profile, which may name certificates, but can do without one."""
+    """Make a session with the user's profile, which may name certificates. Anonymous use can do without."""
     session = AioSession()
     try:
         session.get_scoped_config()
@@ -59,15 +62,18 @@ def _session(anonymous: bool) -> AioSession:
     return session
 
 
-def _route(endpoint: Endpoint) -> dict[str, Any]:
+def _route(endpoint: Endpoint, connections: int) -> dict[str, Any]:
     proxy = endpoint.proxy
     if proxy and proxy.url.startswith("socks"):
-        return {"proxies": {}, "http_session_cls": _through_socks(proxy.url)}
+        return {"proxies": {}, "http_session_cls": _through_socks(proxy.url, connections)}
     return {"proxies": dict.fromkeys(("http", "https"), proxy.url) if proxy else {}}
 
 
-def _through_socks(url: str) -> type[AIOHTTPSession]:
-    """aiobotocore knows HTTP proxies alone. The proxy looks up names, as the machine behind it may not."""
+def _through_socks(url: str, connections: int) -> type[AIOHTTPSession]:
+    """Make a session class that connects through a SOCKS proxy, as aiobotocore knows HTTP proxies alone.
+
+    The proxy looks up names, since the machine behind it may be unable to.
+    """
     from aiohttp_socks import ProxyConnector
 
     class SocksSession(AIOHTTPSession):
@@ -75,7 +81,7 @@ def _through_socks(url: str) -> type[AIOHTTPSession]:
             return ProxyConnector.from_url(
                 url.replace("socks5h://", "socks5://"),
                 rdns=True,
-                limit=most_connections(),
+                limit=connections,
                 ssl=self._build_verify_context(),
             )
 

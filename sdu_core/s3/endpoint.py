@@ -18,7 +18,7 @@ class Endpoint:
 
     @classmethod
     def for_publishing(cls, settings: RunSettings) -> "Endpoint":
-        """Reading from Amazon on purpose does not send the products there: they go where they would have."""
+        """Choose the server for uploads. Reading from Amazon on purpose does not send the products there."""
         shared = settings.endpoint_url if settings.endpoint_url != AMAZON else None
         return cls(settings.publish_endpoint_url or shared or aws_endpoint()[0], "--publish-endpoint-url")
 

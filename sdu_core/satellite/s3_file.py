@@ -6,9 +6,8 @@ from typing import Any
 
 from sdu_core.base.errors import SourceError
 from sdu_core.base.settings import RunSettings
-from sdu_core.s3.address import Address, Arrived
-from sdu_core.s3.failures import BadAnswer, status_of
-from sdu_core.s3.objects import check_is_s3
+from sdu_core.s3.request import Address, Progress
+from sdu_core.s3.retry import BadResponse, check_is_s3, status_of
 from sdu_core.satellite.file import BLOCK, ScanFile
 
 # NetCDF-4 keeps most of its metadata at the two ends of a file.
@@ -51,7 +50,7 @@ class S3File(ScanFile):
         request.add_done_callback(self._pending.discard)
         return request
 
-    async def _get(self, start: int, stop: int, pieces: list[bytes], client: Any, arrived: Arrived) -> bytes:
+    async def _get(self, start: int, stop: int, pieces: list[bytes], client: Any, arrived: Progress) -> bytes:
         """`pieces` outlives a try that breaks off, so the next one asks only for the rest."""
         at = start + sum(map(len, pieces))
         if pieces and self._version and at == min(stop, self._version[0]):
@@ -77,7 +76,7 @@ class S3File(ScanFile):
                     at += len(wanted)
                     arrived(len(wanted))
         if at < min(stop, size):
-            raise BadAnswer("its answers are cut short")
+            raise BadResponse("its answers are cut short")
         return b"".join(pieces)
 
     def _checked_size(self, answer: dict[str, Any]) -> int:
@@ -85,7 +84,7 @@ class S3File(ScanFile):
         check_is_s3(answer)
         size = str(answer.get("ContentRange", answer.get("ContentLength"))).rpartition("/")[2]
         if not size.isdigit():
-            raise BadAnswer("it does not tell the object's size")
+            raise BadResponse("it does not tell the object's size")
         version = (int(size), answer.get("ETag", ""))
         if self.size not in (0, version[0]) or self._version not in (None, version):
             raise _Changed(self.url)

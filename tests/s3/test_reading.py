@@ -11,8 +11,8 @@ from sdu_core.base.errors import ScanError, SourceError
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.read import probe, read_scan
 from sdu_core.satellite.s3_file import S3File
+from testkit.buckets import WIDE, address, put, through
 from testkit.scans import BOX, DAY_BOX, DAY_SCAN, NOON, resave, small_scan
-from tests.s3.conftest import WIDE, address, put, through
 
 
 def test_the_real_scan_from_moto_has_the_values_of_the_local_file(data, s3):

@@ -6,16 +6,16 @@ import resource
 
 import pytest
 
-from sdu_core.s3.link import ConcurrencyLimiter
+from sdu_core.s3.request import ConcurrencyLimiter
 from sdu_core.satellite.s3_file import S3File
-from tests.s3.conftest import put, through
+from testkit.buckets import put, through
 
 
-def settled_limit(link, bytes_a_second, round_trip_s, request_bytes=100_000):
+def settled_limit(limiter, bytes_a_second, round_trip_s, request_bytes=100_000):
     """A model of 30 s of work, in which each connection gets one answer in a round trip."""
     for _ in range(30):
-        link.count(int(min(bytes_a_second, link.limit * request_bytes / round_trip_s)))
-    return link.limit
+        limiter.count(int(min(bytes_a_second, limiter.limit * request_bytes / round_trip_s)))
+    return limiter.limit
 
 
 @pytest.mark.parametrize(
@@ -25,9 +25,9 @@ def settled_limit(link, bytes_a_second, round_trip_s, request_bytes=100_000):
 def test_the_limit_follows_the_link_whatever_it_was_before(monkeypatch, megabits, round_trip_s, fewest, most):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, 1024))
     for before in (1e4, 1e9):
-        link = ConcurrencyLimiter(itertools.count().__next__)
-        settled_limit(link, before, 0.01)
-        assert fewest <= settled_limit(link, megabits * 125_000, round_trip_s) <= most
+        limiter = ConcurrencyLimiter(itertools.count().__next__)
+        settled_limit(limiter, before, 0.01)
+        assert fewest <= settled_limit(limiter, megabits * 125_000, round_trip_s) <= most
 
 
 def test_connections_leave_most_open_files_to_the_rest(monkeypatch):
@@ -36,10 +36,10 @@ def test_connections_leave_most_open_files_to_the_rest(monkeypatch):
 
 
 def test_cancelled_requests_give_their_turn_back():
-    link, inside = ConcurrencyLimiter(), []
+    limiter, inside = ConcurrencyLimiter(), []
 
     async def hold(name):
-        async with link.turn():
+        async with limiter.connection():
             inside.append(name)
             await asyncio.Event().wait()
 
@@ -53,7 +53,7 @@ def test_cancelled_requests_give_their_turn_back():
             await asyncio.wait(tasks)
 
     asyncio.run(cancel_and_start_again())
-    assert inside.count("last") == link.limit
+    assert inside.count("last") == limiter.limit
 
 
 @pytest.mark.parametrize(

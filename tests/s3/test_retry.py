@@ -9,12 +9,12 @@ from sdu_core import s3
 from sdu_core.base.errors import InputError, ScanGone, SourceDown
 from sdu_core.base.settings import Settings
 from sdu_core.s3.client import filesystem
-from sdu_core.s3.patience import RetryPolicy
+from sdu_core.s3.retry import RetryPolicy
 from sdu_core.satellite.read import read_scan
 from sdu_core.store.gather_settings import load_settings
+from testkit.buckets import address, put, through
 from testkit.flaky_s3 import FlakyS3
 from testkit.support import free_port, wait_until
-from tests.s3.conftest import address, put, through
 
 
 class Clock:
@@ -24,26 +24,26 @@ class Clock:
         return self.now
 
 
-def tries(patience, outage_s=720):
+def tries(policy, outage_s=720):
     """The moments at which a request is tried that always fails at once."""
-    clock = patience.clock
+    clock = policy.clock
     start, moments = clock.now, [0]
-    while (pause := patience.pause(start, outage_s, "it is down")) is not None:
+    while (pause := policy.pause(start, outage_s, "it is down")) is not None:
         clock.now += pause
         moments.append(clock.now - start)
     return moments
 
 
 def test_a_server_that_has_answered_is_waited_for_over_ten_minutes_and_the_user_is_told(caplog):
-    patience = RetryPolicy("the server", Clock())
-    patience.answered()
-    moments = tries(patience, 60 * Settings().outage_minutes)
+    policy = RetryPolicy("the server", Clock())
+    policy.answered()
+    moments = tries(policy, 60 * Settings().outage_minutes)
     assert moments[-1] > 660 and np.diff(moments).max() <= 5
     assert 20 < len(caplog.messages) < 26
     assert caplog.messages[0] == "waiting for the server: it is down. Trying again for up to 12 min."
-    assert tries(patience)[-1] < 1  # the requests behind it do not wait all over again
-    patience.answered()
-    assert caplog.messages[-1] == "the server answers again." and tries(patience)[-1] == pytest.approx(
+    assert tries(policy)[-1] < 1  # the requests behind it do not wait all over again
+    policy.answered()
+    assert caplog.messages[-1] == "the server answers again." and tries(policy)[-1] == pytest.approx(
         720, abs=1
     )
 
@@ -146,7 +146,7 @@ def test_amazon_overrules_the_variables_for_reading_alone(monkeypatch):
     """No request is sent."""
     monkeypatch.setenv("AWS_DEFAULT_REGION", "auto")
     settings = Settings(endpoint_url="Amazon")
-    client = filesystem(s3.Endpoint.for_reading(settings), anonymous=True).connect()
+    client = filesystem(s3.Endpoint.for_reading(settings), 8, anonymous=True).connect()
     assert client.meta.endpoint_url.endswith(("s3.amazonaws.com", "s3.us-east-1.amazonaws.com"))
     assert s3.Endpoint.for_publishing(settings).variable == "AWS_ENDPOINT_URL"
 
