@@ -12,9 +12,10 @@ import numpy as np
 
 from benchmarks import sites as real
 from sdu_core.evaluation.calibration import lattice
-from sdu_core.science.daily.day import Day
-from sdu_core.science.methods import ray, ray_path, ray_response
-from sdu_core.science.satellite_geometry import cloud_offset
+from sdu_core.science.day import Day
+from sdu_core.science.geometry import cloud_offset
+from sdu_core.science.methods import ray, ray_path
+from sdu_core.science.methods import ray as ray_response
 
 
 def overhead(direction):

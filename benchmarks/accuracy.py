@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 from benchmarks import sites as real
 from benchmarks.sites import print_table, score, score_row
-from sdu_core.science.methods.day_variables import sampling_error
-from sdu_core.science.methods.shared import LOWEST_SUN
+from sdu_core.science.methods.base import LOWEST_SUN
+from sdu_core.science.methods.recipe import sampling_error
 from testkit.support import ROOT
 
 FIGURE = ROOT / "docs" / "images" / "accuracy.png"

@@ -16,12 +16,11 @@ from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_of
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
-from sdu_core.science.daily.day import Day
+from sdu_core.science.day import Day
 from sdu_core.science.rmin.build import build_fields
 from sdu_core.science.rmin.fallback import RminSource
-from sdu_core.science.rmin.samples import ground_candidates
-from sdu_core.science.rmin.samples_kernel import summarise
-from sdu_core.science.rmin.window import half_hour_of
+from sdu_core.science.rmin.fields import half_hour_of
+from sdu_core.science.rmin.samples import ground_candidates, summarise
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.netcdf import Reader
 from sdu_core.store.schema import IMAGE

@@ -15,7 +15,7 @@ from sdu_core.base.layout import Store
 from sdu_core.compute.day_from_store import day_from_store
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
-from sdu_core.science.satellite_geometry import cos_view_zenith
+from sdu_core.science.geometry import cos_view_zenith
 from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.slots import stored_slots
 

@@ -13,10 +13,8 @@ from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.slot_times import slots_of_day
-from sdu_core.simulation.abi_file import write_scan
-from sdu_core.simulation.abi_header import stamp_times
-from sdu_core.simulation.abi_scan import PRODUCTS, SimulatedScan
-from sdu_core.simulation.fixed_grid import FixedGrid
+from sdu_core.simulation.abi_file import stamp_times, write_scan
+from sdu_core.simulation.abi_scan import PRODUCTS, FixedGrid, SimulatedScan
 from sdu_core.simulation.scene import Scene
 from testkit.support import SHARED
 

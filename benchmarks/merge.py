@@ -16,7 +16,7 @@ from pykrige.uk3d import UniversalKriging3D
 from benchmarks.command import measure
 from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.grid import DEFAULT_BBOX
-from sdu_core.science.distance import points_km
+from sdu_core.science.geometry import points_km
 from testkit.station_network import cells_of, inmet_sites, simulated_day, write_stations
 from testkit.stores import make_store, put_day
 

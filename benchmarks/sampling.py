@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from benchmarks.sites import data_folder, print_table, rms, series_record
-from sdu_core.science.daily.day import Day
+from sdu_core.science.day import Day
 
 _COMPLETE = 0.12  # hours of sampling error; a day with more has gaps of its own
 

@@ -9,7 +9,7 @@ import pyproj
 
 from benchmarks.common import bench_folder
 from sdu_core.simulation.abi_file import write_scan
-from sdu_core.simulation.fixed_grid import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS, FixedGrid
+from sdu_core.simulation.abi_scan import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS, FixedGrid
 from sdu_core.simulation.scene import Scene
 
 FOLDER = bench_folder("scan")

@@ -14,8 +14,7 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import PRODUCT_KEYS, ProductSettings
 from sdu_core.science.methods import METHODS
-from sdu_core.science.methods.coefficients import ANY_CLASS, CORRECTION, CoefficientSets, Group
-from sdu_core.science.methods.interface import Coefficient, Method
+from sdu_core.science.methods.base import ANY_CLASS, CORRECTION, Coefficient, CoefficientSets, Group, Method
 
 FORMAT_VERSION = 1
 

@@ -9,7 +9,7 @@ import xarray as xr
 from sdu_core.base.errors import InputError
 from sdu_core.compute.image_record import on_time_lat_lon
 from sdu_core.science import solar
-from sdu_core.science.plausible import HIGHEST, without_codes
+from sdu_core.science.reflectance import HIGHEST, without_codes
 
 _SAMPLE = 20_000_000  # values; the unit of a larger array is judged on evenly spaced cells
 _NAME = "the reflectance"

@@ -15,7 +15,7 @@ from sdu_core.base.packing import FILL, Quantity, unpack
 from sdu_core.base.settings import ProductSettings, Settings
 from sdu_core.ground.altitude import highest_ground
 from sdu_core.method_choice import coefficient_sets, method_of
-from sdu_core.science.daily.day import Day, Images, Rules
+from sdu_core.science.day import Day, Images, Rules
 from sdu_core.science.methods.recipe import Recipe
 from sdu_core.science.rmin.fallback import RminSource
 from sdu_core.science.rmin.fields import RminFields

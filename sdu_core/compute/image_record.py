@@ -19,14 +19,13 @@ from sdu_core.ground.altitude import highest_ground
 from sdu_core.method_choice import needs_rmin
 from sdu_core.satellite.slot_times import slots_of_day, slots_of_month, solar_date
 from sdu_core.science import solar, solar_grid
-from sdu_core.science.daily.day import Day
+from sdu_core.science.day import Day
 from sdu_core.science.eclipse import without_shadow
 from sdu_core.science.methods.recipe import Recipe
 from sdu_core.science.rmin.build import build_fields
 from sdu_core.science.rmin.fallback import RminSource
-from sdu_core.science.rmin.samples import HalfHourSummary
-from sdu_core.science.rmin.samples_kernel import summarise
-from sdu_core.science.rmin.window import by_half_hour, in_monthly_window
+from sdu_core.science.rmin.fields import by_half_hour, in_monthly_window
+from sdu_core.science.rmin.samples import HalfHourSummary, summarise
 from sdu_core.store.rmin_file import RminFields
 from sdu_core.store.rmin_info import MONTHS_BACK
 from sdu_core.store.schema import IMAGE

@@ -18,7 +18,7 @@ from sdu_core.ground.tables import Table, headings, read_table
 from sdu_core.satellite.calibration import GAIN_STEPS, user_gain
 from sdu_core.satellite.imager_calibration import PRE_LAUNCH, ageing
 from sdu_core.science import solar
-from sdu_core.science.plausible import without_codes
+from sdu_core.science.reflectance import without_codes
 
 _FACTOR = ("reflectance_factor", "fator de refletancia", "fator de reflectancia", "factor de reflectancia")
 _REFLECTANCE = ("reflectance", "refletancia", "reflectancia")

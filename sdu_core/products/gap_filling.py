@@ -12,7 +12,7 @@ from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.products.aggregates.periods import Period
 from sdu_core.products.points import PointSeries, read_points
 from sdu_core.science import filling, solar
-from sdu_core.science.methods.shared import LOWEST_SUN
+from sdu_core.science.methods.base import LOWEST_SUN
 from sdu_core.store.daily_file import DAILY_TILE
 from sdu_core.store.inventory import is_pruned
 from sdu_core.store.schema import DAILY, Spec

@@ -1,6 +1,7 @@
-"""How much sunlight the Moon takes from a place. The ephem library gives the positions, with no download.
+"""How much sunlight the Moon takes from a place, and images with its shadow masked or taken out.
 
-Times are seconds since 1970, places are degrees, and angles in the sky are radians.
+Otherwise a method would mistake the shadow for clear sky. The ephem library gives the positions, with no
+download. Times are seconds since 1970, places are degrees, and angles in the sky are radians.
 """
 
 import functools
@@ -11,6 +12,8 @@ from typing import NamedTuple
 import ephem
 import numpy as np
 from numpy.typing import ArrayLike
+
+from sdu_core.science import solar
 
 # An image with a smaller share of the Sun's light is not corrected but dropped. At this share, a minute's
 # error in its time already changes the corrected reflectance by about 5 %.
@@ -87,7 +90,7 @@ def light(seconds: float, offset_s: ArrayLike, lat: ArrayLike, lon: ArrayLike) -
 def without_shadow(
     stack: np.ndarray, seconds: Sequence[float], lat: np.ndarray, lon: np.ndarray, fill: int
 ) -> np.ndarray:
-    """Slots on (image, lat, lon), with `fill` wherever the shadow may have been. The argument is kept."""
+    """Put `fill` wherever the shadow may have been in a stack of slots. The argument is not changed."""
     shadows = {image: shaded_slot(at, lat[:, None], lon) for image, at in enumerate(seconds)}
     kept = stack.copy() if any(shaded is not None for shaded in shadows.values()) else stack
     for image, shaded in shadows.items():
@@ -117,14 +120,9 @@ def is_near(seconds: float, hours: float = 0.0) -> bool:
     return _may_touch(noon, 12 + hours) and _may_touch(seconds, hours)
 
 
-def _may_touch(seconds: float, hours: float) -> bool:
-    at = alignment(float(seconds))
-    return math.atan2(math.hypot(at.east, at.north), at.sunward) < _NEAR + hours * _PER_HOUR
-
-
 @functools.lru_cache(maxsize=4096)
 def alignment(seconds: float) -> Alignment:
-    """From the apparent places of the two bodies, which allow for the travel of light."""
+    """Locate the Sun and the Moon by their apparent places, which allow for the travel of light."""
     greenwich = ephem.Observer()
     greenwich.date = date = seconds / 86_400 + _EPHEM_EPOCH
     sun, moon = ephem.Sun(date), ephem.Moon(date)
@@ -132,6 +130,62 @@ def alignment(seconds: float) -> Alignment:
     place = _towards_sun(distance * np.cos(moon.g_dec), distance * np.sin(moon.g_dec), turn, declination)
     longitude = sun.g_ra - greenwich.sidereal_time()
     return Alignment(declination, longitude, sun.earth_distance * _AU, *map(float, place))
+
+
+class Unshaded(NamedTuple):
+    """A day's images after `undo_eclipse`."""
+
+    values: np.ndarray  # the images as they would have been; NaN where too little light was left
+    shaded: np.ndarray  # (lat, lon): some image of the cell's day was corrected or lost
+    lost_hours: np.ndarray  # (slot, lat, lon): when a slot was too dark to correct, and otherwise NaN
+
+
+def undo_eclipse(
+    values: np.ndarray,
+    offset_s: np.ndarray,
+    seconds: np.ndarray,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    *,
+    midnight: float,
+    daylight: tuple[np.ndarray, np.ndarray],
+    cadence: int,
+    max_zenith: float,
+    now: float,
+) -> Unshaded | None:
+    """Divide each reflectance by the share of sunlight that was left. None on a day without an eclipse.
+
+    The arrays are those of `Images`, and `daylight` is sunrise and sunset in hours after `midnight`.
+    Slots without an image are looked at too, since totality leaves a small grid no value to store.
+    """
+    rise, fall = daylight
+    step = 60 * cadence
+    first, last = (midnight + 3600 * float(hour) for hour in (rise.min(), fall.max()))
+    slots = np.union1d(seconds, np.arange(first // step * step, min(last, now), step))
+    near = [slot for slot in slots.tolist() if is_near(slot, hours=2)]
+    if not near:
+        return None
+    values, shaded, lost_hours = values.copy(), np.zeros(rise.shape, bool), []
+    for slot in near:
+        present = np.flatnonzero(seconds == slot)
+        offset = offset_s[present[0]] if present.size else np.zeros((1, 1), np.int16)
+        share = light(slot, offset, lat[:, None], lon)
+        hours = np.float32((slot - midnight) / 3600) + offset * np.float32(1 / 3600)
+        by_day, dark = (hours >= rise) & (hours <= fall), share < LEAST_LIGHT
+        for image in present:
+            shaded |= by_day & (share < 1) & np.isfinite(values[image])
+            values[image] /= np.where(dark, np.float32(np.nan), share)
+        if dark.any():
+            high = solar.cos_zenith(slot, lat[:, None], lon) > np.cos(np.radians(max_zenith))
+            lost = dark & by_day & high
+            shaded |= lost
+            lost_hours.append(np.where(lost, hours, np.float32(np.nan)))
+    return Unshaded(values, shaded, np.array(lost_hours, np.float32).reshape(-1, *rise.shape))
+
+
+def _may_touch(seconds: float, hours: float) -> bool:
+    at = alignment(float(seconds))
+    return math.atan2(math.hypot(at.east, at.north), at.sunward) < _NEAR + hours * _PER_HOUR
 
 
 def _towards_sun(ring: np.ndarray, height: np.ndarray, turn: np.ndarray, declination: ArrayLike) -> tuple:

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sdu_core.science.geometry import GOES_EAST, cos_view_zenith
 from sdu_core.science.methods import beam, cloud_type
-from sdu_core.science.satellite_geometry import GOES_EAST, cos_view_zenith
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 REACH_DAYS = 14  # on each side of the day
 # Cells on each side. The clouds within 50 km say more of the next hours than the one overhead does. Wider
@@ -36,14 +36,14 @@ SHARE_ERROR = 0.07  # that of n/N from the shares of a day with no gap, against 
 
 
 class Filling(NamedTuple):
-    """Both are fractions of the day length, and NaN where there is nothing to go by."""
+    """A filled day's sunshine and its error, as fractions of the day length; NaN with nothing to go by."""
 
     relative: np.ndarray
     error: np.ndarray  # the standard error against what the method would give with all images
 
 
 def sunny_shares(day: Day) -> np.ndarray:
-    """On (2, image, lat, lon): each cell's own, and the mean of those round it that have one."""
+    """The sunny shares on (2, image, lat, lon): each cell's own, and the mean of those round it."""
     from scipy.ndimage import uniform_filter
 
     own, size = _own_shares(day), (1, 2 * SURROUNDINGS + 1, 2 * SURROUNDINGS + 1)
@@ -79,9 +79,10 @@ def slot_weights(hours: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.nd
 def fill_day(
     shares: np.ndarray, around: np.ndarray, known: np.ndarray, hours: np.ndarray, weights: np.ndarray
 ) -> Filling:
-    """`known` is n/N of the days around, on (day, cell). `weights` are the slots' fractions of the day.
+    """Estimate a day's relative sunshine from its own shares and those of the days around.
 
-    NaN stands for a missing image in `shares` and `around`, and for an invalid day in `known`.
+    `known` is n/N of the days around, on (day, cell). `weights` are the slots' fractions of the day. NaN
+    stands for a missing image in `shares` and `around`, and for an invalid day in `known`.
     """
     seen, level = ~np.isnan(shares[0]), _mean(known)
     days_means = np.array([_mean(day[0]) for day in (shares, *around)])
@@ -120,6 +121,6 @@ def _reach(seen: np.ndarray, hours: np.ndarray, weights: np.ndarray) -> np.ndarr
 
 
 def _mean(stack: np.ndarray) -> np.ndarray:
-    """Along the first axis, over what is not NaN; NaN, without a warning, where all is."""
+    """The mean along the first axis of what is not NaN. Where all is, it is NaN without a warning."""
     count = (~np.isnan(stack)).sum(axis=0)
     return np.nansum(stack, axis=0) / np.where(count > 0, count, np.nan)

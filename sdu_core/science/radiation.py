@@ -13,7 +13,7 @@ SOLAR_CONSTANT = 0.0820  # MJ/m² a minute (eq. 21)
 
 
 class Angstrom(NamedTuple):
-    """The share of Ra that reaches the ground is a on an overcast day, and a + b on a clear one."""
+    """The Ångström coefficients: the ground gets a share a of Ra when overcast, and a + b when clear."""
 
     a: float = 0.25  # both are FAO-56's, for places with no calibration
     b: float = 0.50
@@ -46,10 +46,10 @@ def _year_angle(day_of_year: ArrayLike) -> np.ndarray:
 
 
 def _declination(day_of_year: ArrayLike) -> np.ndarray:
-    """Radians (eq. 24)."""
+    """The Sun's declination in radians (eq. 24)."""
     return 0.409 * np.sin(_year_angle(day_of_year) - 1.39)
 
 
 def _sunset_angle(phi: np.ndarray, declination: np.ndarray) -> np.ndarray:
-    """Radians (eq. 25): 0 in polar night, and π under the midnight sun."""
+    """The sunset hour angle in radians (eq. 25): 0 in polar night, and π under the midnight sun."""
     return np.arccos(np.clip(-np.tan(phi) * np.tan(declination), -1, 1))

@@ -22,7 +22,7 @@ def cos_zenith_stack(
     lat: NDArray[np.float64],
     lon: NDArray[np.float64],
 ) -> NDArray[np.float32]:
-    """The same for several images at once, on (image, lat, lon)."""
+    """Cosine of the solar zenith angle for several images at once, on (image, lat, lon)."""
     position = sun([seconds, seconds + 3600])
     declination = np.radians(position.declination)
     hour_angle, phi = np.radians(lon - position.longitude[0][:, None]), np.radians(lat)

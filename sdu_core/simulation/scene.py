@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sdu_core.science import solar
-from sdu_core.science.satellite_geometry import GOES_EAST, Direction, towards_satellite, towards_star
+from sdu_core.science.geometry import GOES_EAST, Direction, towards_satellite, towards_star
 
 Field = NDArray[np.float32]
 SUNSHINE_THRESHOLD = 120.0  # W/m² of direct normal irradiance (WMO)
@@ -33,7 +33,10 @@ _GROUND_LAYERS = np.array([[1.0, 61.0, 0.0, 0.0]])
 
 @dataclass(frozen=True)
 class Scene:
-    """Times are seconds since 1970-01-01 UTC, places are degrees, and the arguments broadcast."""
+    """Ground and drifting clouds, as a satellite and a sunshine recorder would see them.
+
+    Times are seconds since 1970-01-01 UTC, places are degrees, and the arguments broadcast.
+    """
 
     seed: int = 0
     cloud_cover: float = 0.4  # the long-run share of the sky: 0 is cloudless, 1 overcast
@@ -48,7 +51,7 @@ class Scene:
             raise ValueError(f"cloud_height_km must lie between 0 and 20, not {self.cloud_height_km}")
 
     def optical_depth(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
-        """Of the cloud overhead: 0 under a clear sky, rising steeply from a cloud's edge."""
+        """The optical depth of the cloud overhead: 0 in clear sky, rising steeply from a cloud's edge."""
         excess = _field(self.seed, _CLOUD_LAYERS, seconds, lat, lon)
         if 1 - self.cloud_cover == 1:
             return excess * 0
@@ -58,7 +61,7 @@ class Scene:
         return excess * (28 + 10 * excess)
 
     def clear_reflectance(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
-        """From 0.04 (forest) to 0.13 (dry land) under a high Sun, and up to 30 % more under a low one."""
+        """The ground's reflectance: 0.04 (forest) to 0.13 (dry land), and up to 30 % more at low Sun."""
         height = np.maximum(cos_zenith(seconds, lat, lon), 0)
         if self.ground is not None:
             return np.full_like(height, self.ground)
@@ -66,7 +69,7 @@ class Scene:
         return (0.085 + 0.045 * dryness) * (1 + 0.3 * (1 - height) ** 2)
 
     def reflectance(self, seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
-        """As seen from space, already divided by cos(zenith): a two-stream cloud over the ground.
+        """The reflectance seen from space, divided by cos(zenith): a two-stream cloud over the ground.
 
         Light reaches the ground through the cloud towards the Sun, and leaves through the one in view.
         """
@@ -119,10 +122,6 @@ def under_ray(lat: Field, lon: Field, ray: Direction, height_km: float) -> tuple
     return lat + degrees * ray.north, lon + degrees * ray.east / np.maximum(np.cos(np.radians(lat)), 0.01)
 
 
-def _albedo(optical_depth: Field) -> Field:
-    return optical_depth / (optical_depth + _HALF_REFLECTING_DEPTH)
-
-
 def cos_zenith(seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
     """Cosine of the solar zenith angle in single precision, whose sines are ten times faster."""
     position, degree = solar.sun(seconds), np.float32(np.pi / 180)
@@ -130,6 +129,10 @@ def cos_zenith(seconds: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> Field:
     phi = np.asarray(lat, np.float32) * degree
     hour_angle = (np.asarray(lon, np.float32) - np.float32(position.longitude)) * degree
     return np.sin(phi) * np.sin(declination) + np.cos(phi) * np.cos(declination) * np.cos(hour_angle)
+
+
+def _albedo(optical_depth: Field) -> Field:
+    return optical_depth / (optical_depth + _HALF_REFLECTING_DEPTH)
 
 
 @lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.layout import Store
 from sdu_core.base.settings import ProductSettings
 from sdu_core.method_choice import coefficient_sets, method_of
-from sdu_core.science.methods.coefficients import describe_coefficients
+from sdu_core.science.methods.base import describe_coefficients
 from sdu_core.science.rmin import REVISION as RMIN_REVISION
 from sdu_core.store import netcdf
 

@@ -19,7 +19,7 @@ from sdu_core.base.packing import FILL, TILE
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.ground.altitude import highest_ground
 from sdu_core.satellite.slot_times import solar_date
-from sdu_core.science.rmin.build import Built, SummaryReader, build_fields
+from sdu_core.science.rmin.build import BuiltFields, SummaryReader, build_fields
 from sdu_core.science.rmin.fields import RminFields
 from sdu_core.science.rmin.samples import HalfHourSummary
 from sdu_core.store import rmin_parts
@@ -100,10 +100,12 @@ def _write(
     write_fields(store, settings.coverage, month, built, record, simulated=simulated, each=each)
 
 
-def _build(readers: Mapping[int, SummaryReader], settings: StoreSettings, month: date, each: Map) -> Built:
+def _build(
+    readers: Mapping[int, SummaryReader], settings: StoreSettings, month: date, each: Map
+) -> BuiltFields:
     """The fields of every patch, laid out as in the files."""
 
-    def of_patch(patch: Patch, readers: Mapping[int, SummaryReader], stacks: Any = None) -> Built:
+    def of_patch(patch: Patch, readers: Mapping[int, SummaryReader], stacks: Any = None) -> BuiltFields:
         shifted = {key: functools.partial(_from_row, read, patch.top) for key, read in readers.items()}
         lat, lon = patch.with_halo.lat, patch.with_halo.lon
         return build_fields(
@@ -153,15 +155,15 @@ def _from_row(read: SummaryReader, top: int, rows: slice, cols: slice, out: Half
     read(slice(rows.start + top, rows.stop + top), cols, out)
 
 
-def _blank(half_hours: np.ndarray, shape: tuple[int, int]) -> Built:
+def _blank(half_hours: np.ndarray, shape: tuple[int, int]) -> BuiltFields:
     """Fields of cells that never had an image."""
     layers = (half_hours.size, *shape)
     diurnal, monthly = (np.full(size, FILL, np.int16) for size in (layers, shape))
     days, window_samples = np.zeros((2, *shape), np.int16)
     fields = RminFields(half_hours, diurnal, monthly, days, monthly.copy())
-    return Built(fields, np.zeros_like(diurnal), window_samples, np.zeros(shape, bool))
+    return BuiltFields(fields, np.zeros_like(diurnal), window_samples, np.zeros(shape, bool))
 
 
-def _grids(built: Built) -> list[np.ndarray]:
+def _grids(built: BuiltFields) -> list[np.ndarray]:
     fields = built.fields
     return [fields.diurnal, fields.monthly, fields.days, fields.limit, *built[1:]]

@@ -20,7 +20,7 @@ from sdu_core.store.rmin_info import rmin_info, rmin_path
 from sdu_core.store.schema import Spec
 
 if TYPE_CHECKING:
-    from sdu_core.science.rmin.build import Built  # it brings numba with it
+    from sdu_core.science.rmin.build import BuiltFields  # it brings numba with it
 
 _REFLECTANCE = "toa_bidirectional_reflectance"
 _COUNT: dict[str, Any] = {
@@ -52,7 +52,7 @@ def write_fields(
     store: Store,
     coverage: Coverage,
     month: date,
-    built: Built,
+    built: BuiltFields,
     record: dict[str, Any],
     *,
     simulated: bool,

@@ -20,9 +20,8 @@ from sdu_core.base.settings import StoreSettings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.science.eclipse import without_shadow
 from sdu_core.science.rmin.build import SummaryReader, blocks
-from sdu_core.science.rmin.samples import HalfHourSummary
-from sdu_core.science.rmin.samples_kernel import summarise
-from sdu_core.science.rmin.window import in_monthly_window
+from sdu_core.science.rmin.fields import in_monthly_window
+from sdu_core.science.rmin.samples import HalfHourSummary, summarise
 from sdu_core.store import netcdf
 from sdu_core.store.slots import stored_slots
 from sdu_core.store.stored_array import read_together, stored_variables

@@ -14,7 +14,7 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.satellite.slot_times import slots_of_month
 from sdu_core.science.rmin import REVISION
-from sdu_core.science.rmin.window import by_half_hour
+from sdu_core.science.rmin.fields import by_half_hour
 from sdu_core.store.locks import lock
 from sdu_core.store.rmin_info import RminInfo, rmin_fingerprint, rmin_info
 

@@ -19,7 +19,7 @@ from sdu_core.compute.day_inputs import recipe_of
 from sdu_core.compute.stored_inputs import StoredDay
 from sdu_core.science import solar
 from sdu_core.science.methods import METHODS
-from sdu_core.science.methods.interface import Estimate, Method
+from sdu_core.science.methods.base import Estimate, Method
 from sdu_core.store.netcdf import DamagedFile
 from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.schema import DAILY

@@ -10,7 +10,7 @@ import pvlib
 import pytest
 
 from sdu_core.simulation.abi_file import write_scan
-from sdu_core.simulation.fixed_grid import FixedGrid
+from sdu_core.simulation.abi_scan import FixedGrid
 from sdu_core.simulation.scene import Scene
 
 START = datetime(2024, 7, 15, 15, 0, 20, 500_000, tzinfo=UTC)

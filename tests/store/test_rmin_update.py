@@ -18,7 +18,7 @@ from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store
 from sdu_core.satellite.slot_times import slots_of_day
-from sdu_core.science.rmin.window import by_half_hour
+from sdu_core.science.rmin.fields import by_half_hour
 from sdu_core.store import rmin_parts
 from sdu_core.store.netcdf import DamagedFile
 from sdu_core.store.rmin_file import read_curve, read_rmin

@@ -13,7 +13,7 @@ from sdu_core.base.packing import TILE
 from sdu_core.base.settings import Settings
 from sdu_core.compute.day_inputs import as_day, recipe_of
 from sdu_core.compute.stored_inputs import StoredDay
-from sdu_core.science.daily.day import Day
+from sdu_core.science.day import Day
 from sdu_core.science.methods.recipe import Recipe
 from sdu_core.store.slots import SlotInfo
 

@@ -13,7 +13,7 @@ from sdu_core.evaluation.validation.estimates import Notify
 from sdu_core.ground.stations import Station
 from sdu_core.method_choice import coefficient_sets, method_of
 from sdu_core.science.methods import kandirmaz, shamim, zhu
-from sdu_core.science.methods.coefficients import coefficients_for
+from sdu_core.science.methods.base import coefficients_for
 
 _ROUNDING = 0.01  # of n/N, in a daily table
 _ON_CPTEC_CLOUDINESS = (kandirmaz.METHOD, zhu.METHOD)

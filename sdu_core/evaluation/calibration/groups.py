@@ -11,7 +11,7 @@ import pandas as pd
 from sdu_core.base.errors import InputError
 from sdu_core.evaluation.calibration.models import Model
 from sdu_core.ground.stations import Station
-from sdu_core.science.methods.coefficients import nearest_region
+from sdu_core.science.methods.base import nearest_region
 
 FEWEST_DAYS = 20  # station-days for one set
 LEAST_SPREAD = 0.03  # the standard deviation of n/N, below which the days are all alike

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from sdu_core.evaluation.calibration.cells import StationDay, picked
-from sdu_core.science.methods.day_variables import daily_fields
-from sdu_core.science.methods.interface import Method
-from sdu_core.science.methods.shared import LOWEST_SUN
+from sdu_core.science.methods.base import LOWEST_SUN, Method
+from sdu_core.science.methods.recipe import daily_fields
 
 _NODES = 400
 _FEWEST, _MOST = 7, 100  # along one coefficient

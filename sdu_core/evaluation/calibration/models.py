@@ -12,8 +12,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from sdu_core.evaluation.calibration import lattice
-from sdu_core.science.methods.coefficients import ANY_CLASS, CORRECTION
-from sdu_core.science.methods.interface import Coefficient, Method
+from sdu_core.science.methods.base import ANY_CLASS, CORRECTION, Coefficient, Method
 
 # Crossing a coefficient's whole range costs as much as one error of this many hours. That keeps one which
 # the days say nothing about where it began, and is too little to move any other.

@@ -29,7 +29,7 @@ from sdu_core.ground.tables import read_table
 from sdu_core.ground.tables.files import WrongKindError
 from sdu_core.method_choice import check_quantity
 from sdu_core.satellite.slot_times import slots_of_day
-from sdu_core.science.methods.coefficients import ANY_CLASS
+from sdu_core.science.methods.base import ANY_CLASS
 from sdu_core.store.advice import suggest
 from sdu_core.store.saved_settings import check_store, existing_store
 from sdu_core.store.slots import slot_info, stored_slots

@@ -8,7 +8,7 @@ import pandas as pd
 from sdu_core.evaluation.calibration.models import Regression
 from sdu_core.ground.stations import Station
 from sdu_core.science import solar
-from sdu_core.science.methods.interface import Method
+from sdu_core.science.methods.base import Method
 
 _SOLAR_CONSTANT = 1361.0  # W/m²
 _LEAST_SHARE = 0.5  # of the days that must have radiation

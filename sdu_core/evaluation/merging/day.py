@@ -9,7 +9,7 @@ import pandas as pd
 from sdu_core.evaluation.merging.baselines import BASELINES, Map
 from sdu_core.evaluation.merging.model import Merge
 from sdu_core.evaluation.validation.metrics import scores
-from sdu_core.science.distance import points_km
+from sdu_core.science.geometry import points_km
 
 METHODS = ("merged", "satellite", *BASELINES)
 

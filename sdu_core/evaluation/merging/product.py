@@ -16,7 +16,7 @@ from sdu_core.base.settings import PRODUCT_KEYS, RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION
 from sdu_core.evaluation.merging.day import FittedDay, left_out_scores
 from sdu_core.evaluation.merging.kriging import single_threaded
-from sdu_core.science.distance import points_km
+from sdu_core.science.geometry import points_km
 from sdu_core.store import netcdf
 from sdu_core.store.daily_file import DAILY_TILE, write_daily
 from sdu_core.store.locks import lock

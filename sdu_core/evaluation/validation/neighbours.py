@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdu_core.evaluation.validation.metrics import scores
 from sdu_core.ground.stations import Station
-from sdu_core.science.distance import points_km
+from sdu_core.science.geometry import points_km
 
 NEAR_KM = 40.0  # the paper's widest pair, at Petrolina, is 38 km apart
 

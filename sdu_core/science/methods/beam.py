@@ -15,12 +15,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.shared import LOWEST_SUN
-from sdu_core.science.satellite_geometry import GOES_EAST, cos_view_zenith
+from sdu_core.science.geometry import GOES_EAST, cos_view_zenith
+from sdu_core.science.methods.base import LOWEST_SUN, Coefficient, Coefficients, Estimate, Method
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 # Both limits are chosen here and not fitted.
 STEEPEST_VIEW = 0.5  # the least μ_view: at a greater slant, thick cloud would never count as opaque
@@ -43,7 +42,7 @@ def sunny_share(albedo: np.ndarray, mu_view: np.ndarray, thin: float, opaque: fl
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
-    from sdu_core.science.methods.beam_kernel import sunny_shares  # brings numba with it
+    from sdu_core.science.methods.kernels import beam_shares  # brings numba with it
 
     satellites, seen_by = np.unique(
         np.nan_to_num(day.images.satellite_lon, nan=GOES_EAST), return_inverse=True
@@ -52,7 +51,7 @@ def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
     for view, satellite_lon in zip(views, satellites, strict=True):
         view[...] = np.maximum(cos_view_zenith(day.lat[:, None], day.lon, satellite_lon), STEEPEST_VIEW)
     thin, opaque = (np.full(day.rise.shape, coefficients[name], np.float32) for name in ("thin", "opaque"))
-    sunny = sunny_shares(day.values, day.r_min, views, seen_by, thin, opaque, np.float32(LEAST_CONTRAST))
+    sunny = beam_shares(day.values, day.r_min, views, seen_by, thin, opaque, np.float32(LEAST_CONTRAST))
     return Estimate(day.integrate(sunny, above=LOWEST_SUN), 1 - day.mean(sunny))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.flags import Status
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.methods.base import Coefficient, Coefficients, Estimate, Method
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 LEAST_SHARE = 0.9  # of the daylight slots must have a class (Good et al. 2010)
 

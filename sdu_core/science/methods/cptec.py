@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.methods.base import Coefficient, Coefficients, Estimate, Method
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 # Reflectance that is kept between ground and cloud where a field of R_min comes close to R_max. The paper
 # has no such case; the value is chosen here and not fitted.

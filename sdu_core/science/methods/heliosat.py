@@ -10,17 +10,20 @@ import numpy as np
 
 from sdu_core.science import solar
 from sdu_core.science.methods import cptec
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.shared import (
+from sdu_core.science.methods.base import (
     ELEVATIONS,
     LOWEST_SUN,
     SUNSHINE_THRESHOLD,
+    Coefficient,
+    Coefficients,
+    Estimate,
+    Method,
     by_elevation,
     image_mean,
 )
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 LINKE_TURBIDITY = 3.0  # a moderately clear sky; chosen here, in place of CM SAF's climatology of aerosol
 _SOLAR_CONSTANT = 1361.0  # W/m² at the Sun's mean distance

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdu_core.science.methods import cptec
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.shared import regression
+from sdu_core.science.methods.base import Coefficient, Coefficients, Estimate, Method, regression
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 
 def relative_sunshine(cloud: np.ndarray, coefficients: Coefficients) -> np.ndarray:

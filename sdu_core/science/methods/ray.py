@@ -5,7 +5,7 @@
    takes the mean of those shares along the ray, at a few heights. A single site takes its own share.
 3. A cell that is briefly darker than its clear ground lies in a shadow, whatever the ray met.
 
-`ray_response` has the equations of steps 1 and 3, and `ray_path` those of step 2.
+The equations of steps 1 and 3 are here, and those of step 2 in `ray_path`.
 """
 
 from __future__ import annotations
@@ -13,17 +13,27 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdu_core.base.flags import Status
-from sdu_core.science.methods import ray_path, ray_response
-from sdu_core.science.methods.beam import LEAST_CONTRAST, cloud_albedo
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.geometry import cos_view_zenith
+from sdu_core.science.methods import ray_path
+from sdu_core.science.methods.base import LOWEST_SUN, Coefficient, Coefficients, Estimate, Method
+from sdu_core.science.methods.beam import LEAST_CONTRAST, STEEPEST_VIEW, cloud_albedo
 from sdu_core.science.methods.ray_path import REACH
-from sdu_core.science.methods.shared import LOWEST_SUN
-from sdu_core.science.satellite_geometry import cos_view_zenith
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
+
+# Both exponents are rounded from a fit to the four sites of `benchmarks.accuracy`.
+VIEW_EXPONENT = 1.75  # 1 is the longer path through thin cloud; the rest is the sides of broken cloud
+SUN_EXPONENT = 0.5  # a low Sun is blocked by the sides of clouds, and has less beam to lose
+LOW_SUN_MU = 0.17  # chosen: under 10° of elevation a larger factor would only magnify the errors of R_min
+
+# These three are chosen, and keep a wrong R_min from passing for shadow.
+SHADOW_REACH_S = 3900.0  # a shadow is darker than some image within this time: an hour, and some slack
+DARKEST_GROUND = 0.1  # reflectance; over water and forest most of the light is the air's, which has no shade
+GROUND_NOISE = 0.03  # the share by which clear ground varies from one image to the next
 
 # The method's own standard error in hours, on a day of `_ERROR_DAY` hours, at the sites of
 # `benchmarks.accuracy`.
@@ -42,6 +52,56 @@ _GROUND_IN_DOUBT = (
 )
 
 
+def view_factor(mu_view: ArrayLike) -> np.ndarray:
+    """What takes the satellite's slant out of a cloud's thickness, from the cosine of its zenith angle."""
+    return np.maximum(mu_view, STEEPEST_VIEW) ** VIEW_EXPONENT
+
+
+def slant_factor(mu_view: ArrayLike, mu_sun: ArrayLike) -> np.ndarray:
+    """The thickness that the Sun's ray meets, over the thickness that the satellite sees."""
+    return view_factor(mu_view) / np.maximum(mu_sun, LOW_SUN_MU) ** SUN_EXPONENT
+
+
+def overhead_albedo(albedo: np.ndarray, slant: ArrayLike) -> np.ndarray:
+    """The albedo of a cloud that would block as much with the Sun and the satellite both overhead.
+
+    In the two-stream model a cloud of albedo c has a scaled optical depth of c/(1 - c). This multiplies that
+    depth by `slant` and turns it back into an albedo, so a thick cloud stays thick from every side.
+    """
+    albedo = np.minimum(albedo, 1)
+    return albedo * slant / (1 - albedo + albedo * slant)
+
+
+def open_share(albedo: np.ndarray, thin: ArrayLike, opaque: ArrayLike) -> np.ndarray:
+    """The share that lets the Sun through: 1 up to an `overhead_albedo` of `thin`, 0 from `opaque`."""
+    return np.clip((np.asarray(opaque) - albedo) / np.subtract(opaque, thin), 0, 1)
+
+
+def images_nearby(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of some images in order of time, the start and stop of those within `SHADOW_REACH_S`."""
+    return (
+        np.searchsorted(seconds, seconds - SHADOW_REACH_S, "left"),
+        np.searchsorted(seconds, seconds + SHADOW_REACH_S, "right"),
+    )
+
+
+def darkening(reflectance: np.ndarray, ground: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """The share by which each image (the first axis) is darker than both the ground and an image nearby.
+
+    Shadows come and go. Ground that stays darker than R_min is wet, burnt or freshly cleared of snow.
+    """
+    excess = (reflectance - ground) / np.maximum(ground, DARKEST_GROUND)
+    brightest = [
+        np.fmax.reduce(excess[start:stop]) for start, stop in zip(*images_nearby(seconds), strict=True)
+    ]
+    return np.maximum(np.minimum(np.reshape(brightest, excess.shape), 0) - excess, 0)
+
+
+def unshaded_share(darker: np.ndarray, shadow: ArrayLike) -> np.ndarray:
+    """The share of a cell that lies in no visible shadow: 0 where its `darkening` reaches `shadow`."""
+    return np.clip((np.asarray(shadow) - darker) / (np.asarray(shadow) - GROUND_NOISE), 0, 1)
+
+
 def method_error(relative: np.ndarray, length: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
     """The standard error in hours that remains however often the sky is seen.
 
@@ -52,29 +112,21 @@ def method_error(relative: np.ndarray, length: np.ndarray, doubtful: np.ndarray)
     return np.sqrt(variance * length / _ERROR_DAY)
 
 
-def _ground_is_known(day: Day) -> np.ndarray:
-    """Only the month's own diurnal R_min is close enough to the ground to show shadows and haze."""
-    in_doubt = np.asarray(day.r_min_status) & int(_GROUND_IN_DOUBT)
-    return (in_doubt == 0) & (day.rules.rmin == "diurnal")
-
-
 def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.ndarray]:
     """The sunny share on (image, lat, lon), and the cells whose ray met a cell without a value."""
-    # These bring numba with them.
-    from sdu_core.science.methods.ray_path_kernel import along_rays
-    from sdu_core.science.methods.ray_response_kernel import open_shares, shade
+    from sdu_core.science.methods.kernels import along_rays, open_shares, shade  # brings numba with it
 
     shape, lines = day.rise.shape, ray_path.sightlines(day.images)
     thin, opaque, shadow = (np.full(shape, coefficients[name], np.float32) for name in METHOD.coefficients)
     known = _ground_is_known(day)
     thin = np.where(known, thin, thin + np.float32(THIN_IN_DOUBT))
     views = {
-        lon: ray_response.view_factor(cos_view_zenith(day.lat[:, None], day.lon, lon)).astype(np.float32)
+        lon: view_factor(cos_view_zenith(day.lat[:, None], day.lon, lon)).astype(np.float32)
         for lon in set(lines.satellite_lon)
     }
     sunny, lacking = np.empty_like(day.values), np.zeros(shape, bool)
     shares = np.full(np.add(shape, 2 * REACH), np.nan, np.float32)
-    floors = np.float32(LEAST_CONTRAST), np.float32(ray_response.LOW_SUN_MU)
+    floors = np.float32(LEAST_CONTRAST), np.float32(LOW_SUN_MU)
     for image, satellite_lon in enumerate(lines.satellite_lon):
         seen = day.values[image], day.r_min[image], day.mu[image]
         open_shares(shares, *seen, views[satellite_lon], thin, opaque, *floors)
@@ -82,14 +134,14 @@ def sunny_shares(day: Day, coefficients: Coefficients) -> tuple[np.ndarray, np.n
             sunny[image] = shares[REACH, REACH]
         else:
             along_rays(sunny[image], lacking, shares, day.images.offset_s[image], lines, image)
-    nearby = ray_response.images_nearby(day.images.seconds)
-    limits = np.float32(ray_response.DARKEST_GROUND), np.float32(ray_response.GROUND_NOISE)
+    nearby = images_nearby(day.images.seconds)
+    limits = np.float32(DARKEST_GROUND), np.float32(GROUND_NOISE)
     shade(sunny, day.values, day.r_min, nearby, shadow, known, *limits)
     return sunny, lacking
 
 
 def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> np.ndarray:
-    """The same for one cell, from the equations themselves: (image, set) for coefficients on (set,)."""
+    """One cell's `sunny_shares` from the plain equations, on (image, set) for coefficients on (set,)."""
     (row, col), lines, images = cell, ray_path.sightlines(day.images), np.arange(len(day.values))
     known, thin = _ground_is_known(day), coefficients["thin"]
 
@@ -97,12 +149,12 @@ def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> 
         held_rows, held_cols = np.clip(rows, 0, day.lat.size - 1), np.clip(cols, 0, day.lon.size - 1)
         at = images, held_rows, held_cols
         mu_view = cos_view_zenith(day.lat[held_rows], day.lon[held_cols], lines.satellite_lon)
-        albedo = ray_response.overhead_albedo(
-            cloud_albedo(day.values[at], day.r_min[at]), ray_response.slant_factor(mu_view, day.mu[at])
+        albedo = overhead_albedo(
+            cloud_albedo(day.values[at], day.r_min[at]), slant_factor(mu_view, day.mu[at])
         )
         albedo = np.where((held_rows == rows) & (held_cols == cols), albedo, np.nan)
         more = np.where(known[held_rows, held_cols], 0, THIN_IN_DOUBT)[..., None]
-        return ray_response.open_share(albedo[:, None], thin + more, coefficients["opaque"])
+        return open_share(albedo[:, None], thin + more, coefficients["opaque"])
 
     sunny = own = open_at(row, col)
     if day.rise.size > 1:
@@ -111,9 +163,9 @@ def cell_shares(day: Day, cell: tuple[int, int], coefficients: Coefficients) -> 
         for rows, cols, weight in ray_path.cells_on_ray(*path, lines.heights):
             share = open_at(row + rows, col + cols)
             sunny += weight[:, None] * np.where(np.isnan(share), own, share)
-    darker = ray_response.darkening(day.values[:, row, col], day.r_min[:, row, col], day.images.seconds)
+    darker = darkening(day.values[:, row, col], day.r_min[:, row, col], day.images.seconds)
     darker = darker * known[cell]
-    return sunny * ray_response.unshaded_share(darker[:, None], coefficients["shadow"])
+    return sunny * unshaded_share(darker[:, None], coefficients["shadow"])
 
 
 def _estimate(day: Day, coefficients: Coefficients) -> Estimate:
@@ -146,3 +198,9 @@ METHOD = Method(
     error=_error,
     cell_shares=cell_shares,
 )
+
+
+def _ground_is_known(day: Day) -> np.ndarray:
+    """The cells with the month's own diurnal R_min, which alone is close enough to show shadow and haze."""
+    in_doubt = np.asarray(day.r_min_status) & int(_GROUND_IN_DOUBT)
+    return (in_doubt == 0) & (day.rules.rmin == "diurnal")

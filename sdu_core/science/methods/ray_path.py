@@ -9,12 +9,17 @@ import numpy as np
 
 from sdu_core.base.grid import STEP
 from sdu_core.science import solar
-from sdu_core.science.distance import EARTH_RADIUS_KM
-from sdu_core.science.methods.shared import LOWEST_SUN
-from sdu_core.science.satellite_geometry import GOES_EAST, cloud_offset, towards_satellite, towards_star
+from sdu_core.science.geometry import (
+    EARTH_RADIUS_KM,
+    GOES_EAST,
+    cloud_offset,
+    towards_satellite,
+    towards_star,
+)
+from sdu_core.science.methods.base import LOWEST_SUN
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Images
+    from sdu_core.science.day import Images
 
 # Visible light does not tell a cloud's height, so these count equally: low cloud, cumulus tops, middle
 # cloud and high cloud. They are chosen, and not fitted.

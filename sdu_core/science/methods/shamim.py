@@ -8,11 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdu_core.base.flags import Status
-from sdu_core.science.methods.interface import Coefficient, Coefficients, Estimate, Method
-from sdu_core.science.methods.shared import ELEVATIONS, by_elevation, regression
+from sdu_core.science.methods.base import (
+    ELEVATIONS,
+    Coefficient,
+    Coefficients,
+    Estimate,
+    Method,
+    by_elevation,
+    regression,
+)
 
 if TYPE_CHECKING:
-    from sdu_core.science.daily.day import Day
+    from sdu_core.science.day import Day
 
 # The paper leaves these three open. They are normalised pixels, chosen here and not fitted.
 UP = 0.9  # the brightest clouds
@@ -50,7 +57,7 @@ def _normalisation() -> np.ndarray:
 
 
 def cloud_index(day: Day) -> np.ndarray:
-    """Equation 3, held within 0 to 1. Under snow, the range starts at the day's own darkest pixel."""
+    """Perez's cloud index (eq. 3), held within 0 to 1. Under snow it starts at the day's darkest pixel."""
     factor = by_elevation(_normalisation(), day.mu)
     npix, low = day.values * factor, day.r_min * factor
     if day.snow.any():

@@ -9,12 +9,10 @@ import numpy as np
 
 from sdu_core.base.packing import FILL, TILE
 from sdu_core.science import solar
-from sdu_core.science.rmin.curve import HALF_HOURS
-from sdu_core.science.rmin.curve_kernel import follow_ground
-from sdu_core.science.rmin.fields import DIURNAL_DAYS, RminFields
+from sdu_core.science.rmin.curve import HALF_HOURS, follow_ground
+from sdu_core.science.rmin.fields import DIURNAL_DAYS, RminFields, slots_per_half_hour
 from sdu_core.science.rmin.samples import DESERT_REFLECTANCE, UNIT, HalfHourSummary
-from sdu_core.science.rmin.snow_line import lasting_snow_line
-from sdu_core.science.rmin.window import slots_per_half_hour
+from sdu_core.science.rmin.snow import lasting_snow_line
 
 # The constants of `ground_limit`. The last is set, and the others were tuned on simulated scenes.
 FIRST_LIMIT = 0.2  # reflectance
@@ -27,7 +25,7 @@ SNOW_DAYS = 15  # days of images; an unbroken overcast is taken to be shorter
 SummaryReader = Callable[[slice, slice, HalfHourSummary], None]
 
 
-class Built(NamedTuple):
+class BuiltFields(NamedTuple):
     """The fields, and the counts of samples that only their file keeps."""
 
     fields: RminFields
@@ -59,7 +57,7 @@ def build_fields(
     cadence: int,
     each: Callable[..., Iterable[None]] = map,
     stacks: tuple[Any, Any] | None = None,
-) -> Built:
+) -> BuiltFields:
     """A month's fields, block by block, from a reader for each half hour.
 
     `altitude` is in metres on (lat, lon), and `each` may be a pool's `map`. If `stacks` are given, they take
@@ -71,14 +69,14 @@ def build_fields(
     has_curve = np.empty(days.shape, bool)
     layers, (level, swing, hour) = _solar_days(half_hours, month, lat, lon)
 
-    in_order, rooms = [readers[half_hour] for half_hour in half_hours], threading.local()
+    in_order, scratch = [readers[half_hour] for half_hour in half_hours], threading.local()
 
     def build(block: tuple[slice, slice]) -> None:
         rows, cols = block
         shape = half_hours.size, *days[block].shape
-        if getattr(rooms, "shape", None) != shape:  # fresh memory is slow, so each thread reuses its own
-            rooms.shape, rooms.stacks = shape, np.empty((4, *shape), np.int16)
-        day = _gather(in_order, rows, cols, rooms.stacks)
+        if getattr(scratch, "shape", None) != shape:  # fresh memory is slow, so each thread reuses its own
+            scratch.shape, scratch.stacks = shape, np.empty((4, *shape), np.int16)
+        day = _gather(in_order, rows, cols, scratch.stacks)
         samples[:, rows, cols], lowest[block] = day.samples, day.window_min
         window_samples[block] = day.window_samples
         days[block] = -(-day.samples.max(axis=0) // slots_per_half_hour(cadence))
@@ -94,7 +92,22 @@ def build_fields(
 
     list(each(build, blocks(lat.size, lon.size)))
     fields = RminFields(half_hours, diurnal, _mean_3x3(lowest), days, limit)
-    return Built(fields, samples, window_samples, has_curve)
+    return BuiltFields(fields, samples, window_samples, has_curve)
+
+
+def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray, snowy: np.ndarray) -> np.ndarray:
+    """The highest reflectance that is believed to be ground, after so many days of images.
+
+    One overcast day looks just like a salt flat. Belief grows with the days, because cloud seldom lasts.
+    It goes beyond the brightness of a desert only if enough of the `samples` lie in their half hour's best
+    cluster (`support`), which those of cloud do not. Snow changes too much from day to day for that test,
+    so where it can last (`snowy`), it is enough that the cell stayed bright for weeks.
+    """
+    recurs = SAMPLES_PER_RECURRENCE * support.astype(np.int32) >= samples
+    by_days = FIRST_LIMIT + LIMIT_GROWTH * np.square(days, dtype=np.float32)
+    return np.minimum(
+        by_days, np.where(recurs | (snowy & (days >= SNOW_DAYS)), BRIGHTEST_GROUND, DESERT_REFLECTANCE)
+    )
 
 
 def _gather(readers: list[SummaryReader], rows: slice, cols: slice, stacks: np.ndarray) -> HalfHourSummary:
@@ -111,21 +124,6 @@ def _gather(readers: list[SummaryReader], rows: slice, cols: slice, stacks: np.n
         np.minimum(lowest, window_min.view(np.uint16), out=lowest)
         count += window_samples
     return HalfHourSummary(best, support, second, samples, lowest.view(np.int16), count)
-
-
-def ground_limit(days: np.ndarray, support: np.ndarray, samples: np.ndarray, snowy: np.ndarray) -> np.ndarray:
-    """The highest reflectance that is believed to be ground, after so many days of images.
-
-    One overcast day looks just like a salt flat. Belief grows with the days, because cloud seldom lasts.
-    It goes beyond the brightness of a desert only if enough of the `samples` lie in their half hour's best
-    cluster (`support`), which those of cloud do not. Snow changes too much from day to day for that test,
-    so where it can last (`snowy`), it is enough that the cell stayed bright for weeks.
-    """
-    recurs = SAMPLES_PER_RECURRENCE * support.astype(np.int32) >= samples
-    by_days = FIRST_LIMIT + LIMIT_GROWTH * np.square(days, dtype=np.float32)
-    return np.minimum(
-        by_days, np.where(recurs | (snowy & (days >= SNOW_DAYS)), BRIGHTEST_GROUND, DESERT_REFLECTANCE)
-    )
 
 
 def _solar_days(

@@ -9,8 +9,8 @@ import numpy as np
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
 from sdu_core.science.rmin.fields import DIURNAL_DAYS, RminFields
-from sdu_core.science.rmin.fresh_snow import follow_fresh_snow
 from sdu_core.science.rmin.samples import DESERT
+from sdu_core.science.rmin.snow import follow_fresh_snow
 
 FALLBACKS = (
     Status.RMIN_FELL_BACK_TO_MONTHLY
@@ -96,11 +96,11 @@ def _chain(
 ) -> Iterator[tuple[_Layers, int]]:
     first = np.zeros(seconds.size, np.int64)
     for fields, earlier in sources:
-        old = Status.RMIN_FELL_BACK_TO_EARLIER_FIELD * earlier
+        old = Status.RMIN_FELL_BACK_TO_EARLIER_FIELD if earlier else 0
         if diurnal:
             yield _around(fields, seconds), old
         monthly = _Layers(fields.believable_monthly()[None], first, first, first.astype(np.float32))
-        yield monthly, old or Status.RMIN_FELL_BACK_TO_MONTHLY * diurnal
+        yield monthly, old or (Status.RMIN_FELL_BACK_TO_MONTHLY if diurnal else 0)
 
 
 def _around(fields: RminFields, seconds: np.ndarray) -> _Layers:

@@ -11,7 +11,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sdu_core.evaluation.merging import kriging
 from sdu_core.evaluation.merging.baselines import BASELINES, inverse_distance, spline
 from sdu_core.evaluation.merging.model import Merge
-from sdu_core.science.distance import points_km
+from sdu_core.science.geometry import points_km
 
 
 def scattered(count, seed=0):

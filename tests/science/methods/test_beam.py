@@ -12,8 +12,8 @@ from sdu_core.base.settings import Settings
 from sdu_core.compute import check_settings
 from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.science import solar
-from sdu_core.science.methods import beam, beam_kernel
-from sdu_core.science.satellite_geometry import cos_view_zenith
+from sdu_core.science.geometry import cos_view_zenith
+from sdu_core.science.methods import beam, kernels
 from testkit.skies import site
 
 
@@ -40,7 +40,7 @@ def test_a_cloud_dims_the_sun_alike_over_forest_and_desert(cloud, ground, share)
 def test_the_compiled_kernel_is_the_two_equations(reflectance, ground, view, thin, opaque):
     stacks = [np.full((1, 1, 1), value, np.float32) for value in (reflectance, ground, view)]
     limits = [np.full((1, 1), value, np.float32) for value in (thin, opaque)]
-    compiled = beam_kernel.sunny_shares(*stacks, np.zeros(1, int), *limits, np.float32(beam.LEAST_CONTRAST))
+    compiled = kernels.beam_shares(*stacks, np.zeros(1, int), *limits, np.float32(beam.LEAST_CONTRAST))
     plain = beam.sunny_share(beam.cloud_albedo(reflectance, ground), view, thin, opaque)
     assert compiled.item() == pytest.approx(plain, abs=1e-4)
 

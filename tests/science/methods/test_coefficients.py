@@ -12,7 +12,7 @@ from sdu_core.base.settings import Settings
 from sdu_core.compute import check_settings
 from sdu_core.method_choice import coefficient_sets
 from sdu_core.science.methods import METHODS
-from sdu_core.science.methods.coefficients import coefficients_for, describe_coefficients
+from sdu_core.science.methods.base import coefficients_for, describe_coefficients
 from testkit.sites import one_day, reflectance
 
 FILE = """

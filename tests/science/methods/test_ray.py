@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import SCALE
 from sdu_core.science import solar
-from sdu_core.science.daily.day import Day, Images, Rules
+from sdu_core.science.day import Day, Images, Rules
 from sdu_core.science.methods import ray
-from sdu_core.science.methods.day_variables import daily_fields
+from sdu_core.science.methods.recipe import daily_fields
 from sdu_core.science.rmin.fallback import RminSource
 from sdu_core.science.rmin.fields import RminFields
 

@@ -13,8 +13,7 @@ from sdu_core.base.packing import FILL, SCALE
 from sdu_core.base.settings import Settings
 from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.compute.image_record import InMemorySlots
-from sdu_core.science.rmin.samples import HalfHourSummary
-from sdu_core.science.rmin.samples_kernel import summarise
+from sdu_core.science.rmin.samples import HalfHourSummary, summarise
 from testkit.skies import simulated_month, site
 
 JULY = date(2017, 7, 1)

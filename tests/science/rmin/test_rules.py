@@ -4,9 +4,8 @@ import numpy as np
 
 from sdu_core.base.packing import FILL
 from sdu_core.science.rmin import curve
-from sdu_core.science.rmin.curve_kernel import follow_ground
-from sdu_core.science.rmin.samples import HalfHourSummary, ground_candidates
-from sdu_core.science.rmin.samples_kernel import summarise
+from sdu_core.science.rmin.curve import follow_ground
+from sdu_core.science.rmin.samples import HalfHourSummary, ground_candidates, summarise
 
 
 def test_the_ground_is_the_median_of_the_dense_dark_cluster():

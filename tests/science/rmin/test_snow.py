@@ -12,8 +12,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
 from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.ground.altitude import highest_ground
-from sdu_core.science.rmin.fresh_snow import scatter
-from sdu_core.science.rmin.snow_line import fresh_snow_line, lasting_snow_line
+from sdu_core.science.rmin.snow import fresh_snow_line, lasting_snow_line, scatter
 from sdu_core.store.rmin_update import update_rmin
 from testkit.skies import put_sky, run_day
 from testkit.stores import make_store

@@ -10,7 +10,7 @@ import pandas as pd
 from sdu_core.base.errors import InputError
 from sdu_core.ground.stations import Station
 from sdu_core.ground.tables import Table, headings
-from sdu_core.science.distance import points_km
+from sdu_core.science.geometry import points_km
 
 SAME_PLACE_KM = 5.0  # about one cell
 

@@ -1,12 +1,16 @@
-"""The compiled loop of `ray_path`, which a test holds to those equations.
+"""The compiled loops of `beam` and `ray`, kept apart so that the table of methods imports quickly.
 
-Every cell is worked out in one fixed order, so no bit depends on the block. numba's cache keeps the values of
-imported constants until this file changes: after changing one, touch this file.
+Tests hold each loop to the method's equations. Stacks are (image, lat, lon), and every cell is worked out in
+one fixed order, so no bit depends on the block.
+
+numba's cache keeps the values of imported constants until this file changes. So the methods pass theirs as
+arguments; after changing one of `ray_path` or `geometry`, touch this file.
 """
 
 import numba
 import numpy as np
 
+from sdu_core.science.geometry import ORBIT
 from sdu_core.science.methods.ray_path import (
     DEGREES_PER_SECOND,
     KM_PER_DEGREE,
@@ -16,12 +20,98 @@ from sdu_core.science.methods.ray_path import (
     TIME_STEP_S,
     Sightlines,
 )
-from sdu_core.science.satellite_geometry import ORBIT
 
 _F = np.float32
 _U = np.uint64  # an unsigned index needs no check for a negative value, so its loop can use vector units
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 _inlined = numba.njit(cache=True, nogil=True, error_model="numpy", inline="always")
+
+
+@_compiled
+def beam_shares(
+    values: np.ndarray,
+    r_min: np.ndarray,
+    views: np.ndarray,
+    seen_by: np.ndarray,
+    thin: np.ndarray,
+    opaque: np.ndarray,
+    least_contrast: np.float32,
+) -> np.ndarray:
+    """`beam.sunny_share` of `beam.cloud_albedo` on (image, lat, lon), in one pass over memory.
+
+    `views[seen_by[image]]` is the cosine of the satellite's zenith angle.
+    """
+    sunny = np.empty(values.shape, _F)
+    for image in range(values.shape[0]):
+        view = views[seen_by[image]]
+        for row in range(values.shape[1]):
+            for col in range(values.shape[2]):
+                ground = r_min[image, row, col]
+                excess = max(values[image, row, col] - ground, _F(0))
+                dark = max(_F(1) - ground, _F(0))
+                albedo = excess / (max(dark * dark, least_contrast) + ground * excess)
+                share = (opaque[row, col] - albedo * view[row, col]) / (opaque[row, col] - thin[row, col])
+                sunny[image, row, col] = min(max(share, _F(0)), _F(1))
+    return sunny
+
+
+@_compiled
+def open_shares(
+    out: np.ndarray,
+    values: np.ndarray,
+    r_min: np.ndarray,
+    mu: np.ndarray,
+    view: np.ndarray,
+    thin: np.ndarray,
+    opaque: np.ndarray,
+    least_contrast: np.float32,
+    low_sun_mu: np.float32,
+) -> None:
+    """Write one image's `ray.open_share` into the middle of `out`, which has a margin on each side."""
+    margin = (out.shape[0] - values.shape[0]) // 2
+    for row in range(values.shape[0]):
+        shares = out[row + margin, margin:]
+        for col in range(values.shape[1]):
+            ground, value = r_min[row, col], values[row, col]
+            excess, dark = max(value - ground, _F(0)), max(_F(1) - ground, _F(0))
+            # The cloud's albedo is excess/(excess + rest), so its scaled optical depth is excess/rest.
+            rest = max(max(dark * dark, least_contrast) + ground * excess - excess, _F(0))
+            seen = excess * view[row, col]
+            albedo = seen / (seen + rest * np.sqrt(max(mu[row, col], low_sun_mu)))
+            share = (opaque[row, col] - albedo) / (opaque[row, col] - thin[row, col])
+            shares[col] = min(max(share, _F(0)), _F(1)) if value == value else _F(np.nan)
+
+
+@_compiled
+def shade(
+    sunny: np.ndarray,
+    values: np.ndarray,
+    r_min: np.ndarray,
+    nearby: tuple[np.ndarray, np.ndarray],
+    shadow: np.ndarray,
+    judged: np.ndarray,
+    darkest_ground: np.float32,
+    noise: np.float32,
+) -> None:
+    """Multiply `sunny` by the `unshaded_share` of each image's `darkening`, in the `judged` cells."""
+    images, rows, cols = values.shape
+    excess, brightest = np.empty((images, cols), _F), np.empty(cols, _F)
+    for row in range(rows):
+        for image in range(images):
+            for col in range(cols):
+                ground = r_min[image, row, col]
+                excess[image, col] = (values[image, row, col] - ground) / max(ground, darkest_ground)
+        for image in range(images):
+            for col in range(cols):
+                brightest[col] = excess[image, col]
+            for other in range(nearby[0][image], nearby[1][image]):
+                for col in range(cols):
+                    seen, held = excess[other, col], brightest[col]
+                    brightest[col] = seen if seen > held else held
+            for col in range(cols):
+                darker = min(brightest[col], _F(0)) - excess[image, col]
+                share = (shadow[row, col] - darker) / (shadow[row, col] - noise)
+                sunny[image, row, col] *= min(max(share, _F(not judged[row, col])), _F(1))
 
 
 @_compiled
@@ -86,7 +176,10 @@ def _same_time_until(times: np.ndarray, start: int, stop: int, late: int) -> int
 def _cloud_offset(
     lat: tuple[float, float], sun: tuple[float, float], sun_apart: float, view: tuple[float, float]
 ) -> tuple[float, float]:
-    """The pairs are sines and cosines: of the latitude, the declination and the satellite's longitude."""
+    """Repeat `geometry.cloud_offset` for one place.
+
+    The pairs are sines and cosines: of the latitude, the declination and the satellite's longitude.
+    """
     level = sun[1] * np.cos(sun_apart)
     per_sun_up = 1 / max(lat[0] * sun[0] + lat[1] * level, LEAST_MU)
     per_view_up = ORBIT / max(ORBIT * lat[1] * view[1] - 1, LEAST_VIEW_UP)
@@ -106,7 +199,7 @@ def _aim(
     origin: int,
     wide: int,
 ) -> None:
-    """`cells_on_ray`: at each height, where the first of the four cells lies in memory, and their weights."""
+    """Repeat `cells_on_ray`: at each height, where the first of four cells is in memory, and the weights."""
     longest = REACH / max(abs(rows_per_km), abs(cols_per_km), 1e-9)
     for level in range(places.size):
         height = min(heights[level], longest)
@@ -163,7 +256,7 @@ def _gather_with_gaps(
     start: int,
     stop: int,
 ) -> None:
-    """Again for those cells, with the cell's own share in place of each missing one."""
+    """Gather again for cells whose ray met a gap, with the cell's own share in place of each missing one."""
     for col in range(start, stop):
         own = flat[origin + col]
         if own != own or sunny[col] == sunny[col]:

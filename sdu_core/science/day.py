@@ -1,4 +1,8 @@
-"""What a method sees: one solar day of a block of cells, and the integrals over it."""
+"""What a method sees: one solar day of a block of cells, and the integrals over it.
+
+The compiled loops work out every cell on its own, in one fixed order, so chunking cannot change a bit of the
+result.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +12,16 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from sdu_core.base.packing import Quantity
 from sdu_core.science import solar, solar_grid
-from sdu_core.science.daily import kernels
-from sdu_core.science.daily.moon_shadow import undo_eclipse
+from sdu_core.science.eclipse import undo_eclipse
 from sdu_core.science.rmin.fallback import RminSource, r_min_of_images
-from sdu_core.science.rmin.snow_line import fresh_snow_line
+from sdu_core.science.rmin.snow import fresh_snow_line
+
+_F = np.float32
 
 
 @dataclass(frozen=True)
@@ -92,12 +98,12 @@ class Day:
         # on grids that are wide enough to have those slots.
         if images.quantity != "reflectance":
             values = np.where(self.mu > np.cos(np.radians(rules.max_zenith)), values, np.float32(np.nan))
-        self.values, self.hours = kernels.keep_daylight(
+        self.values, self.hours = _keep_daylight(
             values, images.offset_s, self.slot_hours, self.rise, self.set
         )
-        self.sampling = self.offered = Sampling(*kernels.sampling(self.hours))
+        self.sampling = self.offered = Sampling(*_sampling(self.hours))
         if len(lost_hours):
-            self.offered = Sampling(*kernels.sampling(np.sort(np.concatenate([self.hours, lost_hours]), 0)))
+            self.offered = Sampling(*_sampling(np.sort(np.concatenate([self.hours, lost_hours]), 0)))
 
     def _undo_eclipse(self) -> tuple[np.ndarray, np.ndarray]:
         """Correct `images`. Gives the cells that were shaded, and the hours of the slots that were lost."""
@@ -131,7 +137,7 @@ class Day:
 
     @property
     def r_min_status(self) -> np.ndarray | int:
-        """The `Status` bits that R_min brings; none if the images are not reflectance."""
+        """The `Status` bits that R_min brings, or none if the images are not reflectance."""
         return self._r_min[1] if self.images.quantity == "reflectance" else 0
 
     @cached_property
@@ -174,12 +180,74 @@ class Day:
 
     def _integral(self, stack: np.ndarray, above: float, edges: str) -> np.ndarray:
         start, end = self.span(above)
-        total, first, last = kernels.trapezoids(
-            np.ascontiguousarray(stack, np.float32), self.hours, start, end
-        )
+        total, first, last = _trapezoids(np.ascontiguousarray(stack, np.float32), self.hours, start, end)
         if edges == "legacy":  # an hour at each end, whatever the true interval (Gava 2021, eq. 4.4)
             return total + first + last * ~self.running
         morning = np.clip(self.sampling.first, start, end) - start
         evening = end - np.clip(self.sampling.last, start, end)
         ends = first * morning + last * evening
         return total + (ends if edges == "hold" else ends / 2)
+
+
+@numba.njit(cache=True, nogil=True)
+def _keep_daylight(
+    values: np.ndarray,
+    offset_s: np.ndarray,
+    slot_hours: np.ndarray,
+    rise: np.ndarray,
+    fall: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Values and their hours, both NaN unless a value was seen in the cell's own solar day."""
+    kept, hours = np.empty(values.shape, _F), np.empty(values.shape, _F)
+    for image in range(values.shape[0]):
+        for row in range(values.shape[1]):
+            for col in range(values.shape[2]):
+                value = values[image, row, col]
+                hour = slot_hours[image] + _F(offset_s[image, row, col]) * _F(1 / 3600)
+                valid = (hour >= rise[row, col]) & (hour <= fall[row, col]) & (value == value)
+                kept[image, row, col] = value if valid else _F(np.nan)
+                hours[image, row, col] = hour if valid else _F(np.nan)
+    return kept, hours
+
+
+@numba.njit(cache=True, nogil=True)
+def _sampling(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's number of images, first and last hour (NaN if none), longest step, and Σ step^2.5."""
+    shape = hours.shape[1:]
+    count, longest, powers = np.zeros(shape, np.int32), np.zeros(shape, _F), np.zeros(shape, _F)
+    first, last = np.full(shape, np.nan, _F), np.full(shape, np.nan, _F)
+    for row in range(shape[0]):
+        for image in range(hours.shape[0]):
+            for col in range(shape[1]):
+                hour, before, began = hours[image, row, col], last[row, col], first[row, col]
+                step = hour - before if hour > before else _F(0)
+                count[row, col] += np.int32(hour == hour)
+                longest[row, col] = max(longest[row, col], step)
+                powers[row, col] += step * step * np.sqrt(step)
+                first[row, col] = began if began == began else hour
+                last[row, col] = hour if (hour > before) | (before != before) else before
+    return count, first, last, longest, powers
+
+
+@numba.njit(cache=True, nogil=True)
+def _trapezoids(
+    series: np.ndarray, hours: np.ndarray, start: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per cell: the integral between its images within `start` to `end`, and its first and last value."""
+    shape = hours.shape[1:]
+    total, reached = np.zeros(shape, _F), start.copy()
+    first, last = np.full(shape, np.nan, _F), np.full(shape, np.nan, _F)
+    for row in range(shape[0]):
+        for image in range(hours.shape[0]):
+            for col in range(shape[1]):
+                value, hour = series[image, row, col], hours[image, row, col]
+                before, began, since = last[row, col], first[row, col], reached[row, col]
+                seen, follows, limit = hour == hour, before == before, end[row, col]
+                until = hour if hour < limit else limit
+                until = until if seen & (until > since) else since
+                area = _F(0.5) * (value + before) * (until - since)
+                total[row, col] += area if seen & follows else _F(0)
+                first[row, col] = value if seen & (not follows) else began
+                last[row, col] = value if seen else before
+                reached[row, col] = until
+    return total, first, last

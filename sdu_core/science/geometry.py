@@ -1,4 +1,4 @@
-"""Where the Sun and a geostationary satellite stand in a place's sky, on a spherical Earth.
+"""Geometry on a spherical Earth: distances, and where the Sun and a geostationary satellite stand in the sky.
 
 Angles are degrees, and the arguments broadcast.
 """
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 GOES_EAST = -75.2  # degrees east
 ORBIT = 6.6107  # the geostationary orbit's radius, in Earth radii
+
+EARTH_RADIUS_KM = 6371.0
 
 
 class Direction(NamedTuple):
@@ -52,3 +54,12 @@ def cloud_offset(sun: Direction, satellite: Direction) -> tuple[np.ndarray, np.n
         sun.east / sun.up - satellite.east / satellite.up,
         sun.north / sun.up - satellite.north / satellite.up,
     )
+
+
+def points_km(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
+    """Places as x, y and z along a last axis, so that plain distances hold anywhere on the globe.
+
+    The chord is within 0.1 % of the great circle up to 1,000 km.
+    """
+    phi, lam = np.broadcast_arrays(np.radians(lat), np.radians(lon))
+    return EARTH_RADIUS_KM * np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], -1)

@@ -1,17 +1,31 @@
-"""Snow that lies for a few days is missing from a month's R_min, and would read as cloud. This finds it.
+"""Where snow can lie, and how snow that lies for only a few days is told from cloud.
 
-Snow stays still from image to image while cloud moves. A deck of cloud can be steady too, but snow also
-keeps the pattern of the land under it: dark forests and valleys beside bright fields and ridges. So a bright
-spell is snow if both the cell's reflectance and its pattern hold, and R_min is then raised to it. A spell
-that is steady but shows no such pattern, as in a single pixel's series, is flagged and not corrected.
+In visible light snow looks like cloud, so it is looked for only where latitude, season and altitude allow it.
+The snow lines are meant to be generous: they rule snow out, and never say that there is any.
+
+Fresh snow is missing from a month's R_min. It stays still from image to image while cloud moves. A deck of
+cloud can be steady too, but snow also keeps the pattern of the land under it: dark forests and valleys beside
+bright fields and ridges. So a bright spell is snow if both the cell's reflectance and its pattern hold, and
+R_min is then raised to it. A spell that is steady but shows no such pattern, as in a single pixel's series,
+is flagged and not corrected.
 """
 
 import numba
 import numpy as np
 
-from sdu_core.science.rmin import SNOW_REACH
+# The constants of the snow lines are round numbers, set so that the lines suit a dozen known places, which a
+# test lists. None is fitted to a climatology.
+EQUATOR_TEMPERATURE = 27.0  # °C, the annual mean at sea level
+POLEWARD_COOLING = 0.0075  # K per degree of latitude squared
+# Half the difference between the warmest and the coldest month. The oceans halve it in the south.
+NORTHERN_SWING, SOUTHERN_SWING = 0.3, 0.15  # K per degree of latitude
+LAPSE_RATE = 0.005  # K per metre; less than in free air, because high ground warms itself
+THAW_TEMPERATURE = 4.0  # °C; in a warmer month, snow does not last for weeks
+COLD_SPELL = 0.2  # K per degree of latitude: how much warmer a month may be and still have a snowfall
 
-# All were chosen on GOES-15's scans of Colorado, April to June 2014, with its infrared bands telling snow
+SNOW_REACH = 2  # cells that the search for fresh snow looks at on each side of a cell
+
+# These were chosen on GOES-15's scans of Colorado, April to June 2014, with its infrared bands telling snow
 # from cloud, and with the sunshine measured at Golden.
 SPELL = 3 * 3600  # seconds; a spell starts at every half hour
 SHORTEST_SPELL = 2.5 * 3600  # seconds from a spell's first valid image to its last
@@ -24,6 +38,22 @@ PATTERNED = 0.003  # reflectance: the least detail that stays, so that an even d
 MUCH_BRIGHTER, THICK_DECK, VERY_STEADY = 0.15, 0.4, 0.012  # reflectance
 
 _HALF_HOUR = 1800  # seconds
+
+
+def sea_level_temperature(lat: np.ndarray, month: int) -> np.ndarray:
+    """A rough monthly mean over land in °C. `month` is 1 to 12, and the north is warmest in July."""
+    swing = np.where(lat > 0, NORTHERN_SWING, SOUTHERN_SWING) * lat
+    return EQUATOR_TEMPERATURE - POLEWARD_COOLING * lat**2 + swing * np.cos(np.pi * (month - 7) / 6)
+
+
+def lasting_snow_line(lat: np.ndarray, month: int) -> np.ndarray:
+    """The altitude in metres above which snow can lie for most of a month."""
+    return (sea_level_temperature(lat, month) - THAW_TEMPERATURE) / LAPSE_RATE
+
+
+def fresh_snow_line(lat: np.ndarray, month: int) -> np.ndarray:
+    """The altitude in metres above which snow can lie for a day. Cold spells hardly reach the tropics."""
+    return lasting_snow_line(lat, month) - COLD_SPELL * np.abs(lat) / LAPSE_RATE
 
 
 def follow_fresh_snow(

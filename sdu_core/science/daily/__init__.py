@@ -1,1 +1,0 @@
-"""A day of images, and the integrals over it that every method uses."""
