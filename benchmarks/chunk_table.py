@@ -14,10 +14,10 @@ from benchmarks.scan_inputs import FOLDER, needed_chunks, scan, variables
 from benchmarks.scan_s3 import LATENCY, SMALL_BOX, day_of
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.containers import btree
-from sdu_core.satellite.containers.open_by_content import opened_dataset
-from sdu_core.satellite.cross_check import PlainStream
-from sdu_core.satellite.s3_file import S3File
+from sdu_core.satellite.containers import chunks as btree
+from sdu_core.satellite.containers import opened_dataset
+from sdu_core.satellite.containers.file import S3File
+from sdu_core.satellite.containers.windows import PlainStream
 from testkit.flaky_s3 import FlakyS3
 
 

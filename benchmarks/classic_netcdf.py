@@ -13,8 +13,8 @@ import netCDF4
 import numpy as np
 
 from sdu_core.base.errors import ScanError
-from sdu_core.satellite.containers.open_by_content import opened_dataset
-from sdu_core.satellite.file import LocalFile
+from sdu_core.satellite.containers import opened_dataset
+from sdu_core.satellite.containers.file import LocalFile
 from testkit.scans import NOON, write_class
 
 NAMES = ("data", "lat", "lon")

@@ -16,7 +16,7 @@ from sdu_core import SduError
 if Path("sdu_core/base").exists():
     from sdu_core import s3
     from sdu_core.base.settings import Settings
-    from sdu_core.satellite.read import read_scan
+    from sdu_core.satellite.readers import read_scan
 else:
     from sdu_core.imagery import s3
     from sdu_core.imagery.read import read_scan

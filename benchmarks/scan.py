@@ -21,9 +21,9 @@ from scipy.ndimage import binary_erosion
 from benchmarks import scan_satpy
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.daylight import cos_zenith
-from sdu_core.satellite.read import read_scan
-from sdu_core.satellite.windows import THREADS
+from sdu_core.satellite.calibration import cos_zenith
+from sdu_core.satellite.containers.windows import THREADS
+from sdu_core.satellite.readers import read_scan
 from testkit.scans import cell_means, factors, pixel_places
 from testkit.support import SDU
 

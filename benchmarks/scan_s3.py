@@ -16,7 +16,7 @@ from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variabl
 from sdu_core import s3
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 from testkit.flaky_s3 import FlakyS3
 
 MAPS, BUCKET = FOLDER / "cache" / "sdu", "noaa-goes16"

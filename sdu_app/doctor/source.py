@@ -15,13 +15,12 @@ from sdu_core.base.in_words import duration_in_words, size_in_words
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.pipeline.pace import LinkSpeed, Workload
 from sdu_core.pipeline.processes import is_remote
-from sdu_core.satellite.cross_check import compare_paths
-from sdu_core.satellite.read import read_scan
-from sdu_core.satellite.s3_file import S3File
+from sdu_core.satellite.containers.file import S3File
+from sdu_core.satellite.containers.windows import compare_paths
+from sdu_core.satellite.readers import read_scan
 from sdu_core.satellite.slot_times import is_lit, slots_of_day
 from sdu_core.satellite.sources import open_source
-from sdu_core.satellite.sources.base import Source
-from sdu_core.satellite.sources.choice import Scan, rank_scans
+from sdu_core.satellite.sources.base import Scan, Source, rank_scans
 
 _PATIENCE_MINUTES = 0.1  # the user is waiting for a diagnosis
 _TIMED_S, _TIMED_BYTES, _PIECE = 3, 64 << 20, 1 << 19

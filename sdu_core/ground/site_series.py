@@ -15,8 +15,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import StoreSettings, satellite_name
 from sdu_core.ground.tables import Table, headings, read_table
-from sdu_core.satellite.calibration import GAIN_STEPS, user_gain
-from sdu_core.satellite.imager_calibration import PRE_LAUNCH, ageing
+from sdu_core.satellite.calibration import GAIN_STEPS, PRE_LAUNCH, ageing, user_gain
 from sdu_core.science import solar
 from sdu_core.science.reflectance import without_codes
 

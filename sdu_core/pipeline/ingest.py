@@ -12,9 +12,9 @@ from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.plan import SlotJob, has_best_scans, is_current, stored_scans
 from sdu_core.satellite.image import Image
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 from sdu_core.satellite.sources import open_source
-from sdu_core.satellite.sources.choice import Scan, rank_scans
+from sdu_core.satellite.sources.base import Scan, rank_scans
 from sdu_core.science import eclipse, solar
 from sdu_core.store.locks import lock
 from sdu_core.store.rejected_scans import Rejection, SlotNote, read_note, write_note

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sdu_core.base.machine import cores
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.s3.request import FEWEST_CONNECTIONS
-from sdu_core.satellite.sources.choice import Scan
+from sdu_core.satellite.sources.base import Scan
 
 # From the chunk tables of a real MCMIP and a real L1b file: the share of the file that is read for the
 # default grid of 1800 × 1800 cells, and the cells across one chunk.

@@ -7,8 +7,7 @@ from datetime import date, datetime
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.satellite.slot_times import is_lit, slots_of_day
-from sdu_core.satellite.sources.base import Source
-from sdu_core.satellite.sources.choice import Scan, rank_scans
+from sdu_core.satellite.sources.base import Scan, Source, rank_scans
 from sdu_core.store.rejected_scans import SlotNote, read_note
 from sdu_core.store.slots import SlotInfo, slot_info
 

@@ -1,13 +1,21 @@
 """The contract between the readers and everything else."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdu_core.base.grid import Bbox
 from sdu_core.base.packing import Quantity
+
+if TYPE_CHECKING:
+    from sdu_core.base.settings import StoreSettings
 
 
 @dataclass(frozen=True)
@@ -40,3 +48,10 @@ class Image:
     simulated: bool = False
     classes: dict[int, str] = field(default_factory=dict)  # class number -> name, for cloud_class
     footprint: Bbox | None = None  # roughly where the scan lies; given at least when it misses the grid
+
+
+class RecognisedScan(NamedTuple):
+    """A file of which little has been read. It holds nothing of any grid, so it may be read on several."""
+
+    header: Header
+    read: Callable[[StoreSettings, Path | None], Image]  # takes a folder for maps; needs a quantity

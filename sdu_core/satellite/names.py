@@ -5,8 +5,8 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from sdu_core.base.packing import Quantity
+from sdu_core.satellite.goes import goes_east
 from sdu_core.satellite.image import Header
-from sdu_core.satellite.satellites import goes_east
 
 ABI_IMAGES, ABI_MASKS = ("L1b", "CMIP", "MCMIP"), ("ACM", "ACTP")
 CPTEC_GOES13 = "S10236961"  # the product code of its visible grids
@@ -35,7 +35,10 @@ _AS_NOAA_WRITES = re.compile(r"(?i)ABI|CMI|RAD[FCM]|M\dC\d\d|(?<![a-z])G1[6-9]")
 
 
 def identify(name: str) -> Header | None:
-    """None if the base name says nothing. A known name of another band or product has no quantity."""
+    """Read a header from a file's base name, or give None if the name says nothing.
+
+    A known name of another band or product has no quantity.
+    """
     if _SIDECAR.fullmatch(name):
         return None
     return next(filter(None, (read(name) for read in (_abi, _class, _cptec, _gridsat, _awx))), None)
@@ -83,7 +86,7 @@ def satellite_in(text: str) -> str:
 
 
 def _stamp(text: str | None) -> datetime | None:
-    """Year, day of the year, hour, minute, and perhaps second and tenths; None if that is no time."""
+    """Parse year, day of the year, hour, minute, and perhaps second and tenths; None if that is no time."""
     digits = re.sub(r"\D", "", text or "").ljust(14, "0")
     year, day, tenths = int(digits[:4]), int(digits[4:7]), int(digits[13])
     hour, minute, second = (int(digits[at : at + 2]) for at in (7, 9, 11))

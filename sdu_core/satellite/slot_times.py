@@ -31,7 +31,7 @@ def slots_of_month(month: date, settings: StoreSettings) -> list[datetime]:
 
 
 def is_lit(start: datetime, settings: StoreSettings) -> bool:
-    """Whether some cell is within the zenith limit at some moment of a scan. The margin counts here too."""
+    """Whether some cell, the margin included, is within the zenith limit at some moment of a scan."""
     return _is_lit(start, SCAN_DURATION, settings.coverage.frame, settings)
 
 

@@ -1,19 +1,36 @@
 """A snow mask in CF NetCDF: which cells lie under snow on a day."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from sdu_core.base.errors import InputError
-from sdu_core.satellite.cf_field import CfField, fields_of
-from sdu_core.satellite.containers.open_by_content import opened_dataset
-from sdu_core.satellite.file import LocalFile, judging
+from sdu_core.satellite.containers import opened_dataset
+from sdu_core.satellite.containers.dataset import Dataset, FileVariable, geographic_axes
+from sdu_core.satellite.containers.file import LocalFile, explaining_errors
 from sdu_core.science import solar
 
 OLDEST_DAYS = 8  # a layer serves its own date and this many days less one after it
+
+
+@dataclass(frozen=True)
+class _Field:
+    """A variable on latitude and longitude."""
+
+    dataset: Dataset
+    variable: FileVariable
+    lat: FileVariable
+    lon: FileVariable
+
+    def text(self, key: str) -> str:
+        """An attribute of the variable; empty if it has none."""
+        return str(self.variable.attr(key, "")).strip()
 
 
 def check_mask(path: Path) -> None:
@@ -22,7 +39,7 @@ def check_mask(path: Path) -> None:
 
 
 def snow_cover(path: Path, day: date, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """On (lat, lon), from the pixel that holds each cell's centre. What the mask lacks is free of snow."""
+    """Mark the cells under snow, by the pixel that holds each centre. What the mask lacks has no snow."""
     snow = np.zeros((lat.size, lon.size), bool)
     with _opened(path) as field:
         layer = _layer(_layer_times(path, field), day)
@@ -41,14 +58,27 @@ def snow_cover(path: Path, day: date, lat: np.ndarray, lon: np.ndarray) -> np.nd
     return snow
 
 
+def _fields_of(dataset: Dataset | None) -> dict[str, _Field]:
+    """Every variable on latitude and longitude, by name."""
+    if not dataset or not (axes := geographic_axes(dataset)):
+        return {}
+    lat, lon = axes
+    variables = (dataset[name] for name in dataset.names if name not in (lat.name, lon.name))
+    return {
+        one.name: _Field(dataset, one, lat, lon)
+        for one in variables
+        if {*lat.dims, *lon.dims} <= set(one.dims)
+    }
+
+
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[CfField]:
-    with judging(file := LocalFile(str(path))), opened_dataset(file) as dataset:
-        yield _snow_field(path, fields_of(dataset))
+def _opened(path: Path) -> Iterator[_Field]:
+    with explaining_errors(file := LocalFile(str(path))), opened_dataset(file) as dataset:
+        yield _snow_field(path, _fields_of(dataset))
 
 
-def _snow_field(path: Path, fields: dict[str, CfField]) -> CfField:
-    def mentions_snow(field: CfField) -> bool:
+def _snow_field(path: Path, fields: dict[str, _Field]) -> _Field:
+    def mentions_snow(field: _Field) -> bool:
         words = (field.variable.name, *map(field.text, ("standard_name", "long_name", "flag_meanings")))
         return "snow" in " ".join(words).lower()
 
@@ -66,8 +96,8 @@ def _snow_field(path: Path, fields: dict[str, CfField]) -> CfField:
     return found[0]
 
 
-def _layer_times(path: Path, field: CfField) -> np.ndarray | None:
-    """Seconds since 1970; None for a mask without time, which holds always."""
+def _layer_times(path: Path, field: _Field) -> np.ndarray | None:
+    """The layers' times in seconds since 1970; None for a mask without time, which holds always."""
     other = [dim for dim in field.variable.dims if dim not in (*field.lat.dims, *field.lon.dims)]
     if not other:
         return None
@@ -94,8 +124,8 @@ def _pixels(centres: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return np.where(apart.min(axis=1) <= 0.51 * step, apart.argmin(axis=1), -1)
 
 
-def _is_snow(field: CfField, values: np.ndarray) -> np.ndarray:
-    """A class that is named for snow, or else a cover of at least half."""
+def _is_snow(field: _Field, values: np.ndarray) -> np.ndarray:
+    """Tell which values are snow: a class that is named for it, or else a cover of at least half."""
     meanings = field.text("flag_meanings").lower().replace("-", "_").split()
     numbers = np.atleast_1d(field.variable.attr("flag_values", []))
     snowy = [

@@ -7,7 +7,7 @@ from sdu_core.base.coverage import HeldPlace, StoreExtent, further_patches
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import MAX_CELLS, Grid
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.sources.east import seen_from_east
+from sdu_core.satellite.goes import seen_from_east
 from sdu_core.store.advice import suggest
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import pytest
 
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.containers.chunks import Chunks
-from sdu_core.satellite.cross_check import compare_paths
+from sdu_core.satellite.containers.windows import compare_paths
 from testkit.archive import BOX, scan, stamps
 from testkit.flaky_s3 import DEFAULTS, FlakyS3
 from testkit.scans import DAY_SCAN

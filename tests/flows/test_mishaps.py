@@ -181,7 +181,7 @@ def test_a_cluster_overlaps_months_and_gives_the_same_values_though_a_worker_is_
                 "slots",
                 300,
             )
-            has_read = client.run(lambda: "sdu_core.satellite.averaging" in sys.modules)
+            has_read = client.run(lambda: "sdu_core.satellite.resample.fixed_grid" in sys.modules)
             doomed.kill()
             finish(process)
             [record] = records(tmp_path)

@@ -6,9 +6,9 @@ import pytest
 
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.pace import LinkSpeed, Workload
+from sdu_core.satellite.containers.file import merge_spans
 from sdu_core.satellite.names import identify
-from sdu_core.satellite.ranges import merge
-from sdu_core.satellite.sources.choice import Scan
+from sdu_core.satellite.sources.base import Scan
 
 HEIGHT, HALF_DISK = 35_786_023, 0.151872  # metres; radians
 
@@ -34,7 +34,7 @@ def test_the_download_is_near_that_of_real_files(data, product, names, bbox):
     index = json.loads(path.read_text())
     index = index.get("refs", index)
     spans = chunks_under(index, names, settings.grid)
-    needed, asked = np.diff(spans).sum(), np.diff(merge(spans, 4 << 20)[0]).sum()
+    needed, asked = np.diff(spans).sum(), np.diff(merge_spans(spans, 4 << 20)[0]).sum()
     assert asked < 1.1 * needed + 150_000
 
     size = max(sum(entry[1:]) for entry in index.values() if isinstance(entry, list))

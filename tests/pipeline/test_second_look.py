@@ -10,8 +10,8 @@ import pytest
 from sdu_core.base.errors import InternalError, MachineError, ScanError
 from sdu_core.pipeline.ingest import ingest_slot
 from sdu_core.pipeline.second_look import reopen_months, take_second_look
-from sdu_core.satellite import read
-from sdu_core.satellite.readers import described
+from sdu_core.satellite import readers
+from sdu_core.satellite.readers import abi
 from sdu_core.store.daily_file import day_info
 from sdu_core.store.open_months import open_months
 from sdu_core.store.rejected_scans import read_note
@@ -36,7 +36,7 @@ def fail_once(site, monkeypatch, error):
         raise error
 
     with monkeypatch.context() as patch:
-        patch.setattr(described.DescribedScan, "read", failing)
+        patch.setattr(abi.DescribedScan, "read", failing)
         ingest_slot(site.settings, site.plan()[0])
 
 
@@ -126,7 +126,7 @@ def test_good_files_are_neither_damaged_nor_absent_when_none_can_be_opened(site)
     for attempt in (
         lambda: slot_info(site.store, SLOT),
         lambda: day_info(site.store, "daily", DAY),
-        lambda: read.read_scan(str(site.scan), site.settings),
+        lambda: readers.read_scan(str(site.scan), site.settings),
     ):
         with pytest.raises(MachineError, match="too many open files"), no_more_open_files():
             attempt()

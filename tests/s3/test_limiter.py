@@ -7,7 +7,7 @@ import resource
 import pytest
 
 from sdu_core.s3.request import ConcurrencyLimiter
-from sdu_core.satellite.s3_file import S3File
+from sdu_core.satellite.containers.file import S3File
 from testkit.buckets import put, through
 
 

@@ -10,7 +10,7 @@ from sdu_core import s3
 from sdu_core.base.errors import InputError, SourceDown
 from sdu_core.base.proxies import keep_local_traffic_direct, proxy_for
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 from testkit.buckets import address
 from testkit.certificate import write_certificate
 from testkit.flaky_s3 import FlakyS3

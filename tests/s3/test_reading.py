@@ -9,8 +9,8 @@ import pytest
 from sdu_core import s3 as remote
 from sdu_core.base.errors import ScanError, SourceError
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.read import probe, read_scan
-from sdu_core.satellite.s3_file import S3File
+from sdu_core.satellite.containers.file import S3File
+from sdu_core.satellite.readers import probe, read_scan
 from testkit.buckets import WIDE, address, put, through
 from testkit.scans import BOX, DAY_BOX, DAY_SCAN, NOON, resave, small_scan
 

@@ -9,7 +9,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
 from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.ground.site_series import read_series
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 from sdu_core.science import eclipse, solar
 from testkit.scans import overwrite, small_scan
 from testkit.skies import put_sky, run_day, site

@@ -20,7 +20,7 @@ def command(
     import numpy as np
 
     from sdu_core.products.image_file import write_image
-    from sdu_core.satellite.read import read_scan
+    from sdu_core.satellite.readers import read_scan
     from sdu_core.store.gather_settings import load_settings
 
     settings = load_settings(flags, use_store=False)

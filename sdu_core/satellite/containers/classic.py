@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from sdu_core.base.errors import Malformed
-from sdu_core.satellite.containers.dataset import Dataset, FileVariable, Index, plain, read_unchunked
-from sdu_core.satellite.file import ScanFile
+from sdu_core.satellite.containers.dataset import Dataset, FileVariable, Index, decode_attr, read_unchunked
+from sdu_core.satellite.containers.file import ScanFile
 
 _CODES = ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
 _TYPES = dict(enumerate(map(np.dtype, _CODES), 1))
@@ -69,7 +69,7 @@ class _ClassicVariable(FileVariable):
 
     @property
     def piece(self) -> int:
-        """Bytes that lie together: one record, or everything."""
+        """The number of bytes that lie together: one record, or everything."""
         return math.prod(self.shape[self.by_record :]) * self.stored.itemsize
 
     @property
@@ -147,7 +147,7 @@ class _Header:
 
 
 def _decoded(dtype: np.dtype, content: bytes) -> Any:
-    return plain(
+    return decode_attr(
         content if dtype.kind == "S" else np.frombuffer(content, dtype).astype(dtype.newbyteorder("="))
     )
 

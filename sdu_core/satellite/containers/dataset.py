@@ -1,4 +1,4 @@
-"""What NetCDF-3 and NetCDF-4 files have in common, and CF's rules for unpacking values."""
+"""What all containers have in common: variables, and CF's rules for their values, times and axes."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdu_core.base.errors import Malformed
-from sdu_core.satellite.file import Unusable
+from sdu_core.satellite.containers.file import Unusable
 
 if TYPE_CHECKING:
     from sdu_core.satellite.containers.chunks import Chunks
-    from sdu_core.satellite.file import ScanFile
+    from sdu_core.satellite.containers.file import ScanFile
 
 Index = int | slice
+FILL_CODES = 9999  # from here up, and from -99 down, a number is fill that the file does not declare
+_DIRECTIONS = {"latitude": "north", "longitude": "east"}
 _SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "milli": 1e-3, "micro": 1e-6, "n": 1e-9}
 _USUAL_UNITS = "Give it units like 'seconds since 2000-01-01 12:00:00'."
 _SINCE = re.compile(
@@ -28,6 +30,8 @@ _SINCE = re.compile(
 
 
 class Dataset(ABC):
+    """The variables and the global attributes of an open file."""
+
     @property
     @abstractmethod
     def names(self) -> list[str]: ...
@@ -40,7 +44,7 @@ class Dataset(ABC):
 
     @abstractmethod
     def attr(self, key: str, default: Any = None) -> Any:
-        """Text as str, one number as a numpy scalar, several as an array."""
+        """Return a global attribute: text as str, one number as a numpy scalar, several as an array."""
 
     def preload(self, names: Iterable[str]) -> None:  # noqa: B027
         """Say which variables will be used, so that their descriptions are fetched together."""
@@ -50,6 +54,8 @@ class Dataset(ABC):
 
 
 class FileVariable(ABC):
+    """A variable of an open file. Its values are read only when they are asked for."""
+
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype  # in this machine's byte order
@@ -61,7 +67,7 @@ class FileVariable(ABC):
 
     @abstractmethod
     def attr(self, key: str, default: Any = None) -> Any:
-        """Text as str, one number as a numpy scalar, several as an array."""
+        """Return an attribute: text as str, one number as a numpy scalar, several as an array."""
 
     @abstractmethod
     def raw(self, *index: Index) -> np.ndarray:
@@ -122,7 +128,7 @@ class FileVariable(ABC):
 
     @property
     def valid_range(self) -> tuple[Any, Any]:
-        """Of the stored numbers."""
+        """The lowest and the highest stored number that is valid."""
         keys = ("valid_range", "valid_min", "valid_max")
         # Tools that unpack to floats leave the range of the packed integers behind, which no longer applies.
         kinds = {np.asarray(value).dtype.kind for key in keys if (value := self.attr(key)) is not None}
@@ -156,7 +162,7 @@ def to_seconds(values: np.ndarray, units: str) -> np.ndarray:
     return epoch - zone + np.asarray(values, np.float64) * _SECONDS[unit.lower()]
 
 
-def plain(value: Any) -> Any:
+def decode_attr(value: Any) -> Any:
     """An attribute in the form that `attr` promises."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.reshape(-1)[0]
@@ -183,3 +189,54 @@ def read_unchunked(
         raise file.cut_short(stop)
     whole = np.frombuffer(file.read(start, stop), dtype).reshape(shape)
     return np.array(whole[index], dtype.newbyteorder("="), order="C")
+
+
+def geographic_axes(dataset: Dataset) -> tuple[FileVariable, FileVariable] | None:
+    """Find latitude and longitude by CF's rules or their usual names, if they span two dimensions."""
+    variables = [
+        one for name in dataset.names if len((one := dataset[name]).shape) in (1, 2) and all(one.shape)
+    ]
+    if not variables:
+        return None
+    lat, lon = (max(variables, key=lambda one: names_axis(one, axis)) for axis in _DIRECTIONS)
+    found = names_axis(lat, "latitude") and names_axis(lon, "longitude") and len(lat.shape) == len(lon.shape)
+    return (lat, lon) if found and len({*lat.dims, *lon.dims}) == 2 else None
+
+
+def names_axis(variable: FileVariable, axis: str) -> int:
+    """How surely a variable is the latitude or the longitude; 0 if nothing suggests it."""
+    direction, units = _DIRECTIONS[axis], str(variable.attr("units", "")).lower()
+    named = variable.name.lower() in (axis, axis[:3]) or variable.attr("standard_name") == axis
+    return 2 * named + bool(re.fullmatch(f"degrees?_?({direction}|{direction[0]})", units))
+
+
+def plane(variable: FileVariable, rows: str, cols: str) -> FileVariable:
+    """View an image as (rows, columns), whatever axes a tool has swapped or added with length one."""
+    dims = variable.dims
+    if not any(dims):  # plain HDF5 names none
+        return variable if len(dims) == 2 else _Plane(variable, len(dims) - 2, len(dims) - 1)
+    if rows not in dims or cols not in dims:
+        raise Unusable(
+            f"has {variable.name} on other dimensions than {rows} and {cols}. Save it without that variable."
+        )
+    return variable if dims == (rows, cols) else _Plane(variable, dims.index(rows), dims.index(cols))
+
+
+class _Plane(FileVariable):
+    def __init__(self, whole: FileVariable, rows: int, cols: int) -> None:
+        self._whole, self._axes = whole, (rows, cols)
+        self.name, self.dtype = whole.name, whole.dtype
+        self.shape = (whole.shape[rows], whole.shape[cols])
+        self.chunk_shape = whole.chunk_shape and (whole.chunk_shape[rows], whole.chunk_shape[cols])
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self._whole.dims[axis] for axis in self._axes)
+
+    def attr(self, key: str, default: Any = None) -> Any:
+        return self._whole.attr(key, default)
+
+    def raw(self, *index: Index) -> np.ndarray:
+        placed = dict(zip(self._axes, (*index, slice(None), slice(None)), strict=False))
+        window = self._whole.raw(*(placed.get(axis, 0) for axis in range(len(self._whole.shape))))
+        return np.ascontiguousarray(window.T) if self._axes[0] > self._axes[1] else window

@@ -15,7 +15,7 @@ import numpy as np
 
 from sdu_core.base.errors import InputError, Malformed, optional_import, raise_if_machine
 from sdu_core.satellite.containers.dataset import Dataset, FileVariable, Index
-from sdu_core.satellite.file import ScanFile, Unusable
+from sdu_core.satellite.containers.file import ScanFile, Unusable
 
 _GLOBAL = "NC_GLOBAL#"  # GDAL puts this before the global attributes of a NetCDF file that it converts
 _PACKING = ("scale_factor", "add_offset", "_FillValue")
@@ -119,7 +119,7 @@ class TiffDataset(Dataset):
             yield _TiffVariable(name, ("y", "x"), tiff.shape, dtype, attrs, self._reader(band), block)
 
     def _packing(self, band: int, tags: dict[str, str]) -> dict[str, Any]:
-        """GDAL's own scale rules. The copied attributes serve only for integers that have lost it."""
+        """Give a band's scale, offset and fill: GDAL's own, or the copied tags for integers without them."""
         tiff, dtype = self._tiff, np.dtype(self._tiff.dtypes[band - 1])
         scale, offset, fill = tiff.scales[band - 1], tiff.offsets[band - 1], tiff.nodatavals[band - 1]
         with contextlib.suppress(ValueError):

@@ -18,10 +18,9 @@ import h5py
 import numpy as np
 
 from sdu_core.base.errors import Malformed, ScanError, SduError, raise_if_machine
-from sdu_core.satellite.containers import btree
-from sdu_core.satellite.containers.chunks import Chunks
-from sdu_core.satellite.containers.dataset import Dataset, FileVariable, Index, plain, read_unchunked
-from sdu_core.satellite.file import ScanFile, Span
+from sdu_core.satellite.containers.chunks import Chunks, root_address
+from sdu_core.satellite.containers.dataset import Dataset, FileVariable, Index, decode_attr, read_unchunked
+from sdu_core.satellite.containers.file import ScanFile, Span
 
 T = TypeVar("T")
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
@@ -60,19 +59,6 @@ class _Cursor:
         return bytes(length)
 
 
-def _is_endless_heap(content: bytes) -> bool:
-    """HDF5 loops for ever on a global heap (Format Specification, III.E) with free space of size zero."""
-    if not content.startswith(b"GCOL\x01"):
-        return False
-    at, end = 16, min(int.from_bytes(content[8:16], "little"), len(content))
-    while at + 16 <= end:
-        index, size = struct.unpack_from("<H6xQ", content, at)
-        if index == size == 0:
-            return True
-        at += 16 + size + -size % 8 if index else size
-    return False
-
-
 class Hdf5Dataset(Dataset):
     def __init__(self, file: ScanFile) -> None:
         self.file = file
@@ -83,12 +69,12 @@ class Hdf5Dataset(Dataset):
         self._variables: dict[str, FileVariable] = {}
         self._attrs: dict[tuple[str, str], Any] = {}
         try:
-            self.addresses = self.ask(self._links)
+            self.addresses = self.query(self._links)
         except BaseException:
             self.close()
             raise
 
-    def ask(self, question: Callable[[], T], wait: bool = False) -> T:
+    def query(self, question: Callable[[], T], wait: bool = False) -> T:
         """Put a question to h5py. With `wait` it reads as it goes, which suits a long run of reads."""
         with self._lock:
             cursor = self._cursor
@@ -135,23 +121,23 @@ class Hdf5Dataset(Dataset):
         return [name for name in self.addresses if name in self]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.addresses and self.ask(lambda: _is_variable(self.node(name)))
+        return name in self.addresses and self.query(lambda: _is_variable(self.node(name)))
 
     def __getitem__(self, name: str) -> FileVariable:
         if name not in self._variables:
             if name not in self:
                 raise Malformed(f"it lacks the variable {name}")
-            self._variables[name] = self.ask(lambda: _Variable(self, name))
+            self._variables[name] = self.query(lambda: _Variable(self, name))
         return self._variables[name]
 
     def attr(self, key: str, default: Any = None, variable: str = "") -> Any:
         def question() -> Any:
             attrs = self.node(variable).attrs
             value = attrs[key] if key in attrs else None  # noqa: SIM401 (`get` would hide damage)
-            return None if isinstance(value, h5py.Empty) else plain(value)
+            return None if isinstance(value, h5py.Empty) else decode_attr(value)
 
         if (variable, key) not in self._attrs:
-            self._attrs[variable, key] = self.ask(question)
+            self._attrs[variable, key] = self.query(question)
         value = self._attrs[variable, key]
         return default if value is None else value
 
@@ -164,7 +150,7 @@ class Hdf5Dataset(Dataset):
                     h5py.h5a.iterate(self.node(name).id, lambda _: None)
 
         if self.file.remote:
-            self.ask(touch)
+            self.query(touch)
 
     def close(self) -> None:
         with self._lock:
@@ -172,13 +158,6 @@ class Hdf5Dataset(Dataset):
             if root is not None:
                 with contextlib.suppress(*_LIBRARY_ERRORS):
                     root.close()
-
-
-def _is_variable(node: Any) -> bool:
-    """False for a group, and for the placeholder of a dimension that has no values."""
-    if not isinstance(node, h5py.Dataset):
-        return False
-    return node.ndim != 1 or not str(plain(node.attrs.get("NAME", ""))).startswith("This is a netCDF dim")
 
 
 class _Variable(FileVariable):
@@ -203,7 +182,7 @@ class _Variable(FileVariable):
             scales = (h5py.h5r.dereference(refs[0], node.id) for refs in node.attrs["DIMENSION_LIST"])
             return tuple(named.get(h5py.h5g.get_objinfo(scale).objno[0], "") for scale in scales)
 
-        return dataset.ask(question)
+        return dataset.query(question)
 
     def attr(self, key: str, default: Any = None) -> Any:
         return self._dataset.attr(key, default, self.name)
@@ -213,8 +192,8 @@ class _Variable(FileVariable):
         if self._start is not None:
             return read_unchunked(dataset.file, self._start, self.shape, self._stored, index)
         if len(self.shape) > 1:
-            dataset.ask(self._check_filters)
-        window = dataset.ask(lambda: dataset.node(self.name)[index], wait=len(self.shape) > 1)
+            dataset.query(self._check_filters)
+        window = dataset.query(lambda: dataset.node(self.name)[index], wait=len(self.shape) > 1)
         return np.asarray(window, self.dtype)
 
     def _filters(self) -> tuple[int, ...]:
@@ -232,12 +211,34 @@ class _Variable(FileVariable):
         dataset = self._dataset
         if not self.chunk_shape or len(self.shape) != 2 or self.dtype.kind not in "iuf":
             return None
-        filters = dataset.ask(self._filters)
-        root = btree.root_address(dataset.file, dataset.addresses[self.name])
+        filters = dataset.query(self._filters)
+        root = root_address(dataset.file, dataset.addresses[self.name])
         if filters not in _DECODED_HERE or root is None or not self._stored.isnative:
             return None
-        fill = dataset.ask(lambda: dataset.node(self.name).fillvalue)
+        fill = dataset.query(lambda: dataset.node(self.name).fillvalue)
         height, width = self.chunk_shape
         return Chunks(
             self.name, root, (height, width), self.dtype, fill, _SHUFFLE in filters, _DEFLATE in filters
         )
+
+
+def _is_endless_heap(content: bytes) -> bool:
+    """Detect a global heap (Format Specification, III.E) with free space of size zero, which hangs HDF5."""
+    if not content.startswith(b"GCOL\x01"):
+        return False
+    at, end = 16, min(int.from_bytes(content[8:16], "little"), len(content))
+    while at + 16 <= end:
+        index, size = struct.unpack_from("<H6xQ", content, at)
+        if index == size == 0:
+            return True
+        at += 16 + size + -size % 8 if index else size
+    return False
+
+
+def _is_variable(node: Any) -> bool:
+    """Whether a node is a variable, and not a group or the placeholder of a dimension without values."""
+    if not isinstance(node, h5py.Dataset):
+        return False
+    return node.ndim != 1 or not str(decode_attr(node.attrs.get("NAME", ""))).startswith(
+        "This is a netCDF dim"
+    )

@@ -12,19 +12,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdu_core.base.errors import ScanError
-from sdu_core.satellite.calibration import user_gain
-from sdu_core.satellite.daylight import cos_zenith
-from sdu_core.satellite.image import Header, Image
+from sdu_core.satellite.calibration import cos_zenith, user_gain
+from sdu_core.satellite.image import Header, Image, RecognisedScan
 from sdu_core.satellite.names import CPTEC_GOES13, identify, time_in_name
-from sdu_core.satellite.raster import Raster
-from sdu_core.satellite.readers import RecognisedScan
-from sdu_core.satellite.regrid import footprint
+from sdu_core.satellite.resample.regrid import Raster, footprint
 from sdu_core.science.reflectance import by_daylight
 
 if TYPE_CHECKING:
     from sdu_core.base.settings import StoreSettings
     from sdu_core.satellite.containers.dataset import Dataset
-    from sdu_core.satellite.file import ScanFile
+    from sdu_core.satellite.containers.file import ScanFile
 
 _NAME = re.compile(r"(?i)(S\d{8})_\d{12}")
 _SATELLITE, _SATELLITE_LON = "GOES-13", -75.0

@@ -8,12 +8,9 @@ from sdu_core import s3
 from sdu_core.base.dates import start_of, utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
+from sdu_core.satellite.goes import GOES16_IN_BUCKET, goes_east, seen_from_east
 from sdu_core.satellite.names import identify
-from sdu_core.satellite.satellites import goes_east
-from sdu_core.satellite.sources.base import Source
-from sdu_core.satellite.sources.choice import Scan
-from sdu_core.satellite.sources.east import GOES16_IN_BUCKET, seen_from_east
-from sdu_core.satellite.sources.listings import DayListings, list_all
+from sdu_core.satellite.sources.base import DayListings, Scan, Source, list_all
 
 # source -> its product, then those that stand in for it
 _PRODUCTS = {
@@ -53,7 +50,7 @@ class NoaaSource(Source):
         self._days, self._spares = {}, {}
 
     def newest_dates(self) -> list[date]:
-        """A mirror may hold an earlier satellite's bucket alone."""
+        """Find the last dates in the newest bucket, or else in GOES-16's, which a mirror may hold alone."""
         buckets, refusals = dict.fromkeys(map(_bucket, (utc_now(), GOES16_IN_BUCKET))), []
         for bucket in buckets:
             folder = f"s3://{bucket}/{self._products[0]}"
@@ -68,7 +65,7 @@ class NoaaSource(Source):
         return []
 
     def _last_numbers(self, folder: str, count: int) -> list[int]:
-        """Of the folders inside that are named by a year or a day of the year."""
+        """The highest numbers among the folders inside that are named by a year or a day of the year."""
         names = [name.rpartition("/")[2] for name in s3.list_level(folder, self.settings)[0]]
         return sorted((int(name) for name in names if name.isdecimal()), reverse=True)[:count]
 
@@ -105,5 +102,5 @@ def _prefixes(products: Sequence[str], day: date) -> list[str]:
 
 
 def _bucket(time: datetime) -> str:
-    """GOES-16 also serves its months of checkout in 2017, since the buckets hold nothing older."""
+    """The bucket for a time. GOES-16 also serves its checkout in 2017, as the buckets hold nothing older."""
     return f"noaa-goes{max(16, int(goes_east(time).removeprefix('GOES-')))}"

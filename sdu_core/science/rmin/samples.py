@@ -8,7 +8,7 @@ that function. Each of its steps handles a row of cells without branches, so tha
 vector units.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numba
@@ -37,7 +37,8 @@ SATURATED = np.int16(32767)  # the highest packed value, which is no ground
 # The decorators of R_min's kernels. Only compiled code can call a step: leaving out its entry from Python
 # shortens the first run's compiling. `inlined` compiles a plain rule into the loops that use it.
 _STEP: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-kernel_step, inlined = numba.njit(**_STEP), numba.njit(inline="always")
+kernel_step: Callable[..., Any] = numba.njit(**_STEP)
+inlined: Callable[..., Any] = numba.njit(inline="always")
 
 _ABSENT = SATURATED  # it sorts after every sample
 

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdu_core.satellite.containers import opened_dataset
 from sdu_core.satellite.containers.dataset import to_seconds
-from sdu_core.satellite.containers.open_by_content import opened_dataset
-from sdu_core.satellite.file import LocalFile
+from sdu_core.satellite.containers.file import LocalFile
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4_CLASSIC", "NETCDF4"]
 EDGE = st.none() | st.integers(-6, 6)

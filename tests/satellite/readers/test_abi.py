@@ -8,7 +8,7 @@ import pytest
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.names import identify
-from sdu_core.satellite.read import probe, read_scan
+from sdu_core.satellite.readers import probe, read_scan
 from sdu_core.simulation.scene import Scene
 from testkit.scans import (
     BOX,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 from testkit.scans import BOX, DAY_SCAN, resave, small_scan
 
 HERE = Settings(bbox=BOX)

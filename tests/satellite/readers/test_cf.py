@@ -11,7 +11,7 @@ import xarray as xr
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.names import identify
-from sdu_core.satellite.read import probe, read_scan
+from sdu_core.satellite.readers import probe, read_scan
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
 from testkit.stores import make_store, put_day

@@ -7,7 +7,7 @@ import xarray as xr
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.names import identify
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 
 BOX = "-58.4,-34.6,-58.2,-34.4"
 

@@ -10,7 +10,7 @@ from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
 from sdu_core.products.outlines import outlines
 from sdu_core.satellite.names import identify
-from sdu_core.satellite.read import probe, read_scan
+from sdu_core.satellite.readers import probe, read_scan
 
 REAL = "cptec/S10236961_201408011200.gz"
 BRASILIA = Settings(bbox="-48,-16,-47.6,-15.6")

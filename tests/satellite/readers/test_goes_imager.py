@@ -9,8 +9,8 @@ import pytest
 
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.imager_calibration import PRE_LAUNCH, ageing
-from sdu_core.satellite.read import probe, read_scan
+from sdu_core.satellite.calibration import PRE_LAUNCH, ageing
+from sdu_core.satellite.readers import probe, read_scan
 from testkit.scans import cell_means, resave, spa_cosine, write_class
 
 HERE = Settings(bbox=(-60, -33.8, -59, -33.2))

@@ -41,6 +41,7 @@ def through_series(scene, method, sdu):
     table = pd.DataFrame({"time": [slot.time for slot in slots], "reflectance": values[:, ROW, COL]})
     table.to_csv("site.csv")
     done = sdu("series", "site.csv", "--lat", LAT, "--lon", LON, "--method", method, "--rmin", "constant")
+    assert done.returncode == 0, done.stderr
     return pd.read_csv(io.StringIO(done.stdout)).iloc[0]
 
 

@@ -7,14 +7,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from benchmarks import sampling
-from benchmarks import sites as real
 from sdu_core import open_store
 from sdu_core.base.settings import Settings
 from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration.cells import StationDay
-from sdu_core.satellite.read import read_scan
+from sdu_core.satellite.readers import read_scan
 from sdu_core.science.methods import ray
+from testkit import real_sites as real
 
 RMSE_LIMITS = {"Golden": 0.9, "Yuto": 0.85, "La Quiaca": 1.05, "Desert Rock": 0.95}
 VALID_DAYS = {"Golden": 80, "Yuto": 73, "La Quiaca": 56, "Desert Rock": 85}
@@ -85,13 +84,14 @@ def test_cloudless_days_on_both_sides_of_a_gain_step_stay_sunny(data):
 
 
 def test_the_sampling_error_is_what_thinning_a_series_shows(data):
-    for name, rows in sampling.sampling_errors(data, every=4).groupby("thinning"):
+    for name, rows in real.sampling_errors(data, every=4).groupby("thinning"):
         assert 0.55 < real.rms(rows["error"]) / real.rms(rows["stated"]) < 1.5, name
 
 
 @pytest.mark.long
 def test_golden_through_backfill_and_validate(sdu, data, scans, prefect):
-    sdu("backfill", *real.GOLDEN_RUN, "--source", scans)
+    done = sdu("backfill", *real.GOLDEN_RUN, "--source", scans)
+    assert done.returncode == 0, done.stderr
     assert sdu("validate", "--stations", data / "golden" / "reference.csv", "--out", "scores").returncode == 0
     overall = pd.read_csv("scores/scores.csv").iloc[0]
     assert overall["n"] >= 80 and overall["rmse_h"] <= 1.0 and abs(overall["bias_h"]) <= 0.3
