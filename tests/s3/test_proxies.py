@@ -10,6 +10,7 @@ from sdu_core import s3
 from sdu_core.base.errors import InputError, SourceDown
 from sdu_core.base.proxies import keep_local_traffic_direct, proxy_for
 from sdu_core.base.settings import Settings
+from sdu_core.s3.request import server_state
 from sdu_core.satellite.readers import read_scan
 from testkit.buckets import address
 from testkit.certificate import write_certificate
@@ -81,7 +82,7 @@ def test_a_proxy_that_wants_a_login(secure, scan, environ, unknown, tls):
         environ.update(all_proxy=proxy.address, AWS_CA_BUNDLE=str(secure.certificate))
         with pytest.raises((InputError, SourceDown), match="wants a login"):
             s3.list_objects("s3://noaa-goes16/", settings)
-        s3.address.remote.cache_clear()
+        server_state.cache_clear()
         environ["all_proxy"] = f"http://me:hunter2@{proxy.address}"
         assert s3.list_objects("s3://noaa-goes16/", settings)
 
