@@ -1,4 +1,4 @@
-"""Everyday commands against the first release: `python -m benchmarks.everyday [CASE...] [--runs N]`.
+"""Times everyday commands against the release: `python -m benchmarks.everyday [CASE...] [--runs N]`.
 
 Each side runs whole commands with its own default method, after a small run that compiles its code and
 sets up its Prefect database. The sides take turns, since the machine's speed drifts.
@@ -48,12 +48,16 @@ class Side:
         """Run a command on one of the stores. What it says must hold `expect`."""
         if afresh:
             shutil.rmtree(self.folder / store, ignore_errors=True)
-        command = [sys.executable, "-m", "sdu_app", *map(str, arguments), "--store", self.folder / store]
+        return self.measure(*arguments, "--store", self.folder / store, expect=expect)
+
+    def measure(self, *arguments, expect):
+        """Runs a command and returns its cost. What it says must hold `expect`."""
+        command = [sys.executable, "-m", "sdu_app", *map(str, arguments)]
         cpu, peak = {}, 0
         with tempfile.TemporaryFile("w+") as said:
             began = time.perf_counter()
-            process = subprocess.Popen(command, cwd=self.tree.root, env=self.env, stderr=said)
-            while not _has_ended(process):
+            process = subprocess.Popen(command, cwd=self.tree.root, env=self.env, stdout=said, stderr=said)
+            while not _has_ended(process, time.perf_counter() - began):
                 peak = max(peak, _sample(process.pid, cpu))
             seconds = time.perf_counter() - began
             said.seek(0)
@@ -61,8 +65,10 @@ class Side:
         return Cost(seconds, sum(cpu.values()), peak / 1e9)
 
 
-def _has_ended(process):
-    deadline = time.monotonic() + 0.25  # sampling more often would slow the command down
+def _has_ended(process, age):
+    """Waits until the next sample is due, and tells whether the process has ended by then."""
+    # Frequent samples would slow a long command down, and rare ones would miss a short one.
+    deadline = time.monotonic() + min(max(age / 10, 0.02), 0.25)
     while process.poll() is None and time.monotonic() < deadline:
         time.sleep(0.005)
     return process.returncode is not None
@@ -127,12 +133,18 @@ def cycle(side, runs):
     yield from (side.sdu("live", "tick", "--now", now, expect="slots read: 1\n") for now in moments[1:])
 
 
+def help_(side, runs):
+    side.measure("--help", expect="backfill")  # compiles the modules that only the help needs
+    yield from (side.measure("--help", expect="backfill") for _ in range(max(runs, 5)))
+
+
 CASES = {
     "golden": (golden, "`backfill` of Golden's 91 days"),
     "up-to-date": (up_to_date, "`run` of a day that is up to date"),
     "s3": (s3, "A month of a 0.2° box from S3, 150 ms a request"),
     "day": (day, "`run` of a whole-grid day from MCMIP files"),
     "cycle": (cycle, "A live cycle with one new slot, whole grid, on the 28th"),
+    "help": (help_, "`sdu --help`"),
 }
 
 
@@ -153,12 +165,14 @@ def main():
     print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory(dir=bench_folder("")) as scratch:
         sides = [Side(tree, Path(scratch)) for tree in release.both()]
-        for side in sides:
-            warm(side)
+        if chosen.cases != ["help"]:
+            for side in sides:
+                warm(side)
         for measure, work in (case for name, case in CASES.items() if name in (chosen.cases or CASES)):
             in_turns = zip(*(measure(side, chosen.runs) for side in sides), strict=True)
             old, new = zip(*in_turns, strict=True)
-            cells = [_span([cost.seconds for cost in costs]) for costs in (old, new)]
+            digits = 2 if min(cost.seconds for cost in (*old, *new)) < 1 else 1
+            cells = [_span([cost.seconds for cost in costs], digits) for costs in (old, new)]
             cells.append(_span([a.seconds / b.seconds for a, b in zip(old, new, strict=True)]) + "×")
             cells.append(", ".join(f"{min(cost.cpu_seconds for cost in costs):.1f}" for costs in (old, new)))
             cells.append(", ".join(f"{max(cost.peak_gb for cost in costs):.2f}" for costs in (old, new)))

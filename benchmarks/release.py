@@ -1,4 +1,4 @@
-"""The first release of sdu as a peer, so that a benchmark can give a ratio to it in one run.
+"""Runs the latest release of sdu as a peer, so that a benchmark can give a ratio to it in one run.
 
     from benchmarks import release
 
@@ -22,7 +22,7 @@ from pathlib import Path
 from benchmarks.common import bench_folder
 from tests.support import ROOT
 
-COMMIT = "10d40a1"
+COMMIT = "f5ddb6a"
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ class Tree:
         return {**os.environ, "PYTHONPATH": str(self.root), **(extra or {})}
 
 
-def released():
-    """The release's source, which is exported from git into the bench folder on first use."""
-    root = bench_folder("release") / COMMIT
+def released(commit=COMMIT):
+    """Returns a release's source, which is exported from git into the bench folder on first use."""
+    root = bench_folder("release") / commit
     if not root.exists():
-        exported = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True)
+        exported = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
         if exported.returncode:
             sys.exit(
-                f"The benchmark needs a git clone that holds commit {COMMIT}. Run: git fetch --unshallow"
+                f"The benchmark needs a git clone that holds commit {commit}. Run: git fetch --unshallow"
             )
         unfinished = Path(tempfile.mkdtemp(dir=root.parent))
         with tarfile.open(fileobj=io.BytesIO(exported.stdout)) as archive:

@@ -1,6 +1,6 @@
 """The R_min fields of the whole grid: closing a month, opening one, one new slot, and nothing new.
 
-The slots are simulated and in the page cache. Each case is timed beside the first release, which simulates
+The slots are simulated and in the page cache. Each case is timed beside the release, which simulates
 a month of its own. The fields are checked against a plain minimum, read with netCDF4.
 """
 
@@ -58,7 +58,7 @@ def plain_minimum(store, slots):
 
 
 def main():
-    folders = {"release": bench_folder("rmin-release"), "current": bench_folder("slots").parent}
+    folders = {"release": bench_folder(f"rmin-{release.COMMIT}"), "current": bench_folder("slots").parent}
     old, new = (
         json.loads(tree.python("-c", CASES, env={"SDU_BENCH_DIR": str(folders[tree.name])}).stdout)
         for tree in release.both()
