@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import shutil
-import tarfile
 from datetime import date
 
 import pytest
@@ -13,7 +12,7 @@ from sdu_core.science.methods import METHODS
 from sdu_core.store import revisions
 from sdu_core.store.gather_settings import load_settings
 from tests.archive import HOURLY, contents, open_day, scans, stamps
-from tests.promises.record import ARCHIVE
+from tests.promises.releases import FIRST_MAP
 
 RANGE = ("2024-07-30", "2024-07-31")
 BACKFILL = ("backfill", *RANGE, "--source", "in", *HOURLY, "--method", "beam")
@@ -74,8 +73,7 @@ def test_a_new_r_min_is_built_where_slots_remain_and_pruned_days_stay_counted(
 @pytest.fixture
 def released(tmp_path, monkeypatch):
     """The first release's store, under code whose revisions are all still the first."""
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(tmp_path, filter="data")
+    FIRST_MAP.unpack(tmp_path)
     monkeypatch.setattr(revisions, "RMIN_REVISION", 1)
     for name in ("beam", "cptec"):
         revise(monkeypatch, name, revision=1)

@@ -34,38 +34,70 @@ def rows(text):
     return list(csv.reader(io.StringIO(text.removeprefix("\ufeff"))))
 
 
-def tables(store, folder):
-    """The CSV tables that give the store's values, as rows."""
+def tables(stored, store, folder):
+    """Returns the CSV tables that give the store's values, as rows. `stored` describes the store."""
+    point, month = ("point", "--store", store), stored.pruned
     found = {
-        "point": sdu("point", *PLACE, "--store", store),
-        "point --product cptec": sdu("point", *PLACE, "--store", store, "--product", "cptec"),
-        "point --monthly": sdu("point", *PLACE, "--store", store, "--monthly"),
-        "point --places": sdu("point", "--places", _places(folder), "--store", store, "--end", "2024-06-02"),
+        "point": sdu(*point, *PLACE),
+        "point --product cptec": sdu(*point, *PLACE, "--product", "cptec"),
+        "point --monthly": sdu(*point, *PLACE, "--monthly"),
+        "point --places": sdu(*point, "--places", places_file(folder / "places.csv"), "--end", f"{month}-02"),
     }
-    for when in ("2024-06-15", "2024-07-03", "2024-06"):
-        sdu("export", when, "--store", store, "--out", folder / "map.csv", "--crop=-48,-16,-47.88,-15.88")
-        found[f"export {when}"] = (folder / "map.csv").read_text()
+    exports = [(f"{month}-15",), ("2024-07-03",), (month,)]
+    if stored.format > 1:
+        areas, gap = ("--areas", _areas(folder)), ("--start", f"{month}-19", "--end", f"{month}-21")
+        found |= {
+            "point --fill": sdu(*point, *PLACE, *gap, "--fill"),
+            "point --radiation": sdu(*point, *PLACE, *gap, "--radiation"),
+            "point --monthly --fill --radiation": sdu(*point, *PLACE, "--monthly", "--fill", "--radiation"),
+            "point --areas": sdu(*point, *areas, *gap),
+            "point --areas --fill --radiation": sdu(*point, *areas, *gap, "--fill", "--radiation"),
+            "point --areas --monthly": sdu(*point, *areas, "--monthly"),
+        }
+        exports += [(f"{month}-20", "--fill"), (month, "--fill")]
+    if stored.is_map:
+        for what in exports:
+            sdu(
+                "export", *what, "--store", store, "--out", folder / "map.csv", "--crop=-48,-16,-47.88,-15.88"
+            )
+            found[f"export {' '.join(what)}"] = (folder / "map.csv").read_text()
+    else:
+        found["point, before the last place"] = sdu(*point, "--end", f"{month}-01")
+        found["point, with the last place"] = sdu(*point, "--start", "2024-07-03")
     return {name: rows(text) for name, text in found.items()}
 
 
-def columns(store, folder):
-    """The headings of the other CSV tables, whose values may improve."""
-    stations, stored = _stations(store, folder), ("--store", store)
+def columns(stored, store, folder):
+    """Returns the headings of a map's other CSV tables, whose values may improve."""
+    stations, of_store = _stations(store, folder), ("--store", store)
+    series = ("series", _site(folder), *PLACE, "--rmin", "constant", "--method", "cptec")
     found = {
         "stations": sdu("stations", stations),
         "stations --summary": sdu("stations", stations, "--summary"),
-        "series": sdu("series", _site(folder), *PLACE, "--rmin", "constant", "--method", "cptec"),
-        "homogeneity": sdu("homogeneity", *stored),
-        "validate": sdu("validate", "--stations", stations, *stored),
-        "merge": sdu("merge", "2024-06-15", "--stations", stations, *stored),
+        "series": sdu(*series),
+        "homogeneity": sdu("homogeneity", *of_store),
+        "validate": sdu("validate", "--stations", stations, *of_store),
+        "merge": sdu("merge", f"{stored.pruned}-15", "--stations", stations, *of_store),
     }
+    if stored.format > 1:
+        found["series --radiation"] = sdu(*series, "--radiation")
     return {name: rows(text)[0] for name, text in found.items()}
 
 
-def report_columns(store, folder):
+def report_columns(stored, store, folder):
     """The headings of the tables beside a validation's report."""
     sdu("validate", "--stations", _stations(store, folder), "--store", store, "--out", folder / "results")
     return {path.name: rows(path.read_text())[0] for path in sorted(folder.glob("results/*.csv"))}
+
+
+def monthly_file(stored):
+    return f"aggregates/daily/monthly/sdu_monthly_{stored.pruned.replace('-', '')}.nc"
+
+
+def range_file(store, folder):
+    """Exports some days as one NetCDF file, and returns its path."""
+    sdu("export", "2024-06-28..2024-07-04", "--store", store, "--fill", "--out", folder / "range.nc")
+    return folder / "range.nc"
 
 
 def status(store):
@@ -111,13 +143,37 @@ def python_results(store):
     import sdu_core
 
     days, point = sdu_core.open_store(store), sdu_core.read_point(store, lat=-15.79, lon=-47.88)
-    sums = {name: np.nansum(days[name].to_numpy(), dtype=float) for name in days if days[name].ndim == 3}
     return {
-        "sizes": {name: days.sizes[name] for name in ("time", "lat", "lon")},
-        "sums": {name: round(float(total), 2) for name, total in sums.items()},
+        "sizes": dict(days["sdu"].sizes),
+        "sums": _sums(days, days["sdu"].dims),
         "columns": list(point.columns),
         "hours": round(float(point["sdu_h"].sum()), 2),
     }
+
+
+def further_results(stored, store, folder):
+    """Returns the sum of each variable or column of the results that came with format 2."""
+    import xarray as xr
+
+    import sdu_core
+
+    filled, exported = sdu_core.open_store(store, fill=True), xr.load_dataset(range_file(store, folder))
+    here = {"here": _STATIONS[0]}
+    tables = {
+        "read_places": sdu_core.read_places(store, here, start="2024-06-25", fill=True, radiation=True),
+        "read_places of areas": sdu_core.read_places(store, _areas(folder), areas=True, monthly=True),
+    }
+    found = {name: table.select_dtypes("number").sum().round(2).to_dict() for name, table in tables.items()}
+    found["open_store, filled"] = _sums(filled, filled["sdu"].dims)
+    found["export of a range"] = _sums(exported, exported["sdu"].dims)
+    if stored.is_map:
+        found["read_aggregate"] = _sums(sdu_core.read_aggregate(store, stored.pruned), ("lat", "lon"))
+    return found
+
+
+def _sums(dataset, dimensions):
+    fields = {name: field.to_numpy() for name, field in dataset.items() if field.dims == dimensions}
+    return {name: round(float(np.nansum(values, dtype=float)), 2) for name, values in fields.items()}
 
 
 def layout(path):
@@ -152,8 +208,17 @@ def _flags(variable):
     return dict(zip(variable.flag_meanings.split(), numbers.tolist(), strict=True))
 
 
-def _places(folder):
-    return _write(folder / "places.csv", "id,lat,lon", [(f"S{n}", *at) for n, at in enumerate(_STATIONS)])
+def places_file(path, places=None):
+    """Writes a table of places, by default the five stations, and returns its path."""
+    return _write(path, "id,lat,lon", places or [(f"S{n}", *at) for n, at in enumerate(_STATIONS)])
+
+
+def _areas(folder):
+    ring = [(-47.93, -15.85), (-47.75, -15.82), (-47.85, -15.7), (-47.93, -15.85)]
+    geometry = {"type": "Polygon", "coordinates": [ring]}
+    farm = {"type": "Feature", "properties": {"name": "farm"}, "geometry": geometry}
+    (folder / "areas.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [farm]}))
+    return folder / "areas.geojson"
 
 
 def _stations(store, folder):

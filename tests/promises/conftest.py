@@ -1,23 +1,34 @@
-"""The two promises: programs written against the first release keep working, and its stores open whole."""
+"""The two promises: programs written against a release keep working, and its stores open whole.
 
-import json
-import tarfile
+A test that takes `release` runs for each release, and one that takes `stored` or `store` for each store.
+To choose among the stores, parametrise `stored`.
+"""
 
 import pytest
 
-from tests.promises.record import ARCHIVE, LISTING
+from tests.promises.releases import RELEASES, STORES, listing
 
 
-@pytest.fixture(scope="session")
-def release():
-    """What the release offered, and what it answered about its own store."""
-    return json.loads(LISTING.read_text())
+@pytest.fixture(params=RELEASES)
+def release(request):
+    """Returns the listing of what a release offered."""
+    return listing(request.param)
+
+
+@pytest.fixture(params=STORES, ids=str)
+def stored(request):
+    """Returns the description of a store that a release wrote."""
+    return request.param
 
 
 @pytest.fixture
-def store(tmp_path, monkeypatch):
-    """A fresh copy of the store that the release wrote. `record.py` tells what is in it."""
+def store(stored, tmp_path, monkeypatch):
+    """Returns a fresh copy of that store. `releases.py` tells what is in it."""
     monkeypatch.chdir(tmp_path)
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path / "store"
+    return stored.unpack(tmp_path)
+
+
+@pytest.fixture
+def then(stored):
+    """Returns what the release answered about that store."""
+    return stored.answers()

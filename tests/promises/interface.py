@@ -1,6 +1,7 @@
 """Lists the names that programs may rely on. The same code lists the release's and today's."""
 
 import inspect
+import re
 
 import typer.main
 
@@ -35,6 +36,14 @@ def python_names():
 
     public = {name: getattr(sdu_core, name) for name in sdu_core.__all__}
     return {name: parameters(item) if inspect.isfunction(item) else None for name, item in public.items()}
+
+
+def modules_named_in(root):
+    """Returns the modules of sdu that its deployment files, docs and messages run with `python -m`."""
+    patterns = ("docker-compose.yml", "README.md", "deploy/**/*", "docs/**/*.md")
+    texts = [path.read_text() for pattern in patterns for path in root.glob(pattern) if path.is_file()]
+    named = re.findall(r"-m[\s,\"']+((?:sdu_app|sdu_core|flows|tasks)(?:\.\w+)*)", "\n".join(texts))
+    return sorted({"sdu_app", *named})  # messages suggest that one where `sdu` is not on the path
 
 
 def flow(entrypoint):

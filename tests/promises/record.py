@@ -1,14 +1,17 @@
-"""Made the two files beside it, by running the first release: `python -m tests.promises.record`.
+"""Records a release's interface and stores by running it: `python -m tests.promises.record COMMIT`.
 
-They stand for what users have, so they are never made again from newer code.
+The files stand for what users have, so they are never made again, least of all from newer code.
+`releases.py` tells what the stores hold. To record a further release, add it and its stores there.
 
-The store is simulated: 11 × 11 cells round Brasília, hourly, with the products `daily` and `cptec`. June 2024
-is final and pruned. July is open, and its 5th is not over. One scan is damaged, and one day has no scan.
+The recording runs in the release's own source tree. It imports the files beside it by their bare names,
+since `tests` is the release's package there.
 """
 
+import argparse
 import getpass
 import json
 import re
+import shutil
 import socket
 import sys
 import tarfile
@@ -16,83 +19,137 @@ import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-ARCHIVE, LISTING = HERE / "release_store.tar.xz", HERE / "release.json"
+_INSIDE = "--inside-the-release"
+_CPTEC = ("--product", "cptec", "--method", "cptec")
 
 
 def main():
     from benchmarks import release
     from benchmarks.common import loopback_only
+    from tests.promises import releases
 
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", choices=releases.RELEASES)
+    parser.add_argument("--into", type=Path, default=releases.RECORDED, help="another folder, for a trial")
+    chosen = parser.parse_args()
+    if existing := sorted(chosen.into.glob(f"{chosen.commit}*")):
+        parser.error(f"{existing[0]} exists, and a release is recorded only once. For a trial, give --into.")
     loopback_only()
-    release.released().python(__file__, "--inside-the-release")
-
-
-def _record():
-    import answers
-
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        if not ARCHIVE.exists():
-            _make_store(folder, answers)
-            _pack(folder / "store")
-        with tarfile.open(ARCHIVE) as archive:
-            archive.extractall(folder / "moved", filter="data")
-        listing = {**_interface(), **_answers(folder / "moved" / "store", folder, answers)}
-    text = json.dumps(listing, indent=1).replace(name, "")
+        made, home = Path(name, "made"), {"PREFECT_HOME": f"{name}/prefect"}
+        made.mkdir()
+        release.released(chosen.commit).python(__file__, _INSIDE, chosen.commit, made, env=home)
+        chosen.into.mkdir(parents=True, exist_ok=True)
+        for path in sorted(made.iterdir()):
+            print(shutil.copy(path, chosen.into))
+
+
+def _record(commit, into):
+    import releases
+
+    listing = {**_interface(), "stores": {}}
+    for stored in (stored for stored in releases.STORES if stored.release == commit):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            _make_store(stored, folder)
+            _pack(folder, stored.archive(into))
+            found = _answers(stored, stored.unpack(folder / "moved", into), folder)
+        listing["stores"][stored.kind] = json.loads(json.dumps(found).replace(name, ""))
+    text = json.dumps(listing, indent=1)
+    _assert_nothing_private(text.encode(), "the listing")
     one_line_each = re.sub(r"[\[{][^\[\]{}]*[\]}]", lambda flat: " ".join(flat[0].split()), text)
-    LISTING.write_text(one_line_each + "\n")
+    releases.listing_path(commit, into).write_text(one_line_each + "\n")
 
 
-def _make_store(folder, answers):
-    """Scans come from a server in NOAA's layout, so that the store holds no path of this machine."""
-    from tests.archive import HOURLY, at, scans
+def _make_store(stored, folder):
+    """Writes a store from a server in NOAA's layout, so that it holds no path of this machine."""
+    import releases
+
+    from tests.archive import scans
     from tests.flaky_s3 import FlakyS3
     from tests.support import run_sdu
 
-    days = [date(2024, 6, 1) + timedelta(n) for n in range(35) if n != 19]
-    made = scans(folder / "buckets" / "noaa-goes16", *days, hours=(10, 21))
-    damaged = made[at("2024-07-02T16:00")]
+    buckets = folder / "buckets"
+    days, options, commands = (_format_1 if stored.format == 1 else _format_2)(stored, folder)
+    made = list(scans(buckets / "noaa-goes16", *days, hours=(10, 21), **options).values())
+    (damaged,) = (path for path in made if releases.DAMAGED in path.name)
     damaged.write_bytes(damaged.read_bytes()[:9000])
-    store = ("--store", folder / "store")
-    with FlakyS3(folder / "buckets") as server:
-        common = (*store, *HOURLY, "--endpoint-url", server.url)
-        cptec = ("--product", "cptec", "--method", "cptec")
-        cycle = ("tick", "--now", answers.NOW.isoformat(), *common)
-        for arguments in (
-            ("backfill", "2024-06-01", "2024-06-30", *common),
-            ("backfill", "2024-06-01", "2024-06-30", *common, *cptec),
-            cycle,
-            (*cycle, *cptec, "--keep-slots-months", 0),
-            ("aggregate", *store),
-        ):
-            done = run_sdu(*arguments)
-            assert done.returncode == 0, done.stderr
+    releases.backdate(*made)
+    sizes = {path.relative_to(buckets).as_posix(): path.stat().st_size for path in made}
+    (folder / "scans.json").write_text(json.dumps(sizes, indent=0))
+    with FlakyS3(buckets) as server:
+        for command in commands:
+            source = ("--cadence", 60, "--endpoint-url", server.url) * (command[0] != "aggregate")
+            done = run_sdu(*command, "--store", folder / "store", *source)
+            assert done.returncode == 0, (command, done.stderr)
 
 
-def _pack(store):
-    """Left out for their size: the cache, and all pictures but the newest. Both are made again on demand."""
+def _format_1(stored, folder):
+    """Returns the days that have scans, the scans' options, and the commands that make the store."""
+    import answers
+
+    from tests.archive import BOX
+
+    june, cycle = ("backfill", "2024-06-01", "2024-06-30", BOX), ("tick", "--now", answers.NOW.isoformat())
+    commands = [june, (*june, *_CPTEC), cycle, (*cycle, *_CPTEC, "--keep-slots-months", 0), ("aggregate",)]
+    return [date(2024, 6, 1) + timedelta(n) for n in range(35) if n != 19], {}, commands
+
+
+def _format_2(stored, folder):
+    """Returns the same as `_format_1`. July stays open, as its last scans are offered and never fetched."""
+    import answers
+    import releases
+
+    from tests.archive import BOX
+
+    days = [date(2024, 5, 1) + timedelta(n) for n in (*range(19), *range(20, 31), *range(59, 66))]
+    finished = ("backfill", "2024-05-01", "2024-07-04")
+    if stored.is_map:
+        commands = [(*finished, BOX)]
+    else:
+        days.append(date(2024, 4, 30))
+        later = answers.places_file(folder / "later.csv", [releases.LATER_PLACE])
+        commands = [
+            ("backfill", "2024-04-30", "2024-07-04", "--places", answers.places_file(folder / "first.csv")),
+            (*finished, "--places", later),
+        ]
+    commands += [
+        ("tick", "--now", answers.NOW.isoformat(), "--keep-slots-months", 1),
+        finished,  # a cycle leaves the earlier days of July behind their R_min
+        ("backfill", "2024-06-29", "2024-07-04", *_CPTEC),
+        *[("aggregate",)] * stored.is_map,
+    ]
+    return days, {"bbox": releases.SCANNED}, commands
+
+
+def _pack(folder, target):
+    """Packs the store without its cache and all pictures but the newest, which are made again on demand."""
+    import releases
+
+    store = folder / "store"
     paths = [path for path in sorted(store.rglob("*")) if path.is_file()]
     paths = [path for path in paths if path.relative_to(store).parts[0] not in ("cache", "locks")]
     paths = [path for path in paths if path.suffix != ".png" or path.stem == "sdu_20240705"]
-    private = (str(store.parent), str(Path.cwd()), sys.prefix, socket.gethostname(), f"/{getpass.getuser()}/")
-    with tarfile.open(ARCHIVE, "w:xz", preset=9) as archive:
-        for path in paths:
-            assert not [word for word in private if len(word) > 5 and word.encode() in path.read_bytes()], (
-                path
-            )
-            archive.add(path, path.relative_to(store.parent), filter=_without_owner)
+    with tarfile.open(target, "w:xz", preset=9) as archive:
+        for path in (*paths, folder / "scans.json"):
+            _assert_nothing_private(path.read_bytes(), path)
+            entry = archive.gettarinfo(path, path.relative_to(folder).as_posix())
+            entry = entry.replace(uid=0, gid=0, uname="", gname="", mtime=int(entry.mtime), deep=False)
+            entry.pax_headers = {releases.EXACT_TIME: str(path.stat().st_mtime_ns)}
+            with path.open("rb") as file:
+                archive.addfile(entry, file)
 
 
-def _without_owner(entry):
-    return entry.replace(uid=0, gid=0, uname="", gname="", deep=False)
+def _assert_nothing_private(content, where):
+    folders = (f"{tempfile.gettempdir()}/tmp", Path.cwd(), Path(__file__).parent, sys.prefix)
+    private = (*map(str, folders), socket.gethostname(), f"/{getpass.getuser()}/")
+    assert not [word for word in private if len(word) > 5 and word.encode() in content], where
 
 
 def _interface():
     import interface
-    from sdu_core.settings import Settings
 
-    from flows.deployments import _plan
+    from flows.deployments import Settings, _plan
 
     planned = _plan(Settings(), None)
     entrypoints = [
@@ -104,6 +161,7 @@ def _interface():
         "commands": interface.commands(),
         "settings": interface.settings(Settings),
         "python": interface.python_names(),
+        "modules": interface.modules_named_in(Path.cwd()),
         "flows": {entrypoint: interface.flow(entrypoint) for entrypoint in entrypoints},
         "deployments": {
             each.name: {
@@ -115,25 +173,29 @@ def _interface():
     }
 
 
-def _answers(store, folder, answers):
+def _answers(stored, store, folder):
+    import answers
+
     from tests.archive import BOX, scan
 
-    answers.sdu("grid", scan(folder / "one", "2024-07-15T15:00"), BOX, "--out", folder / "image.nc")
-    monthly = next(store.glob("aggregates/daily/monthly/**/*202406*.nc"))
-    return {
+    files = ["daily/2024/sdu_20240704.nc", *[answers.monthly_file(stored)] * stored.is_map]
+    found = {
         "status": answers.status(store),
         "routes": answers.routes(store),
         "python results": answers.python_results(store),
-        "files": {
-            "daily/2024/sdu_20240704.nc": answers.layout(store / "daily/2024/sdu_20240704.nc"),
-            str(monthly.relative_to(store)): answers.layout(monthly),
-            "image.nc": answers.layout(folder / "image.nc"),
-        },
-        "tables": answers.tables(store, folder),
-        "columns": answers.columns(store, folder),
-        "report_columns": answers.report_columns(store, folder),
+        "files": {name: answers.layout(store / name) for name in files},
+        "tables": answers.tables(stored, store, folder),
     }
+    if stored.format > 1:
+        found["further results"] = answers.further_results(stored, store, folder)
+        found["files"]["range.nc"] = answers.layout(answers.range_file(store, folder))
+    if stored.is_map:
+        answers.sdu("grid", scan(folder / "one", "2024-07-15T15:00"), BOX, "--out", folder / "image.nc")
+        found["files"]["image.nc"] = answers.layout(folder / "image.nc")
+        found["columns"] = answers.columns(stored, store, folder)
+        found["report_columns"] = answers.report_columns(stored, store, folder)
+    return found
 
 
 if __name__ == "__main__":
-    _record() if sys.argv[1:] == ["--inside-the-release"] else main()
+    _record(sys.argv[2], Path(sys.argv[3])) if sys.argv[1:2] == [_INSIDE] else main()

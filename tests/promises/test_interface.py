@@ -1,10 +1,17 @@
-"""Today's code may add to what the release offered, and may take nothing away."""
+"""Today's code may add to what a release offered, and may take nothing away."""
+
+import subprocess
+import sys
 
 import pytest
 
 from sdu_core.base.settings import Settings
 from tests.archive import BOX, scan
+from tests.flaky_s3 import FlakyS3
 from tests.promises import answers, interface
+from tests.promises.releases import FIRST_MAP, MAP, RELEASES, listing
+
+on_maps = pytest.mark.parametrize("stored", [FIRST_MAP, MAP], ids=str)
 
 
 def test_every_command_takes_what_it_took_and_demands_no_more(release):
@@ -45,22 +52,38 @@ def test_the_flows_keep_their_entry_points_names_and_parameters(release):
         assert_accepts_the_same_calls(then["parameters"], now["parameters"])
 
 
-def test_the_routes_answer_with_all_that_they_gave(release, store):
+def test_the_modules_that_deployments_name_still_run(tmp_path):
+    (tmp_path / "health").mkdir()
+    (tmp_path / "health/ready").write_text("ok")
+    with FlakyS3(tmp_path) as server:
+        exit_codes = {
+            "sdu_app": {"--help": 0, "no-such-command": 2},
+            "sdu_app.serve.probe": {f"{server.url}/health/ready": 0, f"{server.url}/health/absent": 1},
+        }
+        for module in {name for commit in RELEASES for name in listing(commit).get("modules", ())}:
+            for argument, code in exit_codes[module].items():
+                done = subprocess.run([sys.executable, "-m", module, argument], capture_output=True)
+                assert done.returncode == code, (module, argument, done.stderr)
+
+
+def test_the_routes_answer_with_all_that_they_gave(then, store):
     today = answers.routes(store)
-    for route, then in release["routes"].items():
+    for route, old in then["routes"].items():
         now = today[route]
-        assert (now["status"], now["type"]) == (then["status"], then["type"]), route
-        assert set(then["names"]) <= set(now["names"]), route
-        if then["type"] == "text/csv":
-            assert now["names"][: len(then["names"])] == then["names"]
+        assert (now["status"], now["type"]) == (old["status"], old["type"]), route
+        assert set(old["names"]) <= set(now["names"]), route
+        if old["type"] == "text/csv":
+            assert now["names"][: len(old["names"])] == old["names"]
 
 
+@on_maps
 @pytest.mark.parametrize("tables", ["columns", pytest.param("report_columns", marks=pytest.mark.long)])
-def test_new_columns_come_after_the_old_ones(release, store, tmp_path, tables):
-    today = getattr(answers, tables)(store, tmp_path)
-    assert {name: today[name][: len(then)] for name, then in release[tables].items()} == release[tables]
+def test_new_columns_come_after_the_old_ones(stored, then, store, tmp_path, tables):
+    today = getattr(answers, tables)(stored, store, tmp_path)
+    assert {name: today[name][: len(old)] for name, old in then[tables].items()} == then[tables]
 
 
-def test_a_gridded_image_keeps_its_variables(release, sdu, tmp_path):
+@on_maps
+def test_a_gridded_image_keeps_its_variables(then, sdu, tmp_path):
     answers.sdu("grid", scan(tmp_path, "2024-07-15T15:00"), BOX, "--out", "image.nc")
-    answers.assert_holds(answers.layout("image.nc"), release["files"]["image.nc"])
+    answers.assert_holds(answers.layout("image.nc"), then["files"]["image.nc"])
