@@ -17,8 +17,9 @@ from sdu_core.base.settings import Settings
 from sdu_core.compute.day_inputs import recipe_of
 from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration import lattice
-from sdu_core.evaluation.calibration.cells import StationDay, picked, store_days
+from sdu_core.evaluation.calibration.lattice import StationDay, picked
 from sdu_core.evaluation.calibration.models import Lattice, Regression
+from sdu_core.evaluation.calibration.samples import store_days
 from sdu_core.ground.site_series import read_series
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.store.gather_settings import load_settings

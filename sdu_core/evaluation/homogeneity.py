@@ -65,7 +65,7 @@ class Step:
 
 
 def monthly_levels(settings: Settings, start: date = date.min, end: date = date.max) -> list[Level]:
-    """From the stored slots near noon, in order of time. Dates include both ends."""
+    """Measure each satellite's level in each month from the slots near noon. Dates include both ends."""
     store = existing_store(settings)
     months = store.slot_months()
     groups = [group for month in months for group in _noon_slots(store, settings, month, start, end)]
@@ -85,7 +85,7 @@ def monthly_levels(settings: Settings, start: date = date.min, end: date = date.
 def _noon_slots(
     store: Store, settings: StoreSettings, month: date, start: date, end: date
 ) -> Iterator[tuple[date, str, dict[date, list[SlotInfo]]]]:
-    """A month's slots by satellite and day. Those that mix two satellites are left out."""
+    """Group a month's slots near noon by satellite and day. Those that mix two satellites are left out."""
     found: dict[str, dict[date, list[SlotInfo]]] = defaultdict(lambda: defaultdict(list))
     for day in (day for day in days_of(month) if start <= day <= end):
         noon = start_of(day) + timedelta(hours=float(solar.noon(day, settings.grid.lon.mean())))
@@ -113,7 +113,7 @@ def _level(
 
 
 def _sample(settings: StoreSettings, slot: SlotInfo) -> np.ndarray:
-    """Evenly spaced cells, NaN where the Sun is low."""
+    """Read evenly spaced cells of a slot, with NaN where the Sun is low."""
     grid = settings.coverage.shown
     step = math.ceil(math.sqrt(grid.size / _MAX_CELLS))
     with SlotReader(slot) as reader:
@@ -123,7 +123,7 @@ def _sample(settings: StoreSettings, slot: SlotInfo) -> np.ndarray:
 
 
 def _column_quantile(ordered: np.ndarray, counts: np.ndarray, quantile: float) -> np.ndarray:
-    """By Weibull's ranks, whose expected share does not depend on the number of images."""
+    """Take each column's quantile by Weibull's ranks, which the number of images does not bias."""
     rank = np.clip(quantile * (counts + 1) - 1, 0, counts - 2)
     below, columns = rank.astype(int), np.arange(counts.size)
     low, high = ordered[below, columns], ordered[below + 1, columns]
@@ -131,13 +131,13 @@ def _column_quantile(ordered: np.ndarray, counts: np.ndarray, quantile: float) -
 
 
 def handovers(levels: Sequence[Level]) -> list[Step]:
-    """A step for each satellite but the first, in the order in which they appear."""
+    """Find the step to each satellite but the first, in the order in which they appear."""
     steps = []
     for index, level in enumerate(levels):
         if index and level.satellite not in {earlier.satellite for earlier in levels[:index]}:
             last = levels[index - 1]
             pairs = _same_season(levels, last.satellite, level.satellite)
-            basis = f"{len(pairs)} shared calendar month{'s' * (len(pairs) > 1)}"
+            basis = f"{len(pairs)} shared calendar month{'s' if len(pairs) > 1 else ''}"
             if not pairs:
                 pairs, basis = [(last, level)], f"{last.month:%Y-%m} against {level.month:%Y-%m}"
             ratios = [_median_ratio(pairs, name) for name in ("clear_sky", "bright_cloud")]
@@ -146,7 +146,7 @@ def handovers(levels: Sequence[Level]) -> list[Step]:
 
 
 def _same_season(levels: Sequence[Level], old: str, new: str) -> list[tuple[Level, Level]]:
-    """For each calendar month that both satellites saw, the two years nearest to the handover."""
+    """Pair the two years nearest to the handover, for each calendar month that both satellites saw."""
     first = next(level.month for level in levels if level.satellite == new)
     far_to_near = sorted(levels, key=lambda level: -abs(level.month - first))
     before, after = (

@@ -118,7 +118,7 @@ def test_a_running_total_is_told_apart(sdu):
 
 @pytest.mark.parametrize(("flags", "sunless"), [([], 0), (["--missing-as-zero"], None)])
 def test_the_binary_reads_back_through_validation(sdu, tmp_path, flags, sunless):
-    from sdu_core.evaluation.validation.estimate_readers.cptec import from_binary
+    from sdu_core.evaluation.validation.readers import from_binary
     from sdu_core.ground.stations import load_stations
 
     sdu("export", "2024-07-01", "--out", "S11636081_20240701.bin", *flags)

@@ -6,6 +6,7 @@ import pytest
 
 from sdu_core.evaluation.homogeneity import handovers, matching_gains, monthly_levels
 from sdu_core.simulation.scene import Scene
+from testkit.exit_codes import rejected, succeeded
 from testkit.stores import make_store, put_slot
 
 BOX = "-52,-12,-44,-4"
@@ -24,7 +25,7 @@ def test_a_planted_step_inside_a_month_is_found(sdu, tmp_path):
     settings = make_store(tmp_path / "store", BOX, cadence=60)
     fill(settings, date(2025, 4, 1), "GOES-16", 1.0, range(1, 8))
     fill(settings, date(2025, 4, 1), "GOES-19", 1.06, range(8, 31))
-    result = sdu("homogeneity", "--store", settings.store)
+    result = succeeded(sdu("homogeneity", "--store", settings.store))
     old, new = csv.DictReader(result.stdout.splitlines())
     assert [(row["month"], row["satellite"], row["days"]) for row in (old, new)] == [
         ("2025-04", "GOES-16", "7"),
@@ -62,7 +63,7 @@ def test_a_change_of_the_ground_alone_or_a_cloudless_place_is_doubted(sdu, tmp_p
         settings = make_store(tmp_path / name, BOX, cadence=60)
         fill(settings, date(2017, 11, 1), "GOES-13", 1, scene=Scene(0, cover, ground=0.1))
         fill(settings, date(2018, 1, 1), "GOES-16", 1, scene=Scene(0, cover, ground=0.08))
-        assert doubt in sdu("homogeneity", "--store", settings.store).stderr
+        assert doubt in succeeded(sdu("homogeneity", "--store", settings.store)).stderr
 
 
 def test_one_satellite_too_few_days_and_no_store(sdu, tmp_path):
@@ -73,4 +74,4 @@ def test_one_satellite_too_few_days_and_no_store(sdu, tmp_path):
     assert (tmp_path / "levels.csv").read_text().splitlines()[1].startswith("2024-07,GOES-16,8,")
     result = sdu("homogeneity", "--store", settings.store, "--end", "2024-07-04")
     assert result.returncode == 2 and "2024-07 to 2024-07" in result.stderr
-    assert "no store" in sdu("homogeneity", "--store", "elsewhere").stderr
+    assert "no store" in rejected(sdu("homogeneity", "--store", "elsewhere")).stderr

@@ -43,10 +43,9 @@ def command(
     from sdu_core.base.errors import InputError
     from sdu_core.base.settings import Settings
     from sdu_core.compute import check_settings
-    from sdu_core.evaluation.calibration import output, samples
-    from sdu_core.evaluation.calibration.calibrate import calibrate
-    from sdu_core.evaluation.calibration.groups import parse_by
-    from sdu_core.evaluation.validation.observations import within
+    from sdu_core.evaluation.calibration import fit, samples
+    from sdu_core.evaluation.calibration.fit import calibrate, parse_by
+    from sdu_core.evaluation.validation.pairing import within
     from sdu_core.ground.tables import write_csv
     from sdu_core.store.gather_settings import load_settings
 
@@ -55,7 +54,7 @@ def command(
     groups, out = parse_by(by or ()), None if out is None or str(out) == "-" else out.expanduser()
     first, last = (parse_day(text) if text else None for text in (start, end))
     if out:
-        output.check_out(out)
+        fit.check_out(out)
     found = within(options.load(stations), first, last)
     if not any(len(station.daily) for station in found):
         raise InputError("the stations have monthly totals alone, and a fit needs days. Give daily values.")
@@ -67,10 +66,10 @@ def command(
         sample = samples.from_store(settings, found, note)
     calibration = calibrate(found, sample, settings, groups, note)
     if not out:
-        print(output.toml_text(calibration), end="")
+        print(fit.toml_text(calibration), end="")
         return
-    output.write_toml(calibration, out)
-    write_csv(output.SKILL_HEADER, output.skill_rows(calibration))
+    fit.write_toml(calibration, out)
+    write_csv(fit.SKILL_HEADER, fit.skill_rows(calibration))
     use = f"--method {settings.method} --coefficients {shlex.quote(str(out))}"
     for key, value in calibration.made_with.items():
         use += f" --{key} {value}" * (value != Settings.model_fields[key].default)

@@ -36,12 +36,11 @@ def command(
     """
     from sdu_app.cli.progress import say
     from sdu_core.base.dates import days_between, parse_day
-    from sdu_core.evaluation.merging.days import merge_days
-    from sdu_core.evaluation.validation.estimate_readers.gather import gather
-    from sdu_core.evaluation.validation.evaluation import Notes
-    from sdu_core.evaluation.validation.observations import within
+    from sdu_core.evaluation.merging.product import merge_days
     from sdu_core.evaluation.validation.output import write_table
-    from sdu_core.evaluation.validation.pairing import pair
+    from sdu_core.evaluation.validation.pairing import pair, within
+    from sdu_core.evaluation.validation.readers import gather
+    from sdu_core.evaluation.validation.summary import Notes
     from sdu_core.ground.tables.write import check_out
 
     # After `--stations FILE...`, a date arrives as one more file.

@@ -50,10 +50,9 @@ def command(
     """
     from sdu_core.base.dates import parse_day
     from sdu_core.evaluation.validation import output, summary
-    from sdu_core.evaluation.validation.estimate_readers.gather import gather
-    from sdu_core.evaluation.validation.evaluation import Notes, evaluate
-    from sdu_core.evaluation.validation.observations import within
-    from sdu_core.evaluation.validation.pairing import pair
+    from sdu_core.evaluation.validation.pairing import pair, within
+    from sdu_core.evaluation.validation.readers import gather
+    from sdu_core.evaluation.validation.summary import Notes, evaluate
 
     inputs = [*stations, *(estimates or ()), *options.files]
     first, last = (parse_day(text) if text else None for text in (start, end))

@@ -5,7 +5,7 @@ images, the `detail` that the method's model needs.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.layout import find
+from sdu_core.base.packing import TILE
 from sdu_core.base.settings import Settings
+from sdu_core.compute.day_inputs import as_day, recipe_of
 from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.compute.stored_inputs import StoredDay
 from sdu_core.evaluation.calibration import lattice
-from sdu_core.evaluation.calibration.cells import Cell, StationDay, store_days
-from sdu_core.evaluation.validation.estimate_readers.matching import station_of_file
-from sdu_core.evaluation.validation.estimate_readers.table import from_table
+from sdu_core.evaluation.calibration.lattice import Cell, StationDay, picked
 from sdu_core.evaluation.validation.estimates import KEYS, VALUES, Estimates, Notify, some
-from sdu_core.evaluation.validation.observations import observed_span
+from sdu_core.evaluation.validation.pairing import observed_span
+from sdu_core.evaluation.validation.readers import from_table, station_of_file
 from sdu_core.ground import site_series
 from sdu_core.ground.stations import Station, require_coordinates
 from sdu_core.ground.tables import read_table
@@ -32,7 +35,7 @@ from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science.methods.coefficients import ANY_CLASS
 from sdu_core.store.advice import suggest
 from sdu_core.store.saved_settings import check_store, existing_store
-from sdu_core.store.slots import slot_info, stored_slots
+from sdu_core.store.slots import SlotInfo, slot_info, stored_slots
 
 _COLUMNS = [*KEYS, *VALUES, "cloudiness", "detail"]
 
@@ -88,7 +91,7 @@ def from_files(
     satellite: str | None = None,
     date_order: str | None = None,
 ) -> Estimates:
-    """Series of images or daily tables, told apart by their columns."""
+    """Read series of images or daily tables, which are told apart by their columns."""
     kinds = {_is_series(path): path for path in paths}
     if len(kinds) > 1:
         raise InputError(f"{kinds[True]} is a series of images and {kinds[False]} is not. Give one kind.")
@@ -105,6 +108,31 @@ def from_files(
     covered = frozenset().union(*(part.covered for part in parts))
     name, simulated = some([path.name for path in paths], 3), any(part.simulated for part in parts)
     return Estimates(name, table, span, covered, simulated=simulated, is_grid=False)
+
+
+def store_days(
+    settings: Settings, day: date, slots: list[SlotInfo], cells: Mapping[str, Cell]
+) -> Iterator[StationDay]:
+    """Read one day of the stations in `cells`. Those that share a tile of a map are read together."""
+    groups: dict[Cell, dict[str, Cell]] = defaultdict(dict)
+    tile = TILE if settings.coverage.is_map else 1
+    for name, (row, col) in cells.items():
+        groups[row // tile, col // tile][name] = row, col
+    stored, recipe = StoredDay(settings, day, slots, utc_now().timestamp()), recipe_of(settings)
+    halo = recipe.halo
+    for members in groups.values():
+        window = _around(list(members.values()), 0)
+        inputs, inner = stored.around(*window, halo)
+        block = as_day(inputs, recipe.rules)
+        for name, (row, col) in members.items():
+            row, col = row - window[0].start + inner[0].start, col - window[1].start + inner[1].start
+            rows, cols = _around([(row, col)], halo)
+            yield StationDay(name, picked(block, rows, cols), (row - rows.start, col - cols.start), recipe)
+
+
+def _around(cells: list[Cell], halo: int) -> tuple[slice, slice]:
+    rows, cols = (slice(max(min(axis) - halo, 0), max(axis) + halo + 1) for axis in zip(*cells, strict=True))
+    return rows, cols
 
 
 def _is_series(path: Path) -> bool:
@@ -169,7 +197,7 @@ def _table(days: Iterable[StationDay]) -> pd.DataFrame:
 
 
 def _row(station: StationDay) -> tuple[Any, ...] | None:
-    """None unless the day is valid and over."""
+    """Compute a station-day's row of the table, or None unless the day is valid and over."""
     day, cell, method = station.day, station.cell, station.recipe.method
     terms = method.terms(day) if method.terms else {}
     shipped = station.recipe.coefficients(day)

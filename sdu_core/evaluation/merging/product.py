@@ -1,12 +1,14 @@
-"""The merged product: daily files like any other, in a folder that the pipeline will not write to."""
+"""Merge days with stations, and write them as daily files in a folder that the pipeline leaves alone."""
 
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import ValidationError
 
 from sdu_core.base.atomic import write_json
@@ -14,11 +16,21 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import PRODUCT_KEYS, RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION
-from sdu_core.evaluation.merging.day import FittedDay, left_out_scores
-from sdu_core.evaluation.merging.kriging import single_threaded
+from sdu_core.evaluation.merging.interpolation import (
+    MAX_STATIONS,
+    MIN_STATIONS,
+    FittedDay,
+    fit_day,
+    left_out_scores,
+    single_threaded,
+)
+from sdu_core.evaluation.validation.estimates import Estimates, Notify, some
+from sdu_core.evaluation.validation.pairing import Pairs, places
+from sdu_core.products.quicklook import write_quicklook
 from sdu_core.science.distance import points_km
 from sdu_core.store import netcdf
-from sdu_core.store.daily_file import DAILY_TILE, write_daily
+from sdu_core.store.daily_file import DAILY_TILE, day_info, write_daily
+from sdu_core.store.held_places import need_map
 from sdu_core.store.locks import lock
 from sdu_core.store.saved_settings import merged_from
 from sdu_core.store.schema import DAILY, UNCERTAINTIES, Spec
@@ -37,7 +49,83 @@ _INHERITED = (
 )
 
 
-def check_target(source: RunSettings, into: str) -> None:
+def merge_days(
+    pairs: Pairs,
+    into: str,
+    notify: Notify,
+    tell: Notify,
+    *,
+    baselines: bool = False,
+    asked: Sequence[date] = (),
+) -> pd.DataFrame:
+    """Write each day as the product `into`, and return the leave-one-out scores of all days together."""
+    product, left_out = pairs.products[0], []
+    if source := product.settings:
+        need_map(source, "a merge")
+        _check_target(source, into)
+    else:
+        notify("with --estimates there are scores only. A merged grid needs a product of the store.")
+    if product.simulated:
+        notify(f"{product.name} was made from simulated images, so its scores say nothing of real accuracy.")
+    if unpaired := sorted(set(asked) - set(pairs.table["date"].dt.date)):
+        notify(f"days without station values, or without a finished grid, are not merged: {some(unpaired)}.")
+    for fitted in _fitted_days(pairs, notify):
+        left_out.append(fitted.left_out)
+        if source:
+            path = _write_merged(source, into, fitted, baselines=baselines)
+            write_quicklook(path, source.paths.quicklook(into, fitted.day))
+            tell(f"{fitted.day}: merged {(~fitted.left_out['false_zero']).sum():,} stations into {path}")
+    return left_out_scores(pd.concat(left_out))
+
+
+def _fitted_days(pairs: Pairs, notify: Notify) -> Iterator[FittedDay]:
+    """Fit each day in turn. Days with too few stations, or that are not over, are skipped with a note."""
+    if pairs.monthly:
+        raise InputError("merging needs daily values, and these are monthly totals. Give daily files.")
+    if len(pairs.products) > 1:
+        raise InputError(
+            f"merging takes one product, not {some(pairs.names)}. Give the store or one --estimates."
+        )
+    ids, lat, lon = places(pairs.stations)
+    table = pairs.table.astype({"id": str}).merge(pd.DataFrame({"id": ids, "lat": lat, "lon": lon}), on="id")
+    counts = (~table["false_zero"]).groupby(table["date"].dt.date).sum()
+    days = _finished(_with_enough_stations(counts, notify), pairs.products[0], notify)
+    if suspects := int(table["false_zero"].sum()):
+        notify(
+            f"values of 0 h under a sky that the satellite saw as mostly sunny are not merged: {suspects:,}."
+        )
+    rows_of = table.groupby("date")
+    for day in days:
+        yield fit_day(day, rows_of.get_group(pd.Timestamp(day)))
+
+
+def _with_enough_stations(counts: pd.Series, notify: Notify) -> list[date]:
+    if not MIN_STATIONS <= counts.max() <= MAX_STATIONS:
+        raise InputError(
+            f"merging needs {MIN_STATIONS} to {MAX_STATIONS:,} stations with coordinates, a good value and "
+            f"a valid estimate; the best day, {counts.idxmax()}, has {counts.max():,}. "
+            f"Give {'more' if counts.max() < MIN_STATIONS else 'fewer'} stations."
+        )
+    if sparse := list(counts.index[counts < MIN_STATIONS]):
+        notify(f"days with under {MIN_STATIONS} stations are not merged: {some(sparse)}.")
+    return list(counts.index[counts >= MIN_STATIONS])
+
+
+def _finished(days: list[date], product: Estimates, notify: Notify) -> list[date]:
+    """Keep the days that are over, lest whole days from the east correct a running total in the west."""
+    if product.settings is None:
+        return days
+    store = product.settings.paths
+    running = [day for day in days if (info := day_info(store, product.name, day)) and not info.day_over]
+    text = f"days that are not over on the whole grid are not merged: {some(running)}."
+    if len(running) == len(days):
+        raise InputError(f"{text} Run again after the last sunset.")
+    if running:
+        notify(text)
+    return [day for day in days if day not in running]
+
+
+def _check_target(source: RunSettings, into: str) -> None:
     """Refuse to merge a merged product, or to write over one that is not a merge of this source."""
     store = source.paths
     try:
@@ -52,7 +140,7 @@ def check_target(source: RunSettings, into: str) -> None:
         raise InputError(f"{store.root / into} holds another product. Give --into NAME to write beside it.")
 
 
-def write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: bool = False) -> Path:
+def _write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: bool = False) -> Path:
     """Merge the whole grid. A cell without a satellite value stays without a value."""
     store = source.paths
     with netcdf.Reader(store.daily(source.product, fitted.day)) as file:
@@ -67,7 +155,7 @@ def write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: b
         for name, values in maps.items()
     }
     with lock(store, "settings"):
-        check_target(source, into)
+        _check_target(source, into)
         marker = {"format_version": FORMAT_VERSION, "settings": source.pick(PRODUCT_KEYS)}
         write_json(store.product_marker(into), {**marker, "merged_from": source.product})
     return write_daily(

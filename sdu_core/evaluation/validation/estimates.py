@@ -1,7 +1,8 @@
-"""A product's values at the stations, whatever they were read from."""
+"""A product's daily or monthly values at the stations, whatever they were read from."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.base.settings import Settings
+from sdu_core.products.aggregates import statistics
+from sdu_core.products.aggregates.periods import Period
+from sdu_core.store.schema import DAILY
 
 Notify = Callable[[str], None]
 VALUES = ("estimate", "day_length", "image_count")
@@ -34,7 +38,7 @@ class Estimates:
 def long_table(
     ids: Sequence[str], dates: Sequence[date] | np.ndarray, values: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """The table of `Estimates` from arrays on (date, station). Of `VALUES`, only `estimate` is needed."""
+    """Build the table of `Estimates` from arrays on (date, station). Only `estimate` is required."""
     rows, columns = np.nonzero(np.isfinite(values["estimate"]))
     return pd.DataFrame(
         {
@@ -46,6 +50,25 @@ def long_table(
 
 
 def some(names: Sequence[object], most: int = 5) -> str:
-    """A list for a message, cut short."""
+    """List names for a message, cut short after `most`."""
     shown = ", ".join(map(str, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def monthly_totals(product: Estimates) -> Estimates:
+    """Sum daily estimates by month, by the rule of sdu's own monthly product.
+
+    A missing day counts as an average one; a month with too many missing has no total.
+    """
+    if product.monthly:
+        return product
+    wide = product.table.pivot(index="date", columns="id", values="estimate")
+    months = np.unique(wide.index.to_numpy("datetime64[M]"))
+    totals = np.empty((len(months), wide.shape[1]))
+    for index, month in enumerate(months):
+        period = Period.containing(month.item(), "monthly")
+        stored = DAILY["sdu"].pack(wide.reindex(pd.DatetimeIndex(period.days)).to_numpy(np.float64))
+        days = map(statistics.PackedDay.from_stored, stored[:, None])
+        totals[index] = statistics.over_days(period, days, (1, wide.shape[1]))["sdu_sum"]
+    table = long_table(list(wide.columns), months, {"estimate": totals})
+    return dataclasses.replace(product, table=table, monthly=True)

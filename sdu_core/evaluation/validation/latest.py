@@ -17,7 +17,7 @@ def latest_path(store: Store) -> Path:
 
 
 def read_latest(store: Store) -> dict[str, Any] | None:
-    """As docs/using/validation.md describes it. None before the first validation, or from a newer sdu."""
+    """Read latest.json (see docs/using/validation.md). Return None if it is absent or from a newer sdu."""
     content = read_json(latest_path(store)) or {}
     version = content.get("format_version")
     return content if isinstance(version, int) and version <= FORMAT_VERSION else None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdu_core.base.atomic import write_bytes
 from sdu_core.base.errors import InputError
-from sdu_core.evaluation.validation.evaluation import Evaluation
+from sdu_core.evaluation.validation.summary import Evaluation
 from sdu_core.ground.tables import write_csv
 from sdu_core.ground.tables.write import check_out
 
@@ -18,12 +18,12 @@ _PAIR_COLUMNS = ["product", "id", "date", "observed", "estimate", "day_length", 
 
 
 def with_units(table: pd.DataFrame) -> pd.DataFrame:
-    """Columns in hours end in `_h`."""
+    """Add `_h` to the names of the columns that are in hours."""
     return table.rename(columns=lambda name: f"{name}_h" if _IN_HOURS.fullmatch(name) else name)
 
 
 def write_table(table: pd.DataFrame, path: Path | None = None, inputs: Sequence[Path] = ()) -> None:
-    """As CSV, to standard output if there is no path."""
+    """Write a table as CSV, to standard output if there is no path."""
     write_csv(list(with_units(table)), table.itertuples(index=False), path, inputs=inputs)
 
 
@@ -40,8 +40,8 @@ def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
 
 
 def write_results(evaluation: Evaluation, folder: Path, inputs: Sequence[Path] = ()) -> Path:
-    """Every table, empty ones too, so that none is left from an earlier run. Returns the report's path."""
-    from sdu_core.evaluation.validation.report.page import render  # matplotlib is slow to import
+    """Write the report and return its path, with every table: empty ones too, to replace an earlier run's."""
+    from sdu_core.evaluation.validation.html_report import render  # matplotlib is slow to import
 
     pairs = evaluation.pairs.table[_PAIR_COLUMNS]
     tables = {

@@ -1,5 +1,6 @@
-"""Stations and products side by side, on the days that all of them have."""
+"""Select the stations' observations, and pair them with products on the days that all of them have."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.base.errors import InputError
-from sdu_core.evaluation.validation.estimates import KEYS, Estimates, Notify, some
-from sdu_core.evaluation.validation.monthly import monthly_totals
-from sdu_core.evaluation.validation.observations import observations, observed_span
-from sdu_core.ground.stations import Station, false_zeros, require_coordinates
+from sdu_core.evaluation.validation.estimates import KEYS, Estimates, Notify, monthly_totals, some
+from sdu_core.ground.stations import OK, Station, false_zeros, require_coordinates
 from sdu_core.ground.stations.daylength import day_length
+from sdu_core.store.advice import suggest
 
 NO_REGION = "No region"
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """`table` has a row per product, station and date: `product, id, region, date, month` (1 to 12),
-    `observed, estimate, day_length, image_count, false_zero`. Each product has the same rows in one order."""
+    """The stations' values beside each product's estimates.
+
+    `table` has a row per product, station and date: `product, id, region, date, month` (1 to 12), `observed,
+    estimate, day_length, image_count, false_zero`. Each product has the same rows in one order.
+    """
 
     table: pd.DataFrame
     products: list[Estimates]
@@ -51,26 +54,79 @@ def pair(
     monthly: bool = False,
     min_completeness: float = 0,
 ) -> Pairs:
-    """Monthly totals are paired on request, or when a product or every station has nothing else."""
+    """Pair the stations with the products, on the days that all of them have.
+
+    Monthly totals are paired on request, or when a product or every station has nothing else.
+    """
     monthly = monthly or any(p.monthly for p in products) or not any(len(s.daily) for s in stations)
     if any(product.is_grid for product in products):
         stations = require_coordinates(list(stations), notify)
     stations = _covered(stations, products, notify)
     products = [monthly_totals(product) if monthly else product for product in products]
-    common = observed = observations(stations, monthly=monthly)
+    common = observed = _observations(stations, monthly=monthly)
     for product in products:
         common = common.merge(product.table[KEYS], on=KEYS)
     if common.empty:
         raise InputError(_nothing_in_common(stations, products, monthly))
     stations = _with_pairs(stations, common, monthly, notify)
     if min_completeness:
-        stations = _complete(stations, common, min_completeness, notify)
+        stations = _complete_enough(stations, common, min_completeness, notify)
         common, observed = (rows[rows["id"].isin([s.id for s in stations])] for rows in (common, observed))
     common = common.sort_values(KEYS, ignore_index=True)
     due = {product.name: _in_period(observed, product) for product in products}
     no_value = {p.name: len(due[p.name]) - len(due[p.name].merge(p.table[KEYS], on=KEYS)) for p in products}
     table = _side_by_side(common, stations, products, monthly)
     return Pairs(table, products, stations, monthly, {name: len(due[name]) for name in due}, no_value)
+
+
+def within(stations: Sequence[Station], start: date | None, end: date | None) -> list[Station]:
+    """The stations with their values from `start` to `end`, ends included."""
+    if start and end and start > end:
+        raise InputError(f"the start, {start}, is after the end, {end}. Swap them.")
+    span = slice(start and pd.Timestamp(start), end and pd.Timestamp(end))
+    cut = [dataclasses.replace(s, daily=s.daily.loc[span], monthly=s.monthly.loc[span]) for s in stations]
+    if not any(len(station.daily) or len(station.monthly) for station in cut):
+        first, last = observed_span(stations)
+        asked = f"for {start}" if start == end else f"from {start or first} to {end or last}"
+        raise InputError(
+            f"the stations have no value {asked}; theirs run from {first} to {last}. Check the dates."
+        )
+    return cut
+
+
+def observed_span(stations: Sequence[Station]) -> tuple[date, date]:
+    """The first and the last day that some value covers."""
+    days = [station.daily.index for station in stations if len(station.daily)]
+    for station in stations:
+        if len(published := station.monthly.index[station.monthly["days"].isna()]):
+            days.append(published.union(published + pd.offsets.MonthEnd(0)))
+    if not days:
+        raise InputError(
+            "the station files hold no sunshine value. "
+            f"To see what is read from them, begin with `{suggest(None, 'stations', '--help')}`."
+        )
+    return min(index.min() for index in days).date(), max(index.max() for index in days).date()
+
+
+def places(stations: Sequence[Station]) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Ids, latitudes and longitudes of the stations that have coordinates. One at least must."""
+    placed = require_coordinates(list(stations))
+    lat, lon = np.array([(station.lat, station.lon) for station in placed], np.float64).T
+    return [station.id for station in placed], lat, lon
+
+
+def _observations(stations: Sequence[Station], *, monthly: bool = False) -> pd.DataFrame:
+    """Tabulate `id, date, observed` of the values that passed quality control."""
+    tables = [station.monthly if monthly else station.daily for station in stations]
+    good = [table.loc[table["flag"] == OK, "sunshine_h"] for table in tables]
+    ids = pd.Series([station.id for station in stations], dtype=str)
+    return pd.DataFrame(
+        {
+            "id": ids.repeat([len(values) for values in good]).array,
+            "date": np.concatenate([values.index.to_numpy("datetime64[s]") for values in good]),
+            "observed": np.concatenate([values.to_numpy(np.float64) for values in good]),
+        }
+    )
 
 
 def _in_period(observed: pd.DataFrame, product: Estimates) -> pd.DataFrame:
@@ -129,10 +185,10 @@ def _with_pairs(
     return [station for station in stations if station.id in paired]
 
 
-def _complete(
+def _complete_enough(
     stations: Sequence[Station], common: pd.DataFrame, least: float, notify: Notify
 ) -> list[Station]:
-    """Monthly totals say nothing of their days, so their stations stay."""
+    """Keep the stations that are complete enough, and those with monthly totals, whose days are unknown."""
     first, last = common["date"].min().date(), common["date"].max().date()
     sparse = [s.id for s in stations if len(s.daily) and s.completeness(first, last) < least]
     rule = f"a good value on under {100 * least:g} % of the days from {first} to {last}"
@@ -166,7 +222,7 @@ def _side_by_side(
 
 
 def _day_lengths(tables: Sequence[pd.DataFrame], stations: Sequence[Station]) -> np.ndarray:
-    """From a product that states them, else from the station's place."""
+    """Take day lengths from a product that states them, else from the station's place."""
     length = np.fmax.reduce([table["day_length"].to_numpy(np.float64) for table in tables])
     rows_of, dates = tables[0].groupby("id").indices, pd.DatetimeIndex(tables[0]["date"])
     for station in stations:
@@ -181,6 +237,6 @@ def _day_lengths(tables: Sequence[pd.DataFrame], stations: Sequence[Station]) ->
 
 
 def _false_zeros(common: pd.DataFrame, lowest_estimate: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """Every product must have seen a sunny day, so that none is favoured. An unknown day lasts 12 h."""
+    """Mark zeros on days that every product saw as sunny, to favour none. An unknown day lasts 12 h."""
     estimate = pd.Series(lowest_estimate, common.index)
     return false_zeros(common["observed"], estimate, np.nan_to_num(length, nan=12)).to_numpy(bool)

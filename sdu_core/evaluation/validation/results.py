@@ -1,17 +1,22 @@
 """The tables of a validation (Gava 2021, tables 3.2 and 4.1 to 4.6, and figure 5.4)."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sdu_core.base.flags import CLASS_FLOORS
-from sdu_core.evaluation.validation.intervals import rmse_difference_interval, score_intervals
-from sdu_core.evaluation.validation.metrics import score_table
-from sdu_core.evaluation.validation.neighbours import recorder_against_radiometer
+from sdu_core.evaluation.validation.metrics import (
+    rmse_difference_interval,
+    score_intervals,
+    score_table,
+    scores,
+)
 from sdu_core.evaluation.validation.pairing import Pairs
 from sdu_core.ground.stations import OK, Station
+from sdu_core.science.distance import points_km
 
 ALL = "all"  # in place of a station or a region
 IMAGE_CLASSES = ("5 to 10", "11 to 20", "21 to 30", "over 30")
@@ -19,9 +24,18 @@ _MAIN = ["bias", "rmse", "r"]
 
 Tables = dict[str, pd.DataFrame]
 
+NEAR_KM = 40.0  # the paper's widest pair, at Petrolina, is 38 km apart
+
+
+class Neighbours(NamedTuple):
+    radiometer: Station
+    recorder: Station
+    distance_km: float
+    days: pd.DataFrame  # `radiometer` and `recorder`, on the days when both are good
+
 
 def tabulate(pairs: Pairs, stations: Sequence[Station]) -> Tables:
-    """Every table, by the name of its file. `stations` may hold more than those that are paired."""
+    """Make every table, keyed by its file's name. `stations` may hold more than those that are paired."""
     station_month = score_table(pairs.table, ["product", "region", "id", "month"])
     scores = _with_intervals(pairs.table, ["product"])
     return {
@@ -33,7 +47,7 @@ def tabulate(pairs: Pairs, stations: Sequence[Station]) -> Tables:
         "by_station_month": station_month,
         "by_image_count": _by_image_count(pairs),
         "false_zeros": _false_zeros(pairs.table),
-        "recorder_radiometer": recorder_against_radiometer(stations),
+        "recorder_radiometer": _recorder_against_radiometer(stations),
     }
 
 
@@ -41,6 +55,19 @@ def with_image_class(table: pd.DataFrame) -> pd.DataFrame:
     """The rows that have an image count, with their class as `images`."""
     classes = pd.cut(table["image_count"], [*CLASS_FLOORS, np.inf], right=False, labels=IMAGE_CLASSES)
     return table.assign(images=classes)[classes.notna()]
+
+
+def neighbours(stations: Sequence[Station]) -> Iterator[Neighbours]:
+    placed = [(s, points_km(s.lat, s.lon)) for s in stations if s.lat is not None and s.lon is not None]
+    recorders = [(station, point) for station, point in placed if station.instrument == "recorder"]
+    for radiometer, here in placed:
+        if radiometer.instrument != "radiometer":
+            continue
+        for recorder, there in recorders:
+            if (distance := float(np.linalg.norm(here - there))) <= NEAR_KM:
+                days = pd.DataFrame({"radiometer": radiometer.good, "recorder": recorder.good}).dropna()
+                if len(days):
+                    yield Neighbours(radiometer, recorder, distance, days)
 
 
 def _with_intervals(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -78,7 +105,7 @@ def _by_station(pairs: Pairs) -> pd.DataFrame:
 
 
 def _comparison(pairs: Pairs) -> pd.DataFrame:
-    """For each two products, the first's RMSE minus the second's."""
+    """Tabulate the first's RMSE minus the second's, for each two products."""
     errors = {name: pairs.of(name).eval("estimate - observed").to_numpy() for name in pairs.names}
     dates, rmse = pairs.of(pairs.names[0])["date"], {k: np.sqrt(np.mean(e**2)) for k, e in errors.items()}
     rows = [
@@ -111,3 +138,15 @@ def _false_zeros(table: pd.DataFrame) -> pd.DataFrame:
             section[f"{name}_with"], section[f"{name}_without"] = kept[name], dropped[name]
         sections.append(section)
     return pd.concat(sections, ignore_index=True)
+
+
+def _recorder_against_radiometer(stations: Sequence[Station]) -> pd.DataFrame:
+    """Tabulate the mean and RMS of radiometer minus recorder close by (Gava 2021, section 3.3)."""
+    rows = []
+    for near in neighbours(stations):
+        found = scores(near.days["radiometer"], near.days["recorder"])
+        rows.append(
+            (near.radiometer.id, near.recorder.id, near.distance_km, found.n, found.bias, found.rmse, found.r)
+        )
+    columns = ["radiometer", "recorder", "distance_km", "n", "mean_difference", "rms_difference", "r"]
+    return pd.DataFrame(rows, columns=columns)

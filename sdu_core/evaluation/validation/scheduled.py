@@ -17,11 +17,11 @@ from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION, __version__
 from sdu_core.evaluation.validation import output
-from sdu_core.evaluation.validation.estimate_readers.store import from_store
 from sdu_core.evaluation.validation.estimates import Notify
-from sdu_core.evaluation.validation.evaluation import Evaluation, Notes, evaluate
 from sdu_core.evaluation.validation.latest import folder_of, latest_path, read_latest
 from sdu_core.evaluation.validation.pairing import pair
+from sdu_core.evaluation.validation.readers import from_store
+from sdu_core.evaluation.validation.summary import Evaluation, Notes, evaluate
 from sdu_core.ground.stations import Station, load_stations
 from sdu_core.ground.tables.files import files_under
 from sdu_core.store.locks import lock
@@ -31,7 +31,10 @@ Spans = list[list[str]]  # the first and last date of each run of days that some
 
 
 def validate_folder(settings: Settings, notify: Notify) -> dict[str, Any] | None:
-    """The new content of latest.json, or None if there was nothing to do. Bad files go to `notify`."""
+    """Validate against the stations' folder if anything has changed.
+
+    Return the new content of latest.json, or None if there was nothing to do. Bad files go to `notify`.
+    """
     if settings.stations_folder is None or not settings.paths.marker.exists():
         return None
     folder, store = settings.stations_folder, existing_store(settings)
@@ -95,7 +98,7 @@ def _days_fingerprint(settings: RunSettings, spans: Spans) -> str:
 
 
 def _validate(settings: Settings, stations: Sequence[Station], notes: Notes) -> dict[str, Any]:
-    """With nothing to score, say why: new files or days may cure it, and a retry would not."""
+    """Write the results and return latest.json's content. Nothing to score is a note: no retry cures it."""
     latest = {"format_version": FORMAT_VERSION, "time": iso(utc_now()), "product": settings.product}
     store = settings.paths
     try:

@@ -1,17 +1,18 @@
-"""A validation in plain words, for the top of the report and for the terminal."""
+"""Evaluate paired products, and sum the result up in plain words for the report and the terminal."""
 
 import calendar
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdu_core.evaluation.validation.estimates import some
-from sdu_core.evaluation.validation.intervals import MIN_DATES
+from sdu_core.evaluation.validation.estimates import Notify, some
+from sdu_core.evaluation.validation.metrics import MIN_DATES
 from sdu_core.evaluation.validation.pairing import Pairs
-from sdu_core.evaluation.validation.results import ALL, Tables
+from sdu_core.evaluation.validation.results import ALL, Tables, tabulate
 from sdu_core.ground.stations import Station
 
 _ENOUGH = 20  # pairs, before a region, month or station is singled out
@@ -25,8 +26,37 @@ _MISTAKES = {
 }
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+@dataclass
+class Notes:
+    """Passes each note on once, and keeps it for the report."""
+
+    forward: Notify
+    kept: list[str] = field(default_factory=list)
+
+    def __call__(self, text: str) -> None:
+        if text not in self.kept:
+            self.kept.append(text)
+            self.forward(text)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    pairs: Pairs
+    stations: Sequence[Station]  # every one that was read, paired or not
+    tables: Tables
+    proxy: bool
+    cautions: list[str]
+    findings: list[str]
+    notes: Sequence[str]
+
+
+def evaluate(
+    pairs: Pairs, stations: Sequence[Station], notes: Sequence[str] = (), *, proxy: bool = False
+) -> Evaluation:
+    """Score the pairs and sum them up. With `proxy`, the stations' values are not measured sunshine."""
+    tables = tabulate(pairs, stations)
+    cautions, findings = _cautions(pairs, proxy=proxy), _findings(pairs, tables, proxy=proxy)
+    return Evaluation(pairs, stations, tables, proxy, list(cautions), list(findings), notes)
 
 
 def signed(value: float, digits: int = 2) -> str:
@@ -41,14 +71,29 @@ def label(station: Station) -> str:
 def extent(pairs: Pairs) -> str:
     first, last = pairs.span
     step, count = "month" if pairs.monthly else "day", len(pairs.table) // len(pairs.products)
-    amount = counted(count, step if len(pairs.stations) == 1 else f"station-{step}")
+    amount = _counted(count, step if len(pairs.stations) == 1 else f"station-{step}")
     period = f"on {first}" if first == last else f"from {first} to {last}"
     where = label(pairs.stations[0]) if len(pairs.stations) == 1 else f"{len(pairs.stations):,} stations"
     return f"{amount} at {where}, {period}"
 
 
-def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
-    """What a reader must know before trusting any figure."""
+def gaps(pairs: Pairs) -> Iterator[str]:
+    """Say how often each product has no value, since one that gives up on hard days scores better for it."""
+    noun = ("" if len(pairs.stations) == 1 else "station-") + ("month" if pairs.monthly else "day")
+    for name in pairs.names:
+        due = f"the {_counted(pairs.observed[name], noun)} observed in its period"
+        if lacking := pairs.no_value[name]:
+            yield f"“{name}” has no value on {lacking:,} of {due}; the scores leave those out."
+        else:
+            yield f"“{name}” has a value on each of {due}."
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
+    """Say what a reader must know before trusting any figure."""
     for product in pairs.products:
         name = product.name
         if product.simulated:
@@ -66,7 +111,7 @@ def cautions(pairs: Pairs, *, proxy: bool) -> Iterator[str]:
 
 
 def _unit_in_doubt(pairs: Pairs, name: str) -> Iterator[str]:
-    """Station by station, since one file in another unit hides in the mean of a network."""
+    """Warn of a wrong unit, station by station, since one odd file hides in the mean of a network."""
     columns = {"estimate": ("estimate", "mean"), "observed": ("observed", "mean"), "n": ("observed", "size")}
     means = pairs.of(name).groupby("id", observed=True).agg(**columns).query("estimate > 0 and observed > 0")
     ratios = means["estimate"] / means["observed"]
@@ -84,7 +129,7 @@ def _unit_in_doubt(pairs: Pairs, name: str) -> Iterator[str]:
     )
 
 
-def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
+def _findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
     reference = "the proxy" if proxy else "the station" if len(pairs.stations) == 1 else "the stations"
     step = "month" if pairs.monthly else "day"
     for row in tables["scores"].itertuples():
@@ -100,17 +145,6 @@ def findings(pairs: Pairs, tables: Tables, *, proxy: bool) -> Iterator[str]:
     yield from _false_zeros(best, tables["false_zeros"])
     if pairs.table["date"].nunique() < MIN_DATES:
         yield f"With under {MIN_DATES} {step}s there are no confidence intervals: this is a first look."
-
-
-def gaps(pairs: Pairs) -> Iterator[str]:
-    """A product that gives up on the hard days scores better for it, so its scores need this beside them."""
-    noun = ("" if len(pairs.stations) == 1 else "station-") + ("month" if pairs.monthly else "day")
-    for name in pairs.names:
-        due = f"the {counted(pairs.observed[name], noun)} observed in its period"
-        if lacking := pairs.no_value[name]:
-            yield f"“{name}” has no value on {lacking:,} of {due}; the scores leave those out."
-        else:
-            yield f"“{name}” has a value on each of {due}."
 
 
 def _bias(row: Any, reference: str, step: str) -> str:
@@ -177,7 +211,7 @@ def _false_zeros(product: str, table: pd.DataFrame) -> Iterator[str]:
     row = table[(table["product"] == product) & (table["id"] == ALL)].iloc[0]
     if 0 < row["false_zeros"] < row["n"]:
         yield (
-            f"On {counted(row['false_zeros'], 'day')} a station reports 0 h under a sky that the "
+            f"On {_counted(row['false_zeros'], 'day')} a station reports 0 h under a sky that the "
             "satellite saw as mostly sunny. Such days stay in the scores; without them the RMSE of "
             f"“{product}” would be {row['rmse_without']:.2f} h."
         )

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from sdu_core.ground.stations.daylength import day_length
+from testkit.exit_codes import rejected, succeeded
 from testkit.sites import reflectance, times_of, write_series, write_stations
 from testkit.stores import make_store
 
@@ -30,12 +31,16 @@ def calibrate(sdu):
 def test_every_method_follows_the_proxy_at_desert_rock(sdu, data, method):
     series, reference = data / "desert-rock/goes16_band2.csv", data / "desert-rock/reference.csv"
     common = "--lat", 36.62373, "--lon", -116.01947, "--method", method
-    done = sdu("calibrate", "--stations", reference, "--estimates", series, *common, "--out", "c.toml")
+    done = succeeded(
+        sdu("calibrate", "--stations", reference, "--estimates", series, *common, "--out", "c.toml")
+    )
     skill = pd.read_csv(io.StringIO(done.stdout), index_col="scored")
     assert (skill.n == 85).all()
     assert (skill.r > 0.85).all()
     assert "there is one station" in done.stderr
-    days = pd.read_csv(io.StringIO(sdu("series", series, *common, "--coefficients", "c.toml").stdout))
+    days = pd.read_csv(
+        io.StringIO(succeeded(sdu("series", series, *common, "--coefficients", "c.toml")).stdout)
+    )
     pairs = days.merge(pd.read_csv(reference), on="date")
     rmse = np.sqrt(np.mean((pairs.sdu_h - pairs.sunshine_h) ** 2))
     assert rmse == pytest.approx(skill.rmse_h["fitted_days"], abs=0.02)
@@ -43,7 +48,7 @@ def test_every_method_follows_the_proxy_at_desert_rock(sdu, data, method):
 
 def test_a_held_out_month_is_scored_with_the_other_months_fit(calibrate):
     write_stations({"A": (-16, -48, "", DATES, HOURS + 1.0 * (DATES.month == 2))})
-    skill = tomllib.loads(calibrate().stdout)["skill"]
+    skill = tomllib.loads(succeeded(calibrate()).stdout)["skill"]
     assert skill["held_out_months"]["rmse_h"] == pytest.approx(1, abs=0.03)
     assert skill["fitted_days"]["rmse_h"] == pytest.approx(0.5, abs=0.03)
     assert "held_out_stations" not in skill
@@ -52,7 +57,7 @@ def test_a_held_out_month_is_scored_with_the_other_months_fit(calibrate):
 def test_one_month_of_two_stations_is_scored_on_held_out_stations(calibrate):
     Path("B.csv").write_bytes(Path("A.csv").read_bytes())
     write_stations({"A": (-16, -48, "", DATES, HOURS), "B": (-16, -48, "", DATES, HOURS + 0.5)})
-    done = calibrate("--end", "2024-01-31", estimates=("--estimates", "A.csv", "B.csv"))
+    done = succeeded(calibrate("--end", "2024-01-31", estimates=("--estimates", "A.csv", "B.csv")))
     skill = tomllib.loads(done.stdout)["skill"]
     assert skill["held_out_stations"]["rmse_h"] == pytest.approx(0.5, abs=0.01)
     assert "held_out_months" not in skill
@@ -62,7 +67,7 @@ def test_one_month_of_two_stations_is_scored_on_held_out_stations(calibrate):
 def test_a_thin_month_takes_the_pooled_set_and_untested_sets_are_called_so(calibrate):
     write_series("A.csv", times_of("2024-01-01", 65), reflectance(np.resize(CLOUD, 65)).repeat(48))
     write_stations({"A": (-16, -48, "", pd.date_range("2024-01-01", periods=65), np.resize(HOURS, 65))})
-    done = calibrate("--by", "Month")
+    done = succeeded(calibrate("--by", "Month"))
     assert [group["months"] for group in tomllib.loads(done.stdout)["group"]] == [[1], [2]]
     assert "take a coarser set: Mar (5)" in done.stderr
     assert "says little about the sets of --by" in done.stderr
@@ -70,14 +75,14 @@ def test_a_thin_month_takes_the_pooled_set_and_untested_sets_are_called_so(calib
 
 def test_missing_cards_entered_as_zero_do_not_bend_the_fit(calibrate):
     write_stations({"A": (-16, -48, "", DATES, np.where(np.sort(CLOUD)[2] >= CLOUD, 0, HOURS))})
-    done = calibrate()
+    done = succeeded(calibrate())
     assert tomllib.loads(done.stdout)["coefficients"] == pytest.approx({"e": 0.9, "f": 0.8}, abs=0.002)
     assert "likely missing: 3" in done.stderr
 
 
 def test_stations_that_do_not_match_the_images_get_a_warning(calibrate):
     write_stations({"A": (-16, -48, "", DATES, np.roll(HOURS, 1))})
-    assert "Check their dates and coordinates" in calibrate().stderr
+    assert "Check their dates and coordinates" in succeeded(calibrate()).stderr
 
 
 @pytest.mark.parametrize(
@@ -103,28 +108,28 @@ def test_refusals_write_nothing(calibrate, more, words):
 
 def test_days_that_are_all_alike_are_refused(calibrate):
     write_stations({"A": (-16, -48, "", DATES, (0.9 + 0.02 * CLOUD) * LENGTH)})
-    assert "hardly varies" in calibrate().stderr
+    assert "hardly varies" in rejected(calibrate()).stderr
 
 
 def test_without_images_the_cause_is_named(calibrate):
-    assert "no store at" in calibrate(estimates=()).stderr
+    assert "no store at" in rejected(calibrate(estimates=())).stderr
     make_store("sdu-data")
-    assert "holds no slots" in calibrate(estimates=()).stderr
+    assert "holds no slots" in rejected(calibrate(estimates=())).stderr
     Path("A.csv").write_text("time,temperature\n2024-01-01T12:00,3\n")
-    assert "Give a site's series" in calibrate().stderr
+    assert "Give a site's series" in rejected(calibrate()).stderr
 
 
 def test_only_an_earlier_fit_is_replaced(calibrate):
     Path("sdu.toml").write_text('coefficients = "c.toml"\n')
     for name in ("stations.csv", "A.csv", "sdu.toml"):
         before = Path(name).read_bytes()
-        assert "Choose another name" in calibrate("--out", name).stderr
+        assert "Choose another name" in rejected(calibrate("--out", name)).stderr
         assert Path(name).read_bytes() == before
     assert [calibrate("--out", "c.toml").returncode for _ in range(2)] == [0, 0]
 
 
 def test_a_fit_is_used_only_with_its_own_r_min(sdu, calibrate):
-    hint = calibrate("--out", "c.toml").stderr.rpartition("Use it with: ")[2].split()
+    hint = succeeded(calibrate("--out", "c.toml")).stderr.rpartition("Use it with: ")[2].split()
     series = "series", "A.csv", "--lat", -16, "--lon", -48
     assert sdu(*series, *hint).returncode == 0
     refused = sdu(*series, "--method", "kandirmaz", "--coefficients", "c.toml")

@@ -14,7 +14,8 @@ from sdu_core.base.dates import days_between
 from sdu_core.base.settings import Settings
 from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.compute.image_record import InMemorySlots
-from sdu_core.evaluation.calibration.cells import picked
+from sdu_core.evaluation.calibration.lattice import picked
+from testkit.exit_codes import succeeded
 from testkit.sites import site_images, times_of, write_series, write_stations
 from testkit.skies import put_sky, run_day
 from testkit.stores import make_store
@@ -32,20 +33,24 @@ def test_from_a_series_and_the_file_then_chooses_the_method(sdu):
     )
     write_series("A.csv", times, values)
     write_stations({"A": (-16, -48, "", truth.time, truth.sdu)})
-    sdu(
-        "calibrate",
-        "--stations",
-        "stations.csv",
-        "--estimates",
-        "A.csv",
-        "--method",
-        "ray",
-        "--out",
-        "c.toml",
+    succeeded(
+        sdu(
+            "calibrate",
+            "--stations",
+            "stations.csv",
+            "--estimates",
+            "A.csv",
+            "--method",
+            "ray",
+            "--out",
+            "c.toml",
+        )
     )
     assert tomllib.loads(Path("c.toml").read_text())["coefficients"] == pytest.approx(planted, rel=0.12)
     table = pd.read_csv(
-        io.StringIO(sdu("series", "A.csv", "--lat", -16, "--lon", -48, "--coefficients", "c.toml").stdout)
+        io.StringIO(
+            succeeded(sdu("series", "A.csv", "--lat", -16, "--lon", -48, "--coefficients", "c.toml")).stdout
+        )
     )
     assert table["sdu_h"].to_numpy() == pytest.approx(truth.sdu.to_numpy(), abs=0.1)
     assert set(table["uncertainty_kind"]) == {"total"}
@@ -71,7 +76,7 @@ def test_from_a_store_the_fit_follows_each_stations_ray(sdu):
             for name, (row, col) in cells.items()
         }
     )
-    fit = tomllib.loads(sdu("calibrate", "--stations", "stations.csv").stdout)
+    fit = tomllib.loads(succeeded(sdu("calibrate", "--stations", "stations.csv")).stdout)
     assert {name: fit["coefficients"][name] for name in planted} == pytest.approx(planted, abs=0.01)
     assert fit["skill"]["held_out_stations"]["rmse_h"] < 0.08 < 0.3 < fit["skill"]["as_shipped"]["rmse_h"]
 

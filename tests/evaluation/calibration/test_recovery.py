@@ -13,12 +13,13 @@ from sdu_core.base.dates import days_between
 from sdu_core.base.settings import Settings
 from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.compute.day_from_store import day_from_store
-from sdu_core.evaluation.calibration.two_step import extraterrestrial
+from sdu_core.evaluation.calibration.models import extraterrestrial
 from sdu_core.ground.stations.daylength import day_length
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.slots import stored_slots
+from testkit.exit_codes import succeeded
 from testkit.sites import reflectance, site_images, times_of, write_series, write_stations
 from testkit.stores import make_store, put_slot
 
@@ -71,10 +72,12 @@ def test_methods_that_judge_each_image_and_their_file_gives_the_reported_skill(s
     write_series("A.csv", times, values)
     write_stations({"A": (-16, -48, "", days.time, observed)})
     common = "--method", method, "--rmin", "constant"
-    sdu("calibrate", "--stations", "stations.csv", "--estimates", "A.csv", *common, "--out", "c.toml")
+    succeeded(
+        sdu("calibrate", "--stations", "stations.csv", "--estimates", "A.csv", *common, "--out", "c.toml")
+    )
     fit = tomllib.loads(Path("c.toml").read_text())
     assert {name: fit["coefficients"][name] for name in planted} == pytest.approx(planted, abs=0.025)
-    done = sdu("series", "A.csv", "--lat", -16, "--lon", -48, *common, "--coefficients", "c.toml")
+    done = succeeded(sdu("series", "A.csv", "--lat", -16, "--lon", -48, *common, "--coefficients", "c.toml"))
     error = pd.read_csv(io.StringIO(done.stdout)).sdu_h - observed
     assert np.sqrt(np.mean(error**2)) == pytest.approx(fit["skill"]["fitted_days"]["rmse_h"], abs=0.02)
 
@@ -87,7 +90,9 @@ def test_extraterrestrial_radiation_is_that_of_example_8_of_fao_56():
 @pytest.mark.parametrize("radiation", [True, False])
 def test_shamim_in_two_steps_where_there_is_radiation(sdu, radiation):
     dates, _, length = steady_days("2024-01-01", 120, 3)
-    days = sdu("series", "A.csv", "--lat", -16, "--lon", -48, "--method", "shamim", "--rmin", "constant")
+    days = succeeded(
+        sdu("series", "A.csv", "--lat", -16, "--lon", -48, "--method", "shamim", "--rmin", "constant")
+    )
     transmission = -0.9 * pd.read_csv(io.StringIO(days.stdout)).cloudiness.to_numpy() + 0.72
     hours = noisy((transmission - 0.2) / 0.55 * length, length)
     measured = (transmission + np.random.default_rng(4).normal(0, 0.01, 120)) * extraterrestrial(dates, -16)
@@ -105,10 +110,10 @@ def test_a_daily_table_of_the_method_gives_what_its_series_gives(sdu):
     expected = calibrated(sdu, "zhu", "--estimates", "A.csv")["coefficients"]
     place = "--lat", -16, "--lon", -48, "--rmin", "constant"
     for maker in ("zhu", "cptec"):
-        sdu("series", "A.csv", *place, "--method", maker, "--out", "daily.csv")
+        succeeded(sdu("series", "A.csv", *place, "--method", maker, "--out", "daily.csv"))
         fit = calibrated(sdu, "zhu", "--estimates", "daily.csv")
         assert fit["coefficients"] == pytest.approx(expected, abs=0.005)
-    sdu("series", "A.csv", *place, "--method", "shamim", "--out", "daily.csv")
+    succeeded(sdu("series", "A.csv", *place, "--method", "shamim", "--out", "daily.csv"))
     done = sdu("calibrate", "--stations", "stations.csv", "--estimates", "daily.csv", "--method", "zhu")
     assert done.returncode == 2
     assert "not made by zhu" in done.stderr

@@ -10,6 +10,7 @@ import pytest
 
 from sdu_app.cli.main import main
 from sdu_core.base.dates import days_between
+from testkit.exit_codes import succeeded
 from testkit.station_network import cells_of, inmet_sites, write_stations
 from testkit.stores import make_store, put_day
 
@@ -102,7 +103,7 @@ def test_flagged_and_missing_days_are_not_scored(store, table, scored):
 
 def test_false_zeros_are_scored_with_and_without(store, table, sdu):
     station = table("a.csv", "sunshine_h", [5, 8.5, 0, 0, 3, 7], **PLACE)  # the first zero is true
-    done = sdu("validate", "--stations", station, "--out", "out")
+    done = succeeded(sdu("validate", "--stations", station, "--out", "out"))
     row = pd.read_csv("out/false_zeros.csv").iloc[0]
     assert (row["false_zeros"], row["bias_with_h"], row["bias_without_h"]) == (1, 2.75, 1.1)
     assert pd.read_csv("out/scores.csv")["bias_h"].item() == 2.75
@@ -185,8 +186,8 @@ def test_days_on_which_a_product_has_no_value_are_counted(sdu, tmp_path):
     rows = ("02,", "03,3", "05,5", "06,7", "07,")
     (tmp_path / "sat.csv").write_text("date,sdu_h\n" + "".join(f"2024-07-{row}\n" for row in rows))
     said = "“sat” has no value on 3 of the 6 days observed in its period"
-    result = sdu("validate", "--stations", "a.csv", "--estimates", "sat.csv")
+    result = succeeded(sdu("validate", "--stations", "a.csv", "--estimates", "sat.csv"))
     assert said in result.stderr
     assert [line.split(",")[-1] for line in result.stdout.splitlines()] == ["no_value", "3"]
-    sdu("validate", "--stations", "a.csv", "--estimates", "sat.csv", "--out", "out")
+    succeeded(sdu("validate", "--stations", "a.csv", "--estimates", "sat.csv", "--out", "out"))
     assert said in (tmp_path / "out/report.html").read_text()

@@ -12,7 +12,7 @@ from benchmarks import sites as real
 from sdu_core import open_store
 from sdu_core.base.settings import Settings
 from sdu_core.compute.image_record import InMemorySlots
-from sdu_core.evaluation.calibration.cells import StationDay
+from sdu_core.evaluation.calibration.lattice import StationDay
 from sdu_core.satellite.read import read_scan
 from sdu_core.science.methods import ray
 

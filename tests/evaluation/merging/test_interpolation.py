@@ -8,9 +8,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 from sklearn.neighbors import KNeighborsRegressor
 
-from sdu_core.evaluation.merging import kriging
-from sdu_core.evaluation.merging.baselines import BASELINES, inverse_distance, spline
-from sdu_core.evaluation.merging.model import Merge
+from sdu_core.evaluation.merging.interpolation import BASELINES, Merge, inverse_distance, krige, spline
 from sdu_core.science.distance import points_km
 
 
@@ -51,7 +49,7 @@ def test_the_merge_agrees_with_pykrige():
 
 def test_ordinary_kriging_agrees_with_pykrige():
     (points, satellite, observed), targets = scattered(60), scattered(40, 1)[0]
-    model = kriging.fit(points, values := observed - satellite)
+    model = krige(points, values := observed - satellite)
     peer = OrdinaryKriging3D(*points.T, values, **as_in_pykrige(model.variogram))
     assert model.estimate(targets) == pytest.approx(
         np.asarray(peer.execute("points", *targets.T)[0]), abs=1e-6
@@ -61,7 +59,7 @@ def test_ordinary_kriging_agrees_with_pykrige():
 def test_a_planted_variogram_is_found():
     rng, points = np.random.default_rng(2), scattered(300)[0]
     covariance = 4 * (0.8 * np.exp(-cdist(points, points) / 320) + 0.2 * np.eye(300))
-    found = kriging.fit(points, rng.multivariate_normal(np.full(300, 6), covariance)).variogram
+    found = krige(points, rng.multivariate_normal(np.full(300, 6), covariance)).variogram
     lags = np.array([50, 150, 300])  # one field cannot tell a longer range from a higher sill
     fitted = found.sill * (1 - (1 - found.nugget) * np.exp(-lags / found.range_km))
     assert fitted == pytest.approx(4 * (1 - 0.8 * np.exp(-lags / 320)), rel=0.25)

@@ -4,6 +4,8 @@ import base64
 import calendar
 import io
 from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdu_core.base.grid import Bbox
-from sdu_core.evaluation.validation.clear_days import ClearDayCurve
 from sdu_core.evaluation.validation.results import IMAGE_CLASSES
 from sdu_core.products.outlines import draw_outlines
 
@@ -36,17 +37,23 @@ _FIRST_TICKS = ["", "%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M"]  # of a year, a mo
 DOTS_UP_TO = 400  # more points than this are drawn as a density
 
 
+class ClearDayCurve(NamedTuple):
+    day: date
+    hours: np.ndarray  # UTC, from the start of `day`
+    reflectance: np.ndarray
+
+
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
 def bias_colour(share: float) -> str:
-    """Blue at -1, white at 0, red at 1."""
+    """Map a share to a colour: blue at -1, white at 0 and red at 1."""
     return to_hex(colormaps["RdBu_r"](0.5 + np.clip(share, -1, 1) / 2))
 
 
 def agreement(x: pd.Series, y: pd.Series, top: float, labels: tuple[str, str], tint: str) -> str:
-    """One series against another, with the 1:1 line."""
+    """Plot one series against another, with the 1:1 line."""
     axes = _axes(*labels, size=(3.3, 3.2))
     if len(x) <= DOTS_UP_TO:
         axes.scatter(x, y, s=16, color=tint, alpha=0.65, linewidths=0, clip_on=False)
@@ -62,7 +69,7 @@ def agreement(x: pd.Series, y: pd.Series, top: float, labels: tuple[str, str], t
 
 
 def error_spread(errors: pd.Series, limit: float, tint: str) -> str:
-    """A histogram. What lies beyond the limit counts in the outermost bars."""
+    """Draw a histogram of errors. What lies beyond the limit counts in the outermost bars."""
     axes = _axes("Error (h)", "Share (%)", size=(3.3, 3.2))
     shares = np.full(len(errors), 100 / len(errors))
     axes.hist(errors.clip(-limit, limit), 17, range=(-limit, limit), weights=shares, color=tint, rwidth=0.9)
@@ -71,7 +78,7 @@ def error_spread(errors: pd.Series, limit: float, tint: str) -> str:
 
 
 def time_series(observed: pd.Series, estimates: Sequence[pd.Series], top: float, label: str) -> str:
-    """Series on one regular index of dates, with NaN in the gaps."""
+    """Plot series that share one regular index of dates, with NaN in the gaps."""
     axes = _axes("", label, size=(9.5, 2.7))
     size = 3.5 if len(observed) < 400 else 1.5
     for index, series in enumerate(estimates):
@@ -89,7 +96,7 @@ def time_series(observed: pd.Series, estimates: Sequence[pd.Series], top: float,
 
 
 def monthly_bias(products: Sequence[pd.DataFrame], limit: float) -> str:
-    """Each table has `month`, `bias` and `bias_sd`."""
+    """Plot each product's bias by month, from a table with `month`, `bias` and `bias_sd`."""
     axes, months = _axes("", "Bias (h)", size=(3.6, 2.5)), np.arange(1, 13)
     axes.axhline(0, color=_FAINT, linewidth=0.8)
     for index, table in enumerate(products):
@@ -109,7 +116,7 @@ def monthly_bias(products: Sequence[pd.DataFrame], limit: float) -> str:
 
 
 def bias_map(stations: pd.DataFrame, bbox: Bbox, limit: float, *, small: bool = False) -> str:
-    """`stations` has `lat`, `lon` and `bias`. The box should be square."""
+    """Map the `bias` of stations at their `lat` and `lon`. The box should be square."""
     if small:
         axes = Figure(figsize=(2.0, 2.0)).add_axes((0, 0, 1, 1))
         axes.set_axis_off()
@@ -132,7 +139,7 @@ def bias_map(stations: pd.DataFrame, bbox: Bbox, limit: float, *, small: bool = 
 
 
 def error_by_images(table: pd.DataFrame, top: float, tint: str) -> str:
-    """Boxes of the absolute error in each class of `images`."""
+    """Draw a box plot of the absolute error in each class of `images`."""
     axes = _axes("Images in the day", "Absolute error (h)", size=(3.6, 2.7))
     error = (table["estimate"] - table["observed"]).abs()
     axes.boxplot(
@@ -160,7 +167,7 @@ def clear_days(curves: Sequence[ClearDayCurve]) -> str:
 
 
 def _axes(x_label: str, y_label: str, size: tuple[float, float]) -> Axes:
-    """Margins are fixed in inches, which is far quicker than having them worked out."""
+    """Make a figure's axes. Margins are fixed in inches, which is far quicker than automatic layout."""
     (width, height), left, below = size, 0.58, 0.5 if x_label else 0.42
     box = left / width, below / height, (width - left - 0.22) / width, (height - below - 0.1) / height
     axes = Figure(figsize=size).add_axes(box)
@@ -174,7 +181,7 @@ def _axes(x_label: str, y_label: str, size: tuple[float, float]) -> Axes:
 
 
 def _png(axes: Axes) -> str:
-    """The figure as a data URI."""
+    """Render the figure as a data URI."""
     image, figure = io.BytesIO(), axes.figure
     assert isinstance(figure, Figure)
     figure.savefig(image, format="png", dpi=_DPI, facecolor="white", metadata={"Software": None})

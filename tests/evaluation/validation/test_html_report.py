@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdu_core.evaluation.validation.clear_days import clear_day_curves
-from sdu_core.evaluation.validation.estimate_readers.store import from_store
+from sdu_core.evaluation.validation.html_report import clear_day_curves
 from sdu_core.evaluation.validation.pairing import pair
+from sdu_core.evaluation.validation.readers import from_store
 from sdu_core.ground.stations import load_stations
 from sdu_core.satellite.slot_times import slots_of_day
+from testkit.exit_codes import succeeded
 from testkit.stores import make_store, put_day, put_slot
 from testkit.support import need
 
@@ -42,8 +43,14 @@ def opened(browser, path):
 
 def test_desert_rock_report_states_the_scores_and_the_proxy(data, sdu, browser, tmp_path):
     site = data / "desert-rock"
-    sdu("series", site / "goes16_band2.csv", "--lat=36.62373", "--lon=-116.01947", "--out=series.csv")
-    sdu("validate", "--stations", site / "reference.csv", "--estimates=series.csv", "--out=out", "--proxy")
+    succeeded(
+        sdu("series", site / "goes16_band2.csv", "--lat=36.62373", "--lon=-116.01947", "--out=series.csv")
+    )
+    succeeded(
+        sdu(
+            "validate", "--stations", site / "reference.csv", "--estimates=series.csv", "--out=out", "--proxy"
+        )
+    )
     both = pd.read_csv(site / "reference.csv").merge(pd.read_csv("series.csv"), on="date")
     rmse = np.sqrt(np.mean((both["sdu_h"] - both["sunshine_h"]) ** 2))
     page = opened(browser, tmp_path / "out/report.html")
@@ -79,7 +86,7 @@ def test_a_recorder_is_compared_with_the_radiometer_beside_it(data, table, sdu, 
     near = table("near.csv", "sunshine_h", 0.9 * days.to_numpy(), days.index[0], id="83377")
     far = table("far.csv", "sunshine_h", days.to_numpy(), days.index[0], lat=-16.1, lon=-47.7)
     estimates = table("estimates.csv", "sdu_h", days.to_numpy(), days.index[0], id="83377")
-    sdu("validate", "--stations", sonda, near, far, "--estimates", estimates, "--out=out")
+    succeeded(sdu("validate", "--stations", sonda, near, far, "--estimates", estimates, "--out=out"))
     (row,) = pd.read_csv("out/recorder_radiometer.csv").itertuples()
     assert (row.recorder, row.n, row.r) == (83377, len(measured), 1)
     assert row.distance_km == pytest.approx(30.22, abs=0.5)  # Gava 2021, table 3.1
@@ -99,5 +106,5 @@ def test_reflectance_is_shown_for_clear_days_only(table, sdu, tmp_path):
     assert curve.day == date(2024, 7, 2)
     assert curve.hours.size > 9
     assert curve.reflectance == pytest.approx((curve.hours - 0.1) / 100)
-    sdu("validate", "--stations", station, "--out=out")
+    succeeded(sdu("validate", "--stations", station, "--out=out"))
     assert "Reflectance on clear days" in (tmp_path / "out/report.html").read_text("utf-8")

@@ -14,7 +14,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.grid import STEP
 from sdu_core.base.machine import NETCDF_LOCK
 from sdu_core.evaluation.validation.estimates import LONGEST_DAY_H, Estimates, long_table
-from sdu_core.evaluation.validation.observations import places
+from sdu_core.evaluation.validation.pairing import places
 from sdu_core.ground.stations import Station
 
 _NAMES = ("sdu", "sdu_sum", "sund", "sunshine")
@@ -106,7 +106,7 @@ def _units_per_hour(path: Path, sunshine: xr.DataArray) -> int:
 
 
 def _nearest(centres: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """The cell that contains each place, or -1. Degrees wrap, and an edge goes with the higher cell."""
+    """Find the cell that contains each place, or -1. Degrees wrap, and an edge goes with the higher cell."""
     centres = centres.astype(np.float64).round(4)  # float32 axes are a little off
     half = np.abs(np.diff(centres)).max() / 2 if centres.size > 1 else STEP / 2
     apart = np.abs((centres - (degrees[:, None] + 1e-9) + 180) % 360 - 180)
@@ -114,7 +114,7 @@ def _nearest(centres: np.ndarray, degrees: np.ndarray) -> np.ndarray:
 
 
 def _at_cells(field: xr.DataArray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-    """(time, cell), reading the rectangle round the cells one step at a time."""
+    """Read values on (time, cell), from the rectangle round the cells and one step at a time."""
     values = np.empty((field.sizes["time"], rows.size))
     if rows.size:
         window = field[:, rows.min() : rows.max() + 1, cols.min() : cols.max() + 1]
@@ -135,7 +135,7 @@ def _is_monthly(path: Path, data: xr.Dataset, hours: np.ndarray) -> bool:
 
 
 def _days_per_step(data: xr.Dataset) -> float | None:
-    """From the time bounds, else what the file states, else steps of a day or less."""
+    """Find the days in a time step: from the bounds, the stated resolution, or steps of a day or less."""
     one_day = np.timedelta64(1, "D")
     bounds = data.variables.get(data["time"].attrs.get("bounds"))
     if bounds is not None and bounds.dtype.kind == "M" and (length := np.ptp(bounds.to_numpy().flat[:2])):

@@ -1,25 +1,76 @@
-"""Which figures a report gets, and what each one shows."""
+"""The validation report, one HTML file that needs nothing else: its figures' content, and its template."""
 
 import calendar
+import contextlib
 import math
+import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from datetime import date
+from typing import Any, NamedTuple
 
+import jinja2
 import numpy as np
 import pandas as pd
 
+from sdu_core.base.dates import utc_now
 from sdu_core.base.grid import Bbox
-from sdu_core.evaluation.validation.clear_days import clear_day_curves
-from sdu_core.evaluation.validation.neighbours import neighbours
+from sdu_core.base.settings import Settings
+from sdu_core.base.version import __version__
+from sdu_core.evaluation.validation import figures
+from sdu_core.evaluation.validation.figures import ClearDayCurve
 from sdu_core.evaluation.validation.pairing import NO_REGION, Pairs
-from sdu_core.evaluation.validation.report import figures
-from sdu_core.evaluation.validation.results import ALL, Tables, with_image_class
-from sdu_core.evaluation.validation.summary import label
+from sdu_core.evaluation.validation.results import ALL, Tables, neighbours, with_image_class
+from sdu_core.evaluation.validation.summary import Evaluation, extent, label, signed
 from sdu_core.ground.stations import Station
+from sdu_core.satellite.slot_times import slots_of_day
+from sdu_core.science import solar
+from sdu_core.store import netcdf
+from sdu_core.store.slots import cell_of_slot, stored_slots
 
 _SERIES_UP_TO = 4  # stations that get a time series each; more share one of their mean
 _MOST_REGIONS = 12  # that get figures of their own, the largest first
 _DAYS_FOR_MONTHS = 30  # with fewer pairs in an average month, monthly panels would show little
+
+CLEAR = 0.95  # of the day length
+# Clear days are sampled, so that a long record costs no more than a short one.
+_STATIONS, _DAYS, _TRIES = 6, 6, 24
+
+
+def render(evaluation: Evaluation, files: Sequence[str]) -> str:
+    """Render the report as HTML. `files` are the tables that lie beside it."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": _number,
+        "signed": _signed,
+        "lookup": _lookup,
+        "unbroken": _unbroken,
+        "month_name": calendar.month_abbr.__getitem__,
+    }
+    pairs, tables = evaluation.pairs, evaluation.tables
+    reference = "Proxy" if evaluation.proxy else "Station"
+    return environment.get_template("report.html").render(
+        evaluation=evaluation,
+        products=pairs.names,
+        step="month" if pairs.monthly else "day",
+        extent=extent(pairs),
+        reference=reference,
+        tables={name: table.to_dict("records") for name, table in tables.items()},
+        panels=Panels(pairs, tables, evaluation.stations, reference),
+        months=sorted(tables["by_station_month"]["month"].unique().tolist()),
+        has_regions=set(tables["by_region"]["region"]) != {NO_REGION},
+        colour=figures.colour,
+        bias_colour=figures.bias_colour,
+        ALL=ALL,
+        has_density=len(pairs.of(pairs.names[0])) > figures.DOTS_UP_TO,
+        files=files,
+        made=f"sdu {__version__} on {utc_now():%Y-%m-%d at %H:%M} UTC",
+    )
 
 
 class Panel(NamedTuple):
@@ -28,7 +79,7 @@ class Panel(NamedTuple):
 
 
 class Panels:
-    """Figures are drawn when the page asks for them."""
+    """The figures of a report, each drawn when the template asks for it."""
 
     def __init__(self, pairs: Pairs, tables: Tables, stations: Sequence[Station], reference: str) -> None:
         self.pairs, self.tables, self.stations, self.reference = pairs, tables, stations, reference
@@ -126,6 +177,66 @@ class Panels:
         return figures.bias_map(stations, _square_round(self.placed), self.bias_limit, small=small)
 
 
+def clear_day_curves(pairs: Pairs) -> Iterator[tuple[Station, list[ClearDayCurve]]]:
+    """Read the reflectance through days that a station found clear (Gava 2021, figures 5.10 and 5.11).
+
+    It takes the stations with most clear days, one of every region first, and needs stored slots.
+    """
+    settings = next((product.settings for product in pairs.products if product.settings), None)
+    if settings is None or not settings.paths.root.joinpath("slots").is_dir():
+        return
+    clear = pairs.of(pairs.names[0]).query("observed > @CLEAR * day_length")
+    counts = clear.groupby(["region", "id"], observed=True).size().sort_values(ascending=False, kind="stable")
+    rank_in_region = counts.groupby("region", observed=True).cumcount().sort_values(kind="stable")
+    stations = {station.id: station for station in pairs.stations}
+    for _, name in rank_in_region.index[:_STATIONS]:
+        newest = clear.loc[clear["id"] == name, "date"].iloc[::-1]  # old slots may have been pruned
+        if curves := _station_curves(settings, stations[name], newest.iloc[:_TRIES]):
+            yield stations[name], curves
+
+
+def _station_curves(settings: Settings, station: Station, dates: pd.Series) -> list[ClearDayCurve]:
+    curves: list[ClearDayCurve] = []
+    if (
+        station.lat is None
+        or station.lon is None
+        or not (cell := settings.coverage.cell(station.lat, station.lon))
+    ):
+        return curves
+    for stamp in dates:
+        if len(curves) < _DAYS and (curve := _day_curve(settings, cell, stamp.date())).hours.size:
+            curves.append(curve)
+    return curves[::-1]
+
+
+def _day_curve(settings: Settings, cell: tuple[int, int], day: date) -> ClearDayCurve:
+    seen = []
+    for slot in stored_slots(settings.paths, slots_of_day(day, settings)):
+        if slot.quantity == "reflectance":
+            with contextlib.suppress(FileNotFoundError, netcdf.DamagedFile):
+                seconds, value = cell_of_slot(slot, settings.coverage, cell)
+                seen.append(((seconds - solar.midnight(day)) / 3600, value))
+    hours, reflectance = np.array([point for point in seen if np.isfinite(point[1])]).reshape(-1, 2).T
+    return ClearDayCurve(day, hours, reflectance)
+
+
+def _number(value: float, digits: int = 2) -> str:
+    return f"{value:z,.{digits}f}".replace("-", "−") if math.isfinite(value) else "–"
+
+
+def _signed(value: float, digits: int = 2) -> str:
+    return signed(value, digits) if math.isfinite(value) else "–"
+
+
+def _unbroken(text: str) -> str:
+    """Keep each number and its unit on one line."""
+    return re.sub(r"(?<=\d) (?=%|h\b)", "\N{NO-BREAK SPACE}", text)
+
+
+def _lookup(rows: Sequence[dict[str, Any]], *keys: str) -> dict[tuple[Any, ...], dict[str, Any]]:
+    return {tuple(row[key] for key in keys): row for row in rows}
+
+
 def _square_round(stations: pd.DataFrame) -> Bbox:
     """A box that is square on the ground, with a margin round the stations."""
     lat, lon = ((stations[axis].max() + stations[axis].min()) / 2 for axis in ("lat", "lon"))
@@ -135,6 +246,6 @@ def _square_round(stations: pd.DataFrame) -> Bbox:
 
 
 def _round_up(hours: float) -> float:
-    """To a half hour, or to ten hours for monthly totals."""
+    """Round up to a half hour, or to ten hours for monthly totals."""
     step = 0.5 if hours < 10 else 10
     return max(1, math.ceil(hours / step)) * step
