@@ -13,9 +13,9 @@ import numpy as np
 import pvlib
 
 from benchmarks.common import bench_folder
-from sdu_core.ground.stations.forms import read_document
+from sdu_core.ground.stations.readers import read_document
 from sdu_core.ground.tables.files import documents
-from tests.ground.stations.test_radiometers import bsrn, sky, surfrad
+from testkit.radiometers import bsrn, sky, surfrad
 
 FORMS = {
     "SURFRAD": (surfrad, 1, pvlib.iotools.read_surfrad),

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _coordinate(text: str | float, axis: str) -> float:
-    from sdu_core.ground.tables.numbers import parse_coordinate
+    from sdu_core.ground.tables.cells import parse_coordinate
 
     try:
         value = parse_coordinate(str(text).strip(), axis)
@@ -125,7 +125,7 @@ class StationOptions:
         return [self.catalogue] if self.catalogue else []
 
     def load(self, paths: list[Path], notify: Callable[[str], None] = note) -> "list[Station]":
-        from sdu_core.ground.stations import Reading, load_stations
+        from sdu_core.ground.stations import ReadOptions, load_stations
 
         return load_stations(
             paths,
@@ -133,7 +133,7 @@ class StationOptions:
             station_id=self.station_id,
             lat=self.lat,
             lon=self.lon,
-            reading=Reading(**{field.name: getattr(self, field.name) for field in fields(Reading)}),
+            reading=ReadOptions(**{field.name: getattr(self, field.name) for field in fields(ReadOptions)}),
             notify=notify,
         )
 

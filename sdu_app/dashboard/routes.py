@@ -10,7 +10,7 @@ from sdu_app.dashboard.access import STATIC
 from sdu_app.dashboard.metrics import CONTENT_TYPE, exposition
 from sdu_app.dashboard.view import Current, view_of
 from sdu_core.base.errors import InputError, StoreError
-from sdu_core.ground.tables.numbers import parse_coordinate
+from sdu_core.ground.tables.cells import parse_coordinate
 from sdu_core.ground.tables.write import csv_text
 from sdu_core.pipeline.health import status
 from sdu_core.products.aggregates.periods import parse_ends

@@ -15,7 +15,7 @@ _METRES_PER_STEP, _LOWEST_METRES, _SEA = 28, -450, 255
 
 
 def highest_ground(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """Metres on (lat, lon), as int16: the highest of the 3 × 3 pixels round each cell, or `FILL` at sea.
+    """Look up the highest of the 3 × 3 pixels round each cell: metres on (lat, lon), or `FILL` at sea.
 
     The neighbours count because the table misses summits, and a slanted view displaces them by some km.
     """
@@ -26,7 +26,10 @@ def highest_ground(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=256)
 def _highest(top: int, bottom: int, left: int, right: int) -> np.ndarray:
-    """For the pixels within these limits. The file is found without importing pvlib, which takes a second."""
+    """Read the highest ground round each pixel within these limits.
+
+    The file is found without importing pvlib, which takes a second.
+    """
     package = importlib.util.find_spec("pvlib")
     assert package and package.origin
     with h5py.File(Path(package.origin).parent / "data" / "Altitude.h5", "r", locking=False) as file:

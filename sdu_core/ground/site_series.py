@@ -1,6 +1,5 @@
 """A site's table of satellite values, read and checked, ready for `daily_from_arrays`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -15,6 +14,7 @@ from sdu_core.base.flags import Status
 from sdu_core.base.packing import Quantity
 from sdu_core.base.settings import StoreSettings, satellite_name
 from sdu_core.ground.tables import Table, headings, read_table
+from sdu_core.ground.tables.files import Notify
 from sdu_core.satellite.calibration import GAIN_STEPS, user_gain
 from sdu_core.satellite.imager_calibration import PRE_LAUNCH, ageing
 from sdu_core.science import solar
@@ -49,9 +49,12 @@ def read_series(
     *,
     satellite: str | None = None,
     date_order: str | None = None,
-    notify: Callable[[str], None] = lambda _: None,
+    notify: Notify = lambda _: None,
 ) -> Series:
-    """Values are taken as given, unless `satellite` asks for the corrections that its imagery would get."""
+    """Read and check a site's table of satellite values.
+
+    They are taken as given, unless `satellite` asks for the corrections that its imagery would get.
+    """
     satellite = _known(satellite) if satellite else None
     if settings.gain and not satellite:
         notify("the gain setting is not applied, since no --satellite is given.")
@@ -123,7 +126,7 @@ def _known(satellite: str) -> str:
 
 
 def _check_times(table: Table, times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Which rows have a plausible time. Every row with a value must."""
+    """Mark the rows that have a plausible time, and refuse a value that has none."""
     latest = np.datetime64(utc_now().date() + timedelta(366))
     plausible = (times >= np.datetime64(FIRST_DAY)) & (times <= latest)
     for row in np.flatnonzero(~plausible & ~np.isnan(values))[:1]:
@@ -144,7 +147,6 @@ def _gains(satellite: str, seconds: np.ndarray, settings: StoreSettings) -> np.n
         gains[seconds < until.timestamp()] *= step
     if satellite in PRE_LAUNCH:
         days, which = np.unique(seconds // 86_400, return_inverse=True)
-        gains *= np.array([ageing(satellite, datetime.fromtimestamp(day * 86_400, UTC))[0] for day in days])[
-            which
-        ]
+        by_day = [ageing(satellite, datetime.fromtimestamp(day * 86_400, UTC))[0] for day in days]
+        gains *= np.array(by_day)[which]
     return gains

@@ -9,6 +9,7 @@ import pytest
 from sdu_core.base.settings import Settings
 from sdu_core.ground.site_series import read_series
 from sdu_core.science import solar
+from testkit.exit_codes import succeeded
 
 LAT, LON = -5.53, -47.48
 PLACE = ("--lat", LAT, "--lon", LON)
@@ -56,10 +57,10 @@ def test_daily_rows_with_zero_for_overcast_and_nothing_for_missing(sdu, table, t
     ],
 )
 def test_other_spellings_give_the_same_result(sdu, table, tmp_path, options):
-    expected = sdu("series", save(table, tmp_path), *PLACE).stdout
+    expected = succeeded(sdu("series", save(table, tmp_path), *PLACE)).stdout
     assert len(expected.splitlines()) == 5
     shuffled = pd.concat([table, table[:30]]).sample(frac=1, random_state=0)
-    assert sdu("series", save(shuffled, tmp_path, **options), *PLACE).stdout == expected
+    assert succeeded(sdu("series", save(shuffled, tmp_path, **options), *PLACE)).stdout == expected
 
 
 def test_reflectance_in_per_cent_and_codes_for_missing(sdu, table, tmp_path):
@@ -75,9 +76,9 @@ def test_reflectance_in_per_cent_and_codes_for_missing(sdu, table, tmp_path):
 
 def test_start_end_and_out(sdu, table, tmp_path):
     path = save(table, tmp_path)
-    lines = sdu("series", path, *PLACE).stdout.splitlines()
-    assert not sdu(
-        "series", path, *PLACE, "--start", "2019-04-22", "--end", "2019-04-23", "--out", "o.csv"
+    lines = succeeded(sdu("series", path, *PLACE)).stdout.splitlines()
+    assert not succeeded(
+        sdu("series", path, *PLACE, "--start", "2019-04-22", "--end", "2019-04-23", "--out", "o.csv")
     ).stdout
     assert (tmp_path / "o.csv").read_text().splitlines() == [lines[0], *lines[2:4]]
 
@@ -134,11 +135,12 @@ def test_cptec_at_desert_rock_is_near_an_independent_implementation(sdu, data):
 
 
 def test_cells_saved_in_per_cent_format(sdu, table, tmp_path):
-    expected = sdu("series", save(table, tmp_path), *PLACE).stdout
+    expected = succeeded(sdu("series", save(table, tmp_path), *PLACE)).stdout
     table["reflectance_factor"] = table.reflectance_factor.map("{:.3%}".format).str.replace(".", ",")
     for heading in ("reflectance_factor", "reflectance_factor (%)"):
         assert (
-            sdu("series", save(table, tmp_path, sep=";", header=["time", heading]), *PLACE).stdout == expected
+            succeeded(sdu("series", save(table, tmp_path, sep=";", header=["time", heading]), *PLACE)).stdout
+            == expected
         )
 
 

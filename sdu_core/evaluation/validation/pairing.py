@@ -11,7 +11,7 @@ import pandas as pd
 from sdu_core.base.errors import InputError
 from sdu_core.evaluation.validation.estimates import KEYS, Estimates, Notify, monthly_totals, some
 from sdu_core.ground.stations import OK, Station, false_zeros, require_coordinates
-from sdu_core.ground.stations.daylength import day_length
+from sdu_core.ground.stations.station import day_length
 from sdu_core.store.advice import suggest
 
 NO_REGION = "No region"

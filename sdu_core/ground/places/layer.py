@@ -1,4 +1,4 @@
-"""A layer of a map file, and the step from its features to places in longitude and latitude."""
+"""Turn the features of a map's layer into places in longitude and latitude, with checked outlines."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,11 +10,11 @@ import pyproj
 import shapely
 
 from sdu_core.base.errors import InputError
-from sdu_core.ground.places.names import labels
-from sdu_core.ground.places.outline import as_area, check_size
+from sdu_core.base.grid import MAX_CELLS, STEP
 from sdu_core.ground.places.place import Place, check_count
+from sdu_core.ground.places.table import names_and_codes
 from sdu_core.ground.tables import Table
-from sdu_core.ground.tables.encoding import decode
+from sdu_core.ground.tables.files import Notify, decode
 
 # The words with which a projection asks PROJ to open a file. Web Mercator's `@null` names none.
 _NAMES_A_FILE = re.compile(
@@ -22,6 +22,15 @@ _NAMES_A_FILE = re.compile(
 )
 _DECIMALS = 6  # of a degree: a tenth of a metre
 _MAX_ATTRIBUTES = 50  # that are searched for a name
+
+MAX_CORNERS = 3_000_000  # in one layer
+# A ring this many times as long as the box round it is a scribble, and checking it could take hours.
+MAX_WINDING = 50
+# Drawn and surveyed outlines often touch or cross themselves in a few slivers. Those are mended.
+MAX_CROSSINGS = 100
+MAX_MENDED_SHARE = 0.01
+MAX_MENDED_CORNERS = 100_000  # beyond this, trying takes many seconds
+_REDRAW = "Redraw it, or mend it in a GIS (in QGIS: Fix geometries)."
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,7 @@ class Layer:
 
 
 def check_projection(name: str, text: str) -> None:
-    """Call it before any library sees the text."""
+    """Refuse a projection that names a file. Call this before any library sees the text."""
     if _NAMES_A_FILE.search(text):
         raise InputError(
             f"the projection of {name} refers to another file, which sdu does not open. "
@@ -41,17 +50,27 @@ def check_projection(name: str, text: str) -> None:
         )
 
 
-def places_of(layer: Layer, notify: Callable[[str], None]) -> list[Place]:
-    """A place for each point and each area. Features that are neither are passed over."""
+def check_corners(name: str, count: int) -> None:
+    if count > MAX_CORNERS:
+        raise InputError(
+            f"{name} has over {MAX_CORNERS:,} corners, the limit. Simplify its outlines: cells are 4 km wide."
+        )
+
+
+def places_of(layer: Layer, notify: Notify) -> list[Place]:
+    """Make a place of each point and each area. Features that are neither are passed over."""
     check_count(layer.name, len(layer.geometries))
     geometries = np.array(layer.geometries, object)
-    check_size(layer.name, geometries)
+    check_corners(layer.name, int(shapely.get_num_coordinates(geometries).sum()))
     places, unused = [], []
-    named = zip(_in_degrees(layer, geometries), *labels(_attribute_table(layer), notify), strict=True)
+    named = zip(
+        _in_degrees(layer, geometries), *names_and_codes(_attribute_table(layer), notify), strict=True
+    )
     for geometry, name, code in named:
         found = list(_places(f"{code or name!r} in {layer.name}", geometry, name, code))
         places += found
-        unused += [code or name] * (not found)
+        if not found:
+            unused.append(code or name)
         check_count(layer.name, len(places))
     if unused:
         shown = ", ".join(unused[:5]) + (f" and {len(unused) - 5} more" if len(unused) > 5 else "")
@@ -60,15 +79,15 @@ def places_of(layer: Layer, notify: Callable[[str], None]) -> list[Place]:
 
 
 def _places(what: str, geometry: shapely.Geometry | None, name: str, code: str) -> Iterator[Place]:
-    """Google Earth often puts a pin beside an outline, to carry its label. The outline is the place."""
+    """Yield a feature's area, or else its points. Google Earth puts a pin beside an area for its label."""
     parts = _simple_parts(geometry)
-    if (outline := as_area(what, parts)) is not None:
+    if (outline := _as_area(what, parts)) is not None:
         inside = outline.point_on_surface()
         yield Place(name, round(inside.y, _DECIMALS), round(inside.x, _DECIMALS), code, outline)
         return
     points = [part for part in parts if isinstance(part, shapely.Point)]
     for number, point in enumerate(points, 1):
-        mark = f" ({number})" * (len(points) > 1)
+        mark = f" ({number})" if len(points) > 1 else ""
         yield Place(name + mark, round(point.y, _DECIMALS), round(point.x, _DECIMALS), code and code + mark)
 
 
@@ -107,9 +126,8 @@ def _to_degrees(layer: Layer) -> Callable[..., Any]:
 
 
 def _attribute_table(layer: Layer) -> Table:
-    header = list(dict.fromkeys(key for attributes in layer.attributes for key in attributes))[
-        :_MAX_ATTRIBUTES
-    ]
+    keys = dict.fromkeys(key for attributes in layer.attributes for key in attributes)
+    header = list(keys)[:_MAX_ATTRIBUTES]
     rows = [tuple(_text(attributes.get(key)) for key in header) for attributes in layer.attributes]
     return Table(layer.name, header, rows, list(range(1, len(rows) + 1)))
 
@@ -120,3 +138,50 @@ def _text(value: Any) -> str:
     if isinstance(value, str):
         return value if value.isascii() else decode(value.encode(errors="replace"))
     return str(value) if isinstance(value, int) else ""
+
+
+def _as_area(what: str, parts: Sequence[shapely.Geometry]) -> shapely.Geometry | None:
+    """Return the ground that a feature's polygons and closed lines enclose, or None if it has neither.
+
+    The cheap checks come first, so that a bad outline is refused quickly.
+    """
+    polygons = [part for part in parts if isinstance(part, shapely.Polygon)] or [
+        shapely.Polygon(part.coords) for part in parts if part.is_closed and len(part.coords) > 3
+    ]
+    if not polygons:
+        return None
+    west, south, east, north = shapely.total_bounds(polygons)
+    if east - west > 180 or (east - west) * (north - south) > MAX_CELLS * STEP**2:
+        raise InputError(
+            f"{what} is too large: it spans {east - west:.0f}° by {north - south:.0f}°, and the limit is "
+            f"{MAX_CELLS:,} cells within 180° of longitude. Look for a stray corner, or split it."
+        )
+    sound = [_mended(what, polygon) for polygon in polygons]
+    return sound[0] if len(sound) == 1 else shapely.union_all(sound)
+
+
+def _mended(what: str, polygon: shapely.Polygon) -> shapely.Geometry:
+    if polygon.length > MAX_WINDING * polygon.envelope.length:
+        raise InputError(f"the outline of {what} is tangled. Check the order of its corners. {_REDRAW}")
+    if polygon.is_valid:
+        return polygon
+    if polygon.convex_hull.area == 0:
+        raise InputError(f"the outline of {what} encloses no ground. {_REDRAW}")
+    if shapely.get_num_coordinates(polygon) <= MAX_MENDED_CORNERS and _has_few_crossings(polygon):
+        mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+        if abs(mended.area - polygon.area) < MAX_MENDED_SHARE * mended.area:
+            return mended
+    reason = shapely.is_valid_reason(polygon).lower().replace("[", " at ").removesuffix("]")
+    raise InputError(f"the outline of {what} is broken ({reason}). {_REDRAW}")
+
+
+def _has_few_crossings(polygon: shapely.Polygon) -> bool:
+    """Count an outline's crossings of itself, but only up to the limit, since n sides can cross n² times."""
+    corners, ring = shapely.get_coordinates(shapely.get_rings(polygon), return_index=True)
+    sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]])
+    tree, found = shapely.STRtree(sides), 0
+    for start in range(0, len(sides), 16):
+        found += tree.query(sides[start : start + 16], "crosses").shape[1]
+        if found > 2 * MAX_CROSSINGS:  # each is found from both of its sides
+            return False
+    return True

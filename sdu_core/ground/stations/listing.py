@@ -2,13 +2,14 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sdu_core.base.errors import InputError
 from sdu_core.ground.stations.station import OK, Station
+from sdu_core.ground.tables.files import Notify
 
 COLUMNS = ("id", "date", "sunshine_h", "flag")
 SUMMARY_COLUMNS: tuple[str, ...] = (
@@ -17,8 +18,8 @@ SUMMARY_COLUMNS: tuple[str, ...] = (
 )
 
 
-def value_rows(stations: list[Station], monthly: bool, notify: Callable[[str], None]) -> Iterator[tuple]:
-    """A row for each day or month that has a value. `notify` hears of flags and of what is not listed."""
+def value_rows(stations: list[Station], monthly: bool, notify: Notify) -> Iterator[tuple]:
+    """List each day or month that has a value. `notify` hears of flags and of what is not listed."""
     frames = [station.monthly if monthly else station.daily for station in stations]
     if not monthly and (only_months := [station.id for station in stations if station.daily.empty]):
         text = f"station {', '.join(only_months)} has monthly totals only. List them with --period month."
@@ -26,8 +27,9 @@ def value_rows(stations: list[Station], monthly: bool, notify: Callable[[str], N
             raise InputError(text)
         notify(text)
     if unplaced := [station.id for station in stations if station.lat is None]:
+        names = ", ".join(unplaced[:8]) + (", …" if len(unplaced) > 8 else "")
         notify(
-            f"no coordinates for station {', '.join(unplaced[:8])}{', …' * (len(unplaced) > 8)}, so values "
+            f"no coordinates for station {names}, so values "
             "are checked against 24 h, not the day length. Give --catalogue, or --lat and --lon."
         )
     if flags := Counter(flag for frame in frames for flag in frame["flag"][frame["flag"] != OK]):
@@ -45,7 +47,7 @@ def value_rows(stations: list[Station], monthly: bool, notify: Callable[[str], N
 
 
 def summary_rows(stations: list[Station]) -> Iterator[tuple[Any, ...]]:
-    """A row a station. The table also serves as a catalogue."""
+    """Sum up each station in a row. The table also serves as a catalogue."""
     for station in stations:
         daily = not station.daily.empty
         first, last = (day.date() for day in (station.daily if daily else station.monthly).index[[0, -1]])

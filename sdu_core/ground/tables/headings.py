@@ -30,6 +30,8 @@ DAY = _names("day, dia, dd")
 DAY_OF_YEAR = _names("doy, day of year, dia do ano, dia del ano, julian day, dia juliano")
 LAT = _names("lat, latitude, latitud, vl latitude, lat deg, latitude deg, lat dd")
 LON = _names("lon, longitude, longitud, long, lng, vl longitude, lon deg, longitude deg, lon dd")
+X = _names("x, point x, coord x, x coord, coordenada x, x coordinate, x cor, utm x, easting, este")
+Y = _names("y, point y, coord y, y coord, coordenada y, y coordinate, y cor, utm y, northing, norte")
 ID = _names(
     "id, station id, id station, station code, station number, cd estacao, codigo estacao, "
     "codigo da estacao, cod estacao, id estacao, codigo estacion, codigo de estacion, codigo de la estacion, "
@@ -78,7 +80,7 @@ SUNSHINE = tuple(
 
 @functools.lru_cache(maxsize=4096)
 def fold(text: str) -> str:
-    """Letters and digits alone, in lower case and without accents."""
+    """Keep letters and digits alone, in lower case and without accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
@@ -90,7 +92,7 @@ def words(text: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def key(heading: str) -> str:
-    """What a heading is compared by: a unit in brackets does not count."""
+    """Normalise a heading for comparison. A unit in brackets does not count."""
     return fold(_BRACKETS.sub("", heading[:_LONGEST]))
 
 

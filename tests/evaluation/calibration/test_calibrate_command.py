@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdu_core.ground.stations.daylength import day_length
+from sdu_core.ground.stations.station import day_length
 from testkit.exit_codes import rejected, succeeded
 from testkit.sites import reflectance, times_of, write_series, write_stations
 from testkit.stores import make_store

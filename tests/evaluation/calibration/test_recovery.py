@@ -14,7 +14,7 @@ from sdu_core.base.settings import Settings
 from sdu_core.compute.day_from_arrays import daily_from_arrays
 from sdu_core.compute.day_from_store import day_from_store
 from sdu_core.evaluation.calibration.models import extraterrestrial
-from sdu_core.ground.stations.daylength import day_length
+from sdu_core.ground.stations.station import day_length
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from sdu_core.store.rmin_update import update_rmin

@@ -8,6 +8,7 @@ import pytest
 from sdu_core.base.errors import InputError
 from sdu_core.ground.stations import load_stations, require_coordinates
 from sdu_core.ground.stations.catalogue import built_in
+from testkit.exit_codes import succeeded
 
 HEADER = "id,date,sunshine_h,flag\n"
 ONE_DAY = "date,sunshine\n2024-03-15,7.5\n"
@@ -40,7 +41,7 @@ def saved(text, name="a.csv"):
     ],
 )
 def test_anyones_table(sdu, text):
-    assert sdu("stations", saved(text)).stdout == HEADER + "A,2024-03-15,7.5,ok\n"
+    assert succeeded(sdu("stations", saved(text))).stdout == HEADER + "A,2024-03-15,7.5,ok\n"
 
 
 @pytest.mark.parametrize(
@@ -52,7 +53,7 @@ def test_anyones_table(sdu, text):
     ],
 )
 def test_monthly_tables(sdu, text):
-    result = sdu("stations", saved(text), "--period", "month")
+    result = succeeded(sdu("stations", saved(text), "--period", "month"))
     assert result.stdout == HEADER + "A,2024-02,200,ok\nA,2024-03,800,over_day_length\n"
 
 
@@ -60,7 +61,7 @@ def test_months_are_sums_of_good_days_and_gaps_are_not_zeros(sdu):
     february = "".join(f"2023-02-{day:02},{day % 2}\n" for day in range(1, 29))
     path = saved(f"date,sunshine\n{february}2023-04-01,5\n2023-04-02,50\n")
     assert (
-        sdu("stations", path, "--period", "month").stdout
+        succeeded(sdu("stations", path, "--period", "month")).stdout
         == HEADER + "a,2023-02,14,ok\na,2023-04,5,incomplete\n"
     )
     assert load_stations([path])[0].completeness(date(2023, 2, 15), date(2023, 3, 14)) == 0.5
@@ -68,13 +69,13 @@ def test_months_are_sums_of_good_days_and_gaps_are_not_zeros(sdu):
 
 def test_own_output_reads_back(sdu):
     text = HEADER + "'=A1,2024-03-15,7.5,shadow_ring\n82280,2024-03-15,0,ok\n"
-    assert sdu("stations", saved(text), "--out", "again.csv").stdout == ""
+    assert succeeded(sdu("stations", saved(text), "--out", "again.csv")).stdout == ""
     assert sorted(Path("again.csv").read_text().splitlines()) == sorted(text.splitlines())
 
 
 def test_a_file_without_a_station_takes_id_else_its_name(sdu):
-    assert sdu("stations", saved(ONE_DAY)).stdout == HEADER + "a,2024-03-15,7.5,ok\n"
-    assert sdu("stations", "a.csv", "--id", "B").stdout == HEADER + "B,2024-03-15,7.5,ok\n"
+    assert succeeded(sdu("stations", saved(ONE_DAY))).stdout == HEADER + "a,2024-03-15,7.5,ok\n"
+    assert succeeded(sdu("stations", "a.csv", "--id", "B")).stdout == HEADER + "B,2024-03-15,7.5,ok\n"
     assert [load_stations(["a.csv"], station_id=given)[0].named for given in (None, "B")] == [False, True]
 
 
@@ -96,7 +97,11 @@ def test_where_coordinates_come_from():
 
 
 def test_summary_serves_as_a_catalogue(sdu):
-    sdu("stations", saved(ONE_DAY), "--lat", "23,5S", "--lon", "-46.6", "--summary", "--out", "places.csv")
+    succeeded(
+        sdu(
+            "stations", saved(ONE_DAY), "--lat", "23,5S", "--lon", "-46.6", "--summary", "--out", "places.csv"
+        )
+    )
     (station,) = load_stations(["a.csv"], catalogue="places.csv")
     assert (station.lat, station.lon) == (-23.5, -46.6)
 
@@ -125,7 +130,7 @@ def test_folders_archives_and_sheets(sdu):
         sheet.append(["date", "sunshine"])
         sheet.append([date(2024, 3, 15), 7.5])
     book.save("in/book.xlsx")
-    result = sdu("stations", "in")
+    result = succeeded(sdu("stations", "in"))
     assert result.stdout == HEADER + "".join(f"{name},2024-03-15,7.5,ok\n" for name in "abcd")
     assert result.stderr.count("passed over") == 1 and "notes.txt" in result.stderr
 
@@ -155,6 +160,12 @@ def test_bad_input_names_its_cause(sdu, texts, options, message):
     result = sdu("stations", *(saved(text, f"{n}.csv") for n, text in enumerate(texts)), *options)
     assert (result.returncode, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_words_in_a_files_name_do_not_change_the_cause_of_its_refusal():
+    path = saved("Data Medicao;insolacao (kWh/m²)\n2024-03-15;5\n", "has no sunshine column.csv")
+    with pytest.raises(InputError, match="not a duration"):
+        load_stations([path])
 
 
 def test_skip_bad_keeps_the_rest():

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from sdu_core.ground.stations.catalogue import read_catalogue
+from testkit.exit_codes import succeeded
 
 
 def listed(result):
@@ -50,7 +51,7 @@ def test_barisal_has_means_in_hours_a_day(sdu, data, tmp_path):
     assert list(rows.iloc[0]) == ["41950", "2012-01", 167.4, "ok"]
     rows[["date", "sunshine_h"]].to_csv(tmp_path / "perfect.csv", index=False)
     right, wrong = (
-        sdu("validate", "--stations", path, "--estimates", "perfect.csv", "--sunshine-unit", unit)
+        succeeded(sdu("validate", "--stations", path, "--estimates", "perfect.csv", "--sunshine-unit", unit))
         for unit in ("h/day", "h")
     )
     assert listed(right)["bias_h"][0] == 0 and "Check the unit" not in right.stderr

@@ -12,9 +12,9 @@ import pytest
 
 from sdu_core.ground.stations import load_stations
 from sdu_core.ground.stations.catalogue import built_in, read_catalogue
-from sdu_core.ground.stations.forms import read_document
 from sdu_core.ground.stations.radiometer import radiometer_days
-from sdu_core.ground.stations.record import COMPONENTS
+from sdu_core.ground.stations.readers import read_document
+from sdu_core.ground.stations.station import COMPONENTS
 from sdu_core.ground.tables.files import documents
 
 CATALOGUE = "inmet/CatalogoEstaçõesConvencionais.csv"

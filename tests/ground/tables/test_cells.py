@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sdu_core.base.errors import InputError
 from sdu_core.ground.tables import Table
-from sdu_core.ground.tables.numbers import parse_coordinate
+from sdu_core.ground.tables.cells import parse_coordinate
 
 
 def table(*columns, header=("value",)):

@@ -5,9 +5,13 @@ import re
 import numpy as np
 
 from sdu_core.base.errors import InputError
-from sdu_core.ground.stations.readers.calendar_columns import at_minutes, compose
-from sdu_core.ground.stations.readers.words import words
-from sdu_core.ground.stations.record import Site, StationRecord, irradiance_records
+from sdu_core.ground.stations.readers.common import (
+    at_minutes,
+    compose_dates,
+    irradiance_records,
+    split_fields,
+)
+from sdu_core.ground.stations.station import Site, StationRecord
 from sdu_core.ground.tables import Table
 from sdu_core.ground.tables.files import Document
 
@@ -23,7 +27,7 @@ def read(document: Document) -> list[StationRecord] | None:
     if not _FIRST_RECORD.search(document.text[:1000]):
         return None
     parts = _logical_records(document.text)
-    first = " ".join(words(parts["0001"][0][1])) if parts["0001"] else ""
+    first = " ".join(split_fields(parts["0001"][0][1])) if parts["0001"] else ""
     if not (identity := re.match(r"(\d+) (\d\d?) (\d{4})\b", first)):
         raise InputError(
             f"{document.name}: BSRN record 0001 lacks the station, month and year. Get a new copy."
@@ -33,7 +37,7 @@ def read(document: Document) -> list[StationRecord] | None:
     site = Site(letters[1].upper() if letters else f"BSRN-{number}", "", *_place(parts.get("0004", [])))
     table = _samples(document.name, parts.get("0100", []))
     days = table.numbers(0)
-    dates = compose(table, np.full_like(days, year), np.full_like(days, month), days)
+    dates = compose_dates(table, np.full_like(days, year), np.full_like(days, month), days)
     times = at_minutes(table, dates, table.numbers(1))
     return irradiance_records(table, site, times, [table.numbers(column) for column in (2, 3, 4)])
 
@@ -50,18 +54,20 @@ def _logical_records(text: str) -> dict[str, Lines]:
 
 
 def _place(lines: Lines) -> tuple[float | None, float | None]:
-    """The file counts latitude from the South Pole and longitude from 180° W."""
+    """Find the station's coordinates, which the file counts from the South Pole and from 180° W."""
     for _, line in reversed(lines):
-        if (match := _PLACE.match(" ".join(words(line)))) and float(match[1]) <= 180 >= float(match[2]) / 2:
+        if (match := _PLACE.match(" ".join(split_fields(line)))) and float(match[1]) <= 180 >= float(
+            match[2]
+        ) / 2:
             return round(float(match[1]) - 90, 6), round(float(match[2]) - 180, 6)
     return None, None
 
 
 def _samples(name: str, lines: Lines) -> Table:
-    """Day, minute and the means of global and direct stand on one line; diffuse starts the next."""
+    """Tabulate record 0100. Day, minute, global and direct stand on one line; diffuse starts the next."""
     table = Table(name, ["day", "minute", "global", "direct", "diffuse"], [], [])
     for (number, upper), (_, lower) in zip(lines[::2], [*lines[1::2], (0, "")], strict=False):
-        one, two = words(upper), words(lower)
+        one, two = split_fields(upper), split_fields(lower)
         if (len(one), len(two)) != _FIELDS:
             raise InputError(
                 f"{name}, line {number}: a sample of BSRN record 0100 has {len(one)} and {len(two)} fields "

@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from sdu_core.ground.stations.catalogue import complete, sites_of
+from sdu_core.ground.stations.catalogue import fill_in, site_above, sites_of
 from sdu_core.ground.stations.readers import sonda
-from sdu_core.ground.stations.readers.preamble import site_above
-from sdu_core.ground.stations.reading import Reading
-from sdu_core.ground.stations.record import GLOBAL_ALONE, NoSunshineError, StationRecord, irradiance_records
+from sdu_core.ground.stations.readers.common import irradiance_records
+from sdu_core.ground.stations.station import GLOBAL_ALONE, NoSunshineError, ReadOptions, StationRecord
 from sdu_core.ground.tables import headings
 from sdu_core.ground.tables.files import Document, WrongKindError
-from sdu_core.ground.tables.layout import parse_table
+from sdu_core.ground.tables.parser import parse_table
 from sdu_core.ground.tables.table import Moments, Table
 
 _GLOBAL = ("ghi", "swd", "glo_avg", "global", "global horizontal irradiance", "radiacao global")
@@ -27,7 +26,7 @@ _DIFFUSE = ("dhi", "dif", "dif_avg", "diff_avg", "diffuse", "diffuse horizontal 
 _NEED = {"time": (*headings.TIME, "min"), "irradiance": (*_DIRECT, *_DIFFUSE)}
 
 
-def read(document: Document, reading: Reading) -> list[StationRecord] | None:
+def read(document: Document, reading: ReadOptions) -> list[StationRecord] | None:
     named = (headings.key(reading.date_column),) if reading.date_column else ()
     try:
         table = parse_table(document, {**_NEED, "time": (*named, *_NEED["time"])}, _drop_label)
@@ -41,9 +40,9 @@ def read(document: Document, reading: Reading) -> list[StationRecord] | None:
     suspect = [sonda.suspect(table, _codes_of(table, column)) for column in columns]
     above, sites, records = site_above(table), sites_of(table), []
     for site, rows in sites:
-        site = complete(site, above) if len(sites) == 1 else site
+        site = fill_in(site, above) if len(sites) == 1 else site
         if table.find(("glo_avg", "dir_avg")) is not None:
-            site = replace(site, listed_as=sonda.keys(site.id, document.stem))
+            site = replace(site, listed_as=sonda.catalogue_keys(site.id, document.stem))
         parts = [[column[rows] for column in part] for part in (values, suspect)]
         records += irradiance_records(table.select(rows), site, times[rows], *parts)
     return records
@@ -58,12 +57,12 @@ def refuse_global_alone(document: Document) -> None:
 
 
 def _drop_label(header: list[str]) -> list[str]:
-    """SONDA's newest files start each line above the data with a label that has no column under it."""
+    """Drop the label, with no column under it, that starts the header in SONDA's newest files."""
     return header[1:] if header and header[0].endswith(">") else header
 
 
 def _is_irradiance(table: Table, columns: list[int | None], named: tuple[str, ...]) -> bool:
-    """Not so a table of daily sunshine that has radiation too, nor one whose `Dir` is the wind's."""
+    """Tell irradiance from daily sunshine that has radiation too, and from a `Dir` that is the wind's."""
     ghi, dni, dhi = columns
     if dni is None:
         enough = ghi is not None and dhi is not None

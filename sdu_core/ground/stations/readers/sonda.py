@@ -10,20 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sdu_core.ground.stations.readers.calendar_columns import at_minutes, compose, whole_numbers
-from sdu_core.ground.stations.record import (
-    COMPONENTS,
-    Kind,
-    Site,
-    StationRecord,
-    id_key,
+from sdu_core.ground.stations.readers.common import (
+    at_minutes,
+    compose_dates,
     irradiance_records,
-    plain_id,
+    whole_numbers,
 )
+from sdu_core.ground.stations.station import COMPONENTS, Kind, Site, StationRecord, id_key, plain_id
+from sdu_core.ground.tables.cells import is_missing
 from sdu_core.ground.tables.files import Document
-from sdu_core.ground.tables.numbers import is_missing
-from sdu_core.ground.tables.records import SEPARATORS, first_row, records, split_lines
-from sdu_core.ground.tables.remarks import is_remark
+from sdu_core.ground.tables.parser import SEPARATORS, first_row, is_remark, split_lines, split_rows
 from sdu_core.ground.tables.table import Floats, Moments, Table
 
 _COLUMNS = 16
@@ -44,7 +40,7 @@ def read(document: Document) -> list[StationRecord] | None:
     found = []
     for cell in dict.fromkeys(ids):
         station_id, rows = id_key(plain_id(cell)), np.flatnonzero(np.array(ids) == cell)
-        own, site = table.select(rows), Site(station_id, listed_as=keys(station_id, document.stem))
+        own, site = table.select(rows), Site(station_id, listed_as=catalogue_keys(station_id, document.stem))
         if holds_codes:
             doubts = np.column_stack([suspect(own, column) for column in columns])
             frame = pd.DataFrame(doubts, pd.DatetimeIndex(stamps[rows]), COMPONENTS)
@@ -54,14 +50,14 @@ def read(document: Document) -> list[StationRecord] | None:
     return found
 
 
-def keys(station_id: str, file_name: str) -> tuple[str, ...]:
-    """How the built-in list may know the station: by SONDA's number, or the letters of the file's name."""
+def catalogue_keys(station_id: str, file_name: str) -> tuple[str, ...]:
+    """List the station's possible keys in the built-in list: SONDA's number, and the file name's letters."""
     return (f"sonda {id_key(station_id)}", *re.findall(r"^([A-Za-z]{3})(?:\d{4}ED|_\d{4})", file_name))
 
 
 def times(table: Table, year: int, day: int, minute: int) -> Moments:
     years, days, minutes = (whole_numbers(table, column) for column in (year, day, minute))
-    return at_minutes(table, compose(table, years, None, days), minutes)
+    return at_minutes(table, compose_dates(table, years, None, days), minutes)
 
 
 def irradiance(table: Table, column: int | None) -> Floats:
@@ -70,7 +66,7 @@ def irradiance(table: Table, column: int | None) -> Floats:
 
 
 def suspect(table: Table, column: int | None) -> NDArray[np.bool_]:
-    """Whether a code has a failed test. That holds whichever way round its digits run."""
+    """Mark the quality codes that have a failed test, whichever way round their digits run."""
     if column is None:
         return np.zeros(len(table), bool)
     return np.array(["2" in code for code in table.cells(column)], bool)
@@ -97,7 +93,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _filled(table: Table, lines: list[str], separator: str, start: int, width: int) -> Table:
-    for line, row in records(table.name, lines, separator, start):
+    for line, row in split_rows(table.name, lines, separator, start):
         if is_remark(row, width):
             continue
         table.rows.append(row[: len(table.header)])

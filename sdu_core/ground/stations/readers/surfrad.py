@@ -5,9 +5,13 @@ import re
 import numpy as np
 
 from sdu_core.base.errors import InputError
-from sdu_core.ground.stations.readers.calendar_columns import at_minutes, compose
-from sdu_core.ground.stations.readers.words import words
-from sdu_core.ground.stations.record import Site, StationRecord, irradiance_records
+from sdu_core.ground.stations.readers.common import (
+    at_minutes,
+    compose_dates,
+    irradiance_records,
+    split_fields,
+)
+from sdu_core.ground.stations.station import Site, StationRecord
 from sdu_core.ground.tables import Table
 from sdu_core.ground.tables.files import Document
 from sdu_core.ground.tables.headings import fold
@@ -29,7 +33,7 @@ _CODES = {
 
 
 def read(document: Document) -> list[StationRecord] | None:
-    head = [fields for line in document.text[:4000].split("\n") if (fields := words(line))]
+    head = [fields for line in document.text[:4000].split("\n") if (fields := split_fields(line))]
     at = next((at for at, fields in enumerate(head[:-1]) if _PLACE.fullmatch(" ".join(fields))), 0)
     if not at or len(head[at + 1]) != _FIELDS:
         return None
@@ -37,7 +41,7 @@ def read(document: Document) -> list[StationRecord] | None:
     # Every station lies west of Greenwich, and files differ in the sign that they give to west.
     site = Site(_CODES.get(fold(name), name), name, float(head[at][0]), -abs(float(head[at][1])))
     table = _table(document, head[: at + 1])
-    dates = compose(table, table.numbers(0), table.numbers(2), table.numbers(3))
+    dates = compose_dates(table, table.numbers(0), table.numbers(2), table.numbers(3))
     times = at_minutes(table, dates, table.numbers(4) * 60 + table.numbers(5))
     values = [table.numbers(column) for column in _IRRADIANCE]
     suspect = [(table.numbers(c + 1) != 0) & ~np.isnan(v) for c, v in zip(_IRRADIANCE, values, strict=True)]
@@ -45,9 +49,9 @@ def read(document: Document) -> list[StationRecord] | None:
 
 
 def _table(document: Document, title: list[list[str]]) -> Table:
-    """The title's lines may come again, as they do when several days are joined into one file."""
+    """Tabulate the samples. The title's lines may come again, as when several days are joined in one file."""
     table = Table(document.name, _HEADER.split(","), [], [])
-    for line, fields in enumerate(map(words, document.text.split("\n")), 1):
+    for line, fields in enumerate(map(split_fields, document.text.split("\n")), 1):
         if len(fields) == _FIELDS:
             table.rows.append(tuple(fields[: len(table.header)]))
             table.lines.append(line)

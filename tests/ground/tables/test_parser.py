@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.ground.tables import files, headings, limits, read_table
+from sdu_core.ground.tables import files, headings, read_table
 
 NEED = {"date": headings.DATE, "sunshine": headings.SUNSHINE}
 CLEAN = "Estação,Data,Insolação (h)\nSão Luís,2024-03-12,7.5\nSão Luís,2024-03-13,\nSão Luís,2024-03-14,0\n"
@@ -118,8 +118,8 @@ def test_repeats_are_dropped_and_conflicts_name_both_lines(saved):
 
 
 def test_size_limits_count_unpacked_bytes(saved, tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10_000)
-    monkeypatch.setattr(limits, "MAX_ARCHIVE_BYTES", 20_000)
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr(files, "MAX_ARCHIVE_BYTES", 20_000)
     for large in (CLEAN * 200, gzip.compress(CLEAN.encode() * 200)):
         with pytest.raises(InputError, match="the limit for one file"):
             content(saved(large))

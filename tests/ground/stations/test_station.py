@@ -8,9 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdu_core.ground.stations import false_zeros
-from sdu_core.ground.stations.checks import check_days
-from sdu_core.ground.stations.daylength import day_length
-from sdu_core.ground.stations.record import Site
+from sdu_core.ground.stations.station import Site, check_days, day_length
 
 EQUATOR = Site("A", lat=0, lon=-50)
 

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.ground.stations import Reading, load_stations
+from sdu_core.ground.stations import ReadOptions, load_stations
 
 MONTHS = "ENE;FEB;MAR;ABR;MAY;JUN;JUL;AGO;SET;OCT;NOV;DIC"
 DAYS = ";".join(map(str, range(1, 32)))
@@ -27,7 +27,7 @@ def read(tmp_path):
         else:
             (path := tmp_path / "file.csv").write_text(content, encoding="utf-8")
         stations.notes = []
-        found = load_stations([path], reading=Reading(**options), notify=stations.notes.append)
+        found = load_stations([path], reading=ReadOptions(**options), notify=stations.notes.append)
         return {
             station.id: {
                 f"{day:%F}": round(h, 2) for day, h in getattr(station, period)["sunshine_h"].items()

@@ -7,7 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from sdu_core.ground.tables import limits
+from sdu_core.ground.tables import files
 
 HEADER = b"date,sunshine\n"
 
@@ -53,7 +53,7 @@ LOWERED = {
 @pytest.mark.parametrize("limit", [*CASES, *LOWERED])
 def test_the_refusal_states_the_limit(sdu, tmp_path, monkeypatch, limit):
     if limit in LOWERED:
-        monkeypatch.setattr(limits, *LOWERED[limit][:2])
+        monkeypatch.setattr(files, *LOWERED[limit][:2])
     (tmp_path / "big").write_bytes((CASES.get(limit) or LOWERED[limit][2])())
     result = sdu("stations", "big")
     assert result.returncode == 2

@@ -1,11 +1,43 @@
-"""What a table's titles and its sheet's name say of the period, the station, the quantity and the unit."""
+"""What headings, titles and sheet names say of the quantity, its unit, the period and the station.
 
+They may be in English, Portuguese or Spanish.
+"""
+
+import functools
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from sdu_core.ground.stations.sunshine import quantity
 from sdu_core.ground.tables import headings
-from sdu_core.ground.tables.stamps import month_number
+from sdu_core.ground.tables.cells import month_number
+
+_SUNSHINE = re.compile(
+    r"sunshine|\bsun ?hours|hours of (bright )?sun\b|insola[ct]|heliofan|heliofon|\bbrillo|\bbrilho"
+    r"|\b(horas?|hrs?|hs)\.? ?(de |/ ?)?sol\b|\bbshg\b"  # the last is IDEAM's code
+)
+# These words make it something that was not measured, or not summed by day or month.
+_DERIVED = re.compile(
+    r"relativ|teoric|theoretic|astronom|poten[ct]ial|poss?i[bv]|maxim|minim[oau]|frac+[tai]|razao|percent"
+    r"|por ?cent|anomal|hourly|horari[oa](?! (local|de|utc))|bshg \w+ h\b|flag|status|qualit"
+    r"|calidad|qualidade"
+)
+_OTHER = re.compile(
+    r"precip|lluvia|chuva|\brain|pluviom\w+ia|temperat|\b(t ?m(ax|in|ed|ean)|temp|pp|prcp)\b|h?umidad|humedad"
+    r"|humidity|\bviento\b|\bvento\b|\bwind\b|evapo|\bpres+(ion|ao|ure)\b|nubos|nebulos|cloud|radia[ct]|caudal"
+    r"|vazao|\(mm\)|°c\b"
+)
+_NOT_A_DURATION = re.compile(r"%|\b[km]?(wh?|j|cal)\W*c?m")
+_HOURS = r"(h|hs|hrs?|hours?|horas?)"
+_UNITS = {  # pattern -> how many make an hour
+    rf"\b(0[.,]1|1/10) ?{_HOURS}\b|\b(tenths?|decim[ao]s?)\b": 10,
+    rf"\b{_HOURS}\b": 1,
+    r"\b(mins?|minutes?|minutos?)\b|^m$": 60,
+    r"\b(secs?|seconds?|segs?|segundos?)\b|^s$|\(s\)": 3600,
+}
+_PER_DAY = re.compile(
+    rf"(/ ?|\b(per|por|al|ao|a) |\b{_HOURS}[ .]?)(d|day|dia)\b|\b(mean|average|avg|medi[oa]s?|promedios?)\b"
+    r"|\b(daily|diari[oa]s?)\b"
+)
 
 _GAP = r"[\s:=;,.-]*"
 _YEAR = r"(?<![\d.,/°-])(1[89]\d\d|20\d\d)(?![\d/°]|[.,-]\d| ?m\b| ?msnm)"
@@ -30,6 +62,34 @@ _FILLER = re.compile(
 )
 
 
+class Unit(NamedTuple):
+    per_hour: int = 0  # 0 where it is not stated
+    per_day: bool = False  # a month's value is the mean of its days
+
+
+def names_sunshine(text: str) -> bool:
+    """Whether the text speaks of the duration of sunshine, and of no other quantity."""
+    return _quantities(text) == (True, False)
+
+
+def names_other(text: str) -> bool:
+    return _quantities(text) == (False, True)
+
+
+def is_duration(text: str) -> bool:
+    return not _NOT_A_DURATION.search(headings.words(text))
+
+
+def unit_in(text: str) -> Unit:
+    """Find the first unit that the text names: "hours and tenths" are hours. One in brackets comes first."""
+    words = headings.words(text)
+    for part in (headings.unit(words).strip(), _SUNSHINE.sub(" ", words), words):
+        found = [(m.start(), count) for pattern, count in _UNITS.items() if (m := re.search(pattern, part))]
+        if found:
+            return Unit(min(found, key=lambda item: item[0])[1], bool(_PER_DAY.search(words)))
+    return Unit(0, bool(_PER_DAY.search(words)))
+
+
 def year_in(titles: Sequence[str]) -> str:
     """The first year that a title gives. One that gives several, as a period does, is passed over."""
     texts = [_ASIDE.sub(" ", headings.words(title)) for title in titles]
@@ -45,7 +105,10 @@ def year_in(titles: Sequence[str]) -> str:
 
 
 def month_in(titles: Sequence[str]) -> str:
-    """A month's name counts alone, after "month" or before a year, since stations are named 25 de Mayo."""
+    """Find the month that a title gives.
+
+    A month's name counts only alone, after "month" or before a year, since stations are named 25 de Mayo.
+    """
     patterns = (
         rf"\b(?:month|mes){_GAP}(?:de |of )?(\w+)",
         rf"\b([a-z]+){_GAP}(?:del? |of |/)?\d{{4}}\b",
@@ -64,7 +127,7 @@ def about_quantity(titles: Sequence[str]) -> str:
     """The first title that names sunshine or another quantity. A station may be called Lluvia or Sol."""
     for title in titles:
         text = re.sub(rf"(?i)\b{_STATION}\b ?[:=\t;,]+[^\t;,]*", "", title)
-        if quantity.names_sunshine(text) or quantity.names_other(text):
+        if names_sunshine(text) or names_other(text):
             return text
     return ""
 
@@ -73,11 +136,11 @@ def about_unit(titles: Sequence[str], heading: str) -> Iterator[str]:
     """The titles that may give a column's unit: its entry in a legend, a "Unit:" line, one on sunshine."""
     yield from (title for title in titles if re.match(rf"{re.escape(heading)} *[=:]", title))
     for words in map(headings.words, titles):
-        if (said := _UNIT_LINE.search(words)) and not quantity.names_other(words):
+        if (said := _UNIT_LINE.search(words)) and not names_other(words):
             yield said[1]
     # In "sunshine recorded every 10 minutes", the minutes are no unit.
     spans = r"(?i)\b(?<![.,/])(?:[1-9]\d*|ten|every|each|cada)[ -]?(?:min|sec|seg)\w*"
-    yield from (re.sub(spans, "", title) for title in titles if quantity.names_sunshine(title))
+    yield from (re.sub(spans, "", title) for title in titles if names_sunshine(title))
 
 
 def station_in_title(titles: Sequence[str]) -> str:
@@ -97,6 +160,16 @@ def station_in_sheet(sheet: str, years: set[str], months: bool) -> str:
     if re.fullmatch(r"\d{4}[-. ]\d\d(\d\d)?|\d\d[-. ]\d{4}", sheet) and any(year in sheet for year in years):
         return ""
     return _own_words(" ".join(word for word in words if not (months and month_number(word))))
+
+
+@functools.lru_cache(maxsize=4096)
+def _quantities(text: str) -> tuple[bool, bool]:
+    if headings.matches([text], (*headings.SUNSHINE, "sol")):
+        return True, False
+    words = headings.words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500]))
+    clauses = [clause for clause in re.split(r"[,;]| - ", words) if _SUNSHINE.search(clause)]
+    measured = bool(clauses) and not any(map(_DERIVED.search, clauses))
+    return measured, bool(_OTHER.search(words)) or (bool(clauses) and not measured)
 
 
 def _own_words(text: str) -> str:
