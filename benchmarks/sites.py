@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import release
 from benchmarks.common import bench_folder, loopback_only
-from sdu_core.evaluation.calibration.cells import store_days
+from sdu_core.evaluation.calibration.samples import store_days
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.store.gather_settings import load_settings
 from sdu_core.store.slots import stored_slots

@@ -13,7 +13,7 @@ from sdu_core.base.settings import Settings
 from sdu_core.compute.day_inputs import recipe_of
 from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.evaluation.calibration import lattice
-from sdu_core.evaluation.calibration.cells import StationDay, picked
+from sdu_core.evaluation.calibration.lattice import StationDay, picked
 from sdu_core.evaluation.calibration.models import Lattice, Regression
 from sdu_core.ground.site_series import read_series
 from sdu_core.science.day import Day
