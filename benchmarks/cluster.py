@@ -10,7 +10,7 @@ from datetime import date
 from pathlib import Path
 
 from benchmarks.common import bench_folder, loopback_only
-from sdu_app.service.temporary_server import temporary_server
+from sdu_app.service.engine import temporary_server
 from sdu_core.base.dates import days_between
 from sdu_core.base.layout import Store
 from sdu_core.store.records import last_backfill

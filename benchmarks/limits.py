@@ -88,7 +88,7 @@ def starve(process):
     """For a few seconds, the run and its helpers can open no file. Linux only."""
     main = psutil.Process(process.pid)
     working = [
-        each for each in (main, *main.children()) if "sdu_app.service.temporary_server" not in each.cmdline()
+        each for each in (main, *main.children()) if "sdu_app.service.prefect_internals" not in each.cmdline()
     ]
     soft, hard = main.rlimit(resource.RLIMIT_NOFILE)
     for limit, seconds in ((3, 5), (soft, 0)):

@@ -22,7 +22,7 @@ def announce_soon(command: str) -> None:
 
 
 def has_spoken() -> None:
-    """The command has said something itself, or has ended."""
+    """Cancel the notice, because the command has said something itself or has ended."""
     _spoken.set()
 
 

@@ -49,7 +49,7 @@ def s3():
 
 @pytest.fixture(scope="session")
 def _prefect_server(_own_homes):
-    from sdu_app.service.temporary_server import temporary_server
+    from sdu_app.service.engine import temporary_server
 
     with temporary_server() as (address, wait):
         wait()

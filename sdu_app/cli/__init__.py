@@ -1,1 +1,1 @@
-"""The `sdu` command."""
+"""The `sdu` command. Each command imports heavy libraries inside its function, to keep --help quick."""

@@ -14,7 +14,7 @@ _LOG_EVERY_S = 30
 
 @contextlib.contextmanager
 def progress_bar(title: str) -> Iterator[None]:
-    """A bar on a terminal; in a log, a line now and then."""
+    """Show a run's progress: as a bar on a terminal, and in a log as a line now and then."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
@@ -50,7 +50,7 @@ def progress_bar(title: str) -> Iterator[None]:
 
 
 def summary_of(run_flow: Callable[[], RunSummary]) -> RunSummary:
-    """A flow's summary, also when some of its days failed."""
+    """Run a flow and return its summary, also when some of its days failed."""
     try:
         return run_flow()
     except Unfinished as error:
@@ -58,7 +58,7 @@ def summary_of(run_flow: Callable[[], RunSummary]) -> RunSummary:
 
 
 def print_summary(summary: RunSummary, *outcomes: str) -> None:
-    """The warnings, then a line for each day with one of the outcomes."""
+    """Print the warnings, then a line for each day with one of the outcomes."""
     for line in summary.problems():
         say(f"warning: {line}")
     results = [summary.days[day] for day in sorted(summary.days)]

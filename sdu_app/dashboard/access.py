@@ -28,7 +28,7 @@ _HEADERS = {
 
 
 class Guard:
-    """ASGI middleware. Routes that are open to all find `request.state.trusted`."""
+    """ASGI middleware that refuses untrusted requests. Routes open to all find `request.state.trusted`."""
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self.app, self.token = app, (token or "").strip()

@@ -17,10 +17,10 @@ from sdu_core.base.errors import InputError, SduError, StoreError
 _STATUS_OF = {InputError: 400, StoreError: 503, OSError: 503, SduError: 404}
 
 
-def create_app(site: DashboardOptions, token: str | None = None) -> ASGIApp:
+def create_app(options: DashboardOptions, token: str | None = None) -> ASGIApp:
     mimetypes.add_type("text/javascript", ".js")  # some systems say text/plain, which browsers refuse
     app = FastAPI(openapi_url=None)  # its documentation pages would load scripts from the internet
-    app.state.site = site
+    app.state.options = options
     app.include_router(routes.router)
     app.include_router(page_routes.router)
     app.mount("/static", StaticFiles(directory=STATIC))

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from sdu_app.dashboard.days import horizon
-from sdu_app.dashboard.layers import LAYERS
+from sdu_app.dashboard.maps import LAYERS
 from sdu_app.dashboard.view import WEB_ADDRESS, View
 from sdu_core.base.grid import STEP, Grid
 from sdu_core.base.in_words import duration_in_words
@@ -31,7 +31,7 @@ def overview(view: View) -> dict[str, Any]:
         "archive": _is_archive(report),
         "recent_days": RECENT_DAYS,
         "newest_gap": _newest_gap(view, report["gaps"], days),
-        "replay": view.site.now is not None,
+        "replay": view.options.now is not None,
         "products": sorted({*view.store.products(), view.settings.product}),
         "grid": {
             "west": grid.bbox[0],
@@ -48,7 +48,7 @@ def overview(view: View) -> dict[str, Any]:
         ],
         "places": _places(view),
         "runs": runs,
-        "prefect_url": view.site.prefect_url or next(linked, None),
+        "prefect_url": view.options.prefect_url or next(linked, None),
         "validation": read_latest(view.store),
         "commands": {
             "demo": suggest(None, "demo"),
@@ -60,7 +60,7 @@ def overview(view: View) -> dict[str, Any]:
 
 
 def _places(view: View) -> list[dict[str, Any]]:
-    """The places of a store of places, each at the centre of its cell."""
+    """List the places of a store of places, each at the centre of its cell."""
     cells = ((place, Grid.touching((place.lon, place.lat) * 2)) for place in view.settings.holding.places)
     return [
         {"name": place.name or place.id, "lat": cell.bbox[1], "lon": cell.bbox[0]} for place, cell in cells
@@ -68,13 +68,13 @@ def _places(view: View) -> list[dict[str, Any]]:
 
 
 def _is_archive(report: dict[str, Any]) -> bool:
-    """A record that is merely old, since nobody asked for it to be kept current, is no cause for alarm."""
+    """Tell whether a store is stale only because nobody asked for it to be kept current."""
     failed = (report["last_run"] or {}).get("status") == "failed"
     return report["verdict"] == "stale" and not report["scheduled"] and not failed
 
 
 def _days(view: View, report: dict[str, Any]) -> dict[str, Any] | None:
-    """The days to choose from, and the one to open on; None if there is nothing to show yet."""
+    """Give the days to choose from and the one to open on, or None if there is nothing to show yet."""
     if (span := view.span()) is None:
         return None
     first, last = span
@@ -89,7 +89,7 @@ def _days(view: View, report: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def _newest_gap(view: View, gaps: list[str], days: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Where to send a click; nowhere if the store ended long before it."""
+    """Give the newest gap for the page to link to, unless the store ended long before it."""
     if not (gaps and days):
         return None
     day = solar_date(datetime.fromisoformat(max(gaps)), view.settings)
@@ -97,23 +97,23 @@ def _newest_gap(view: View, gaps: list[str], days: dict[str, Any] | None) -> dic
 
 
 def _worth_showing(runs: list[Run]) -> list[Run]:
-    """The newest, and older ones that did not complete, which a few cycles would push out of sight."""
+    """Keep the newest runs, and older ones that did not complete, which cycles would push out of sight."""
     unfinished = [run for run in runs[_NEWEST_RUNS:] if run["status"] != "completed"]
     return runs[:_NEWEST_RUNS] + unfinished[:_OLDER_RUNS]
 
 
 def _linked(view: View, run: Run) -> Run:
-    """A run on a temporary Prefect server has no page. Others may have recorded an internal address."""
+    """Give a run the address of its page as a browser reaches it. On a temporary server it has none."""
     url = run.get("url")
     if not (isinstance(url, str) and WEB_ADDRESS.fullmatch(url)):
         return {**run, "url": None}
-    if view.site.prefect_url:
-        url = f"{view.site.prefect_url}/runs/flow-run/{url.rpartition('/')[2]}"
+    if view.options.prefect_url:
+        url = f"{view.options.prefect_url}/runs/flow-run/{url.rpartition('/')[2]}"
     return {**run, "url": url}
 
 
 def _advice(view: View, report: dict[str, Any], recent: list[Run]) -> dict[str, str] | None:
-    """Why a store is stale, as far as its runs tell."""
+    """Explain why a store is stale, as far as its runs tell."""
     run = report["last_run"] or {}
     if report["verdict"] != "stale" and not (report["stale"] and run.get("status") == "failed"):
         return None
@@ -122,7 +122,7 @@ def _advice(view: View, report: dict[str, Any], recent: list[Run]) -> dict[str, 
     if run.get("status") == "failed":
         # Until the store exists, only the schedule knows the box and the source that were asked for.
         return (
-            {"text": "Once that is mended, run:", "command": _again(view, run)}
+            {"text": "Once that is mended, run:", "command": _retry_command(view, run)}
             if view.store.marker.exists()
             else None
         )
@@ -141,8 +141,8 @@ def _advice(view: View, report: dict[str, Any], recent: list[Run]) -> dict[str, 
     return {"text": text, "command": view.command("serve")}
 
 
-def _again(view: View, run: Run) -> str:
-    """A failed run of an archive is mended by its own days, not by a cycle that fetches today's."""
+def _retry_command(view: View, run: Run) -> str:
+    """Write the command that repeats a failed run. An archive needs its own days, not a cycle."""
     days = re.findall(r"\d{4}-\d\d-\d\d", str(run.get("subject")))
     if run.get("kind") in ("run", "backfill") and days:
         return view.command("backfill", days[0], days[-1])

@@ -14,7 +14,7 @@ from sdu_core.base.errors import InputError, SduError
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone: what another name resolves to can change."""
+    """Tell whether a host is this machine, by its spelling alone: what a name resolves to can change."""
     try:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
@@ -43,21 +43,25 @@ def serve(app: ASGIApp, host: str, port: int) -> None:
 
 
 def listen(host: str, port: int) -> socket.socket:
-    try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+    if (listener := open_port(host, port, "--port")) is None:
+        raise SduError(
+            f"port {port} on {host} is in use, perhaps by another dashboard. Choose another --port."
         )
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            raise SduError(
-                f"port {port} on {host} is in use, perhaps by another dashboard. Choose another --port."
-            ) from error
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
-        raise InputError(
-            f"cannot listen on {host}, port {port}: {cause}. Check --host and --port."
-        ) from error
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
     return listener
+
+
+def open_port(host: str, port: int, flag: str) -> socket.socket | None:
+    """Open a listening socket, or return None if the port is in use. An error names the port's `flag`."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            return None
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+        raise InputError(
+            f"cannot listen on {host}, port {port}: {cause}. Check --host and {flag}."
+        ) from error
 
 
 def _address(listener: socket.socket) -> str:

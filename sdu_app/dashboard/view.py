@@ -27,7 +27,7 @@ WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
 
 @dataclass(frozen=True)
 class DashboardOptions:
-    """What the command was given."""
+    """The options that `sdu dashboard` was started with."""
 
     flags: Mapping[str, str]
     now: datetime | None = None  # a fixed clock
@@ -36,7 +36,7 @@ class DashboardOptions:
 
 @dataclass(frozen=True)
 class View:
-    site: DashboardOptions
+    options: DashboardOptions
     settings: Settings
     now: datetime
 
@@ -49,7 +49,7 @@ class View:
         return solar_date(self.now, self.settings)
 
     def span(self) -> tuple[date, date] | None:
-        """The first and the last day. A backfill stores a month's images before any of its days."""
+        """Find the first and the last day. Slots count too, since a backfill stores them before its days."""
         ends = (
             self.store.days(self.settings.product, end=self.today, newest_first=up) for up in (False, True)
         )
@@ -61,7 +61,7 @@ class View:
         return (min(known), max(known)) if known else None
 
     def recent_runs(self) -> list[dict[str, Any]]:
-        """Newest first."""
+        """List the records of the latest runs, newest first."""
         return list(itertools.islice(recent_records(self.store), _RECENT_RUNS))
 
     @functools.cached_property
@@ -69,7 +69,7 @@ class View:
         return source_in_use(self.settings)
 
     def command(self, *words: object) -> str:
-        """A line to paste into a shell."""
+        """Write a command for this store, to paste into a shell."""
         return suggest(self.settings.model_copy(update={"source": self.source}), *words)
 
 
@@ -79,19 +79,19 @@ def prefect_pages(url: str | None) -> str | None:
     return url and url.rstrip("/").removesuffix("/api")
 
 
-def view_of(site: DashboardOptions, product: str | None = None) -> View:
-    own = _settings(site.flags)
+def view_of(options: DashboardOptions, product: str | None = None) -> View:
+    own = _settings(options.flags)
     if product and product != own.product:
         if product not in (products := Store(own.store).products()):
             raise InputError(
                 f"the store has no product {product!r}. It has: {', '.join(products) or 'none'}."
             )
-        own = _settings({**site.flags, "product": product})
-    return View(site, own, site.now or utc_now())
+        own = _settings({**options.flags, "product": product})
+    return View(options, own, options.now or utc_now())
 
 
 def _settings(flags: Mapping[str, str]) -> Settings:
-    """The files were made with what the store remembers, whatever the environment says today."""
+    """Load the settings that the files were made with, whatever the environment says today."""
     try:
         given = load_settings(flags)
         kept = made_with(Store(given.store), given.product)
@@ -103,7 +103,7 @@ def _settings(flags: Mapping[str, str]) -> Settings:
 
 
 def _of_request(request: Request, product: Annotated[str | None, Query(max_length=64)] = None) -> View:
-    return view_of(request.app.state.site, product)
+    return view_of(request.app.state.options, product)
 
 
 Current = Annotated[View, Depends(_of_request)]

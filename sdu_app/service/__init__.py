@@ -1,1 +1,1 @@
-"""Unattended operation: the processes of `sdu serve`, and what they share with the compose file."""
+"""The processes that run flows: Prefect's server and engine, and the supervisor of `sdu serve`."""

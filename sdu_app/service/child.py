@@ -1,19 +1,22 @@
-"""A child process with all that it starts, and its log."""
+"""Child processes that end with their parent, however that ends, and their logs.
+
+A child leads a process group of its own and watches its standard input, a pipe that the kernel closes when
+the parent ends. As a program, this module takes `MODULE ARGUMENT...` and runs that as `python -m` does.
+"""
 
 import contextlib
 import logging
 import os
+import runpy
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import IO
-
-from sdu_app.service import tether
 
 LOG_BYTES = 5_000_000  # in each of three files
 _LONGEST_LINE = 65_536
@@ -21,24 +24,36 @@ _LONGEST_PAUSE_S = 60
 _STOP_WITHIN_S = 3
 
 
-class _Log(RotatingFileHandler):
-    def handleError(self, record: logging.LogRecord) -> None:
-        """On a full disk, lines are lost and the child carries on."""
+def end_with_parent(shut_down: Callable[[], None] = lambda: None) -> None:
+    """In a child, watch for the parent's end. Then call `shut_down`, and kill all of the child's group.
+
+    That is safe: the store's files and Prefect's database survive a kill.
+    """
+    pipe = os.dup(0)
+
+    def watch() -> None:
+        os.read(pipe, 1)
+        shut_down()
+        if os.name == "posix":
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class Child:
-    """`command` is a Python module and its arguments."""
+    """A supervised process with a rotating log. `command` is a Python module and its arguments."""
 
     def __init__(self, name: str, command: Sequence[str], env: dict[str, str], logs: Path) -> None:
         self.name, self.log, self.last_line = name, logs / f"{name}.log", "no message"
-        self._command = [sys.executable, "-P", "-u", "-m", tether.__name__, *command]
+        self._command = [sys.executable, "-P", "-u", "-m", __name__, *command]
         self._env, self._pause = env, 0.5
         self._restart_at: float | None = None
         self._file = _Log(self.log, maxBytes=LOG_BYTES, backupCount=2, encoding="utf-8")
         self._start()
 
     def exit_code(self) -> int | None:
-        """Once it has one, `last_line` is final."""
+        """Return the exit code, or None while it runs. Once it has one, `last_line` is final."""
         if (code := self._process.poll()) is not None:
             self._kill()
         return code
@@ -86,7 +101,7 @@ class Child:
                     self._file.handle(logging.makeLogRecord({"msg": text}))
 
     def _kill(self) -> None:
-        """What it started goes too. Only once: the group's number may pass to another."""
+        """Kill it and all that it started, but only once: the group's number may pass to another."""
         if not self._is_gone:
             self._is_gone = True
             self._signal(signal.SIGKILL)
@@ -98,3 +113,14 @@ class Child:
     def _signal(self, number: int) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, number)
+
+
+class _Log(RotatingFileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """Drop a line that cannot be written, as on a full disk, and let the child carry on."""
+
+
+if __name__ == "__main__":
+    end_with_parent()
+    del sys.argv[0]
+    runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

@@ -1,13 +1,16 @@
-"""Runs flows from the command line: on a server, with a quiet terminal and a progress bar."""
+"""Prepares this process to run flows: on the user's Prefect server or a temporary one, and quietly."""
 
 import contextlib
 import functools
 import gc
 import os
+import socket
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator
 
-from sdu_app.service.telemetry import NO_TELEMETRY
-from sdu_app.service.temporary_server import temporary_server
+from sdu_app.service import prefect_internals
 from sdu_app.startup_notice import say
 from sdu_core.base import machine
 from sdu_core.base.errors import SduError
@@ -19,7 +22,7 @@ from sdu_core.pipeline.warm_up import prepare_days, warm_up
 
 @contextlib.contextmanager
 def ready_to_run(settings: Settings, helpers: int = 0) -> Iterator[None]:
-    """As `prefect_engine`. Whichever processes will do the work load their libraries while Prefect starts."""
+    """Enter `prefect_engine`, and warm up the processes that will do the work while Prefect starts."""
     with contextlib.ExitStack() as stack:
 
         def meanwhile() -> None:
@@ -38,7 +41,7 @@ def ready_to_run(settings: Settings, helpers: int = 0) -> Iterator[None]:
 
 @contextlib.contextmanager
 def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
-    """Inside, flows run against PREFECT_API_URL, or else a temporary server. Import them only there.
+    """Let flows run against PREFECT_API_URL, or else a temporary server. Import them only inside.
 
     `meanwhile` is work to do while the server starts.
     """
@@ -48,7 +51,8 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
         "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     }
-    for name, value in (NO_TELEMETRY | ({} if os.environ.get("SDU_DEBUG") else quiet)).items():
+    variables = prefect_internals.NO_TELEMETRY | ({} if os.environ.get("SDU_DEBUG") else quiet)
+    for name, value in variables.items():
         os.environ.setdefault(name, value)
     with contextlib.ExitStack() as stack:
         address, wait = os.environ.get("PREFECT_API_URL"), _check_server
@@ -62,13 +66,69 @@ def prefect_engine(meanwhile: Callable[[], None] = lambda: None) -> Iterator[Non
         has_pages = wait is _check_server  # a temporary server has none that a run's record could link to
         stack.enter_context(temporary_settings({"api.url": address, "server.ui.enabled": has_pages}))
         wait()
-        stack.callback(_send_remaining_events)
+        stack.callback(prefect_internals.send_remaining_events)
         yield
 
 
 @contextlib.contextmanager
+def temporary_server() -> Iterator[tuple[str, Callable[[], None]]]:
+    """Start a temporary server. Yields its address at once, and a function that waits until it answers.
+
+    Prefect would start the same server itself, but only after its own slow import, with a short timeout,
+    and it outlives a killed parent.
+    """
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with contextlib.ExitStack() as stack:
+        first = stack.enter_context(_server_process(port, {}))
+
+        def wait() -> None:
+            if first():
+                # The user's database is damaged, read-only or from another version. Nothing here needs it.
+                home = stack.enter_context(tempfile.TemporaryDirectory(prefix="sdu-prefect-"))
+                if cause := stack.enter_context(_server_process(port, {"PREFECT_HOME": home}))():
+                    raise SduError(
+                        f"Prefect's temporary server did not start ({cause}). "
+                        "Check the free disk space, or set PREFECT_API_URL to a running server."
+                    )
+
+        yield f"http://127.0.0.1:{port}/api", wait
+
+
+@contextlib.contextmanager
+def _server_process(port: int, env: dict[str, str]) -> Iterator[Callable[[], str]]:
+    """Start the server's process. Yields a function that waits for it, and returns the cause of a failure."""
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as log,
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", prefect_internals.__name__, str(port)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            env={**prefect_internals.LEAN_SERVER, **os.environ, **env},
+            text=True,
+            start_new_session=True,  # Ctrl-C is for the parent, which still has a state to report
+        ) as process,
+    ):
+        assert process.stdin and process.stdout
+        lines = process.stdout
+
+        def failure() -> str:
+            if any(line.strip() == prefect_internals.READY for line in lines):
+                return ""
+            log.seek(0)
+            return (log.read().strip().splitlines() or ["no message"])[-1]
+
+        try:
+            yield failure
+        finally:
+            process.stdin.close()
+
+
+@contextlib.contextmanager
 def _without_collection() -> Iterator[None]:
-    """Importing large libraries makes millions of objects and no garbage."""
+    """Pause the garbage collector: importing large libraries makes millions of objects and no garbage."""
     gc.disable()
     try:
         yield
@@ -102,11 +162,3 @@ def _check_server() -> None:
             f"cannot reach the Prefect server at {api.url}: {error}. "
             "Start it, or unset PREFECT_API_URL to use a temporary one."
         ) from error
-
-
-def _send_remaining_events() -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=10)

@@ -15,7 +15,7 @@ _PATHS = ("store", "source", "snow_mask", "stations_folder")
 
 
 def checked_settings(flags: dict[str, str], cron: str | None) -> Settings:
-    """Refuse what would fail every run. A remote source may be down just now, so it is not asked."""
+    """Load the settings, and refuse what would fail every run. A remote source may be down, and passes."""
     settings = load_settings(flags)
     check_run(settings)
     if "://" not in settings.source:
@@ -30,7 +30,7 @@ def checked_settings(flags: dict[str, str], cron: str | None) -> Settings:
 
 
 def portable_flags(flags: dict[str, str], settings: Settings) -> dict[str, str]:
-    """The same settings wherever they are read, secrets left out. Numbers and tables stay in their file."""
+    """Make flags that mean the same in any folder. Secrets are left out; numbers and tables stay in TOML."""
     given = {key: value for key, (value, _) in given_settings(flags).items() if key not in SECRETS}
     portable = {key: value for key, value in given.items() if isinstance(value, str)}
     portable |= {key: str(getattr(settings, key)) for key in _PATHS if key in given or key == "store"}
@@ -45,7 +45,7 @@ def portable_flags(flags: dict[str, str], settings: Settings) -> dict[str, str]:
 
 
 def flags_for_schedule(flags: dict[str, str], settings: Settings) -> dict[str, str]:
-    """As `portable_flags`. The store takes in the places now, so that no later run needs their files."""
+    """Make portable flags, and have the store take in the places now, so that no run needs their files."""
     portable = portable_flags(flags, settings)
     if settings.places:
         remember(settings)

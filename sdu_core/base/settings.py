@@ -26,6 +26,7 @@ from pydantic import (
 )
 
 from sdu_core.base.coverage import Coverage, StoreExtent, coverage_of
+from sdu_core.base.defaults import DEFAULTS
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import DEFAULT_BBOX, Bbox, Grid
 from sdu_core.base.layout import Store
@@ -81,8 +82,8 @@ def satellite_name(text: str) -> str:
 
 class StoreSettings(SettingsPart):
     bbox: Bbox = DEFAULT_BBOX
-    cadence: int = 30
-    max_zenith: float = Field(85.0, ge=60, le=89)
+    cadence: int = DEFAULTS["cadence"]
+    max_zenith: float = Field(DEFAULTS["max_zenith"], ge=60, le=89)
     gain: dict[str, Annotated[float, Field(ge=0.5, le=2)]] = Field(default_factory=dict)
     rmin_window: tuple[float, float] | None = None  # hours UTC
     variable: str | None = None
@@ -159,7 +160,7 @@ class StoreSettings(SettingsPart):
         return value
 
 
-DEFAULT_METHOD = "ray"
+DEFAULT_METHOD = DEFAULTS["method"]
 # The first release's default. A file of coefficients that names no method was written for it.
 UNNAMED_METHOD = "beam"
 
@@ -168,10 +169,10 @@ class ProductSettings(SettingsPart):
     _coefficients_file: str = "the file of --coefficients"
 
     method: Annotated[str, BeforeValidator(lower)] = DEFAULT_METHOD
-    rmin: Annotated[Literal["constant", "monthly", "diurnal"], BeforeValidator(lower)] = "diurnal"
-    edges: Annotated[Literal["hold", "zero", "legacy"], BeforeValidator(lower)] = "hold"
-    rmin_constant: float = Field(0.09, gt=0, lt=1)
-    rmax: float = Field(0.465, gt=0, le=2)
+    rmin: Annotated[Literal["constant", "monthly", "diurnal"], BeforeValidator(lower)] = DEFAULTS["rmin"]
+    edges: Annotated[Literal["hold", "zero", "legacy"], BeforeValidator(lower)] = DEFAULTS["edges"]
+    rmin_constant: float = Field(DEFAULTS["rmin_constant"], gt=0, lt=1)
+    rmax: float = Field(DEFAULTS["rmax"], gt=0, le=2)
     coefficients: dict[str, Any] = Field(default_factory=dict)  # given as a file, kept as its content
     snow_mask: Annotated[LocalPath | None, off_at("none")] = None
 
@@ -227,22 +228,22 @@ def aws_endpoint() -> tuple[str | None, str]:
 
 
 class RunSettings(SettingsPart):
-    store: LocalPath = Path("sdu-data")
-    product: str = "daily"
+    store: LocalPath = Path(DEFAULTS["store"])
+    product: str = DEFAULTS["product"]
 
     places: tuple[LocalPath, ...] = ()  # files of places, which the store then holds too
-    source: Annotated[str, BeforeValidator(usable_path)] = "noaa"
+    source: Annotated[str, BeforeValidator(usable_path)] = DEFAULTS["source"]
     endpoint_url: str | None = None
-    outage_minutes: float = Field(12, ge=0, le=10_080)
+    outage_minutes: float = Field(DEFAULTS["outage_minutes"], ge=0, le=10_080)
     scheduler: Annotated[str | None, off_at("none")] = None
     workers: int | None = Field(None, ge=1, le=1024)
     publish: Annotated[str | None, off_at("none")] = None
     publish_endpoint_url: str | None = None
-    lookback_hours: float = Field(24, ge=1, le=720)
-    catchup_days: int = Field(4, ge=1, le=62)
-    grace_days: float = Field(3, ge=0, le=27)
+    lookback_hours: float = Field(DEFAULTS["lookback_hours"], ge=1, le=720)
+    catchup_days: int = Field(DEFAULTS["catchup_days"], ge=1, le=62)
+    grace_days: float = Field(DEFAULTS["grace_days"], ge=0, le=27)
     keep_slots_months: Annotated[int | None, off_at("all")] = Field(None, ge=0, le=1200)
-    stale_hours: float = Field(3, gt=0, le=720)
+    stale_hours: float = Field(DEFAULTS["stale_hours"], gt=0, le=720)
     webhook: Annotated[str | None, off_at("none")] = Field(None, repr=False)
     stations_folder: Annotated[LocalPath | None, off_at("none")] = None
     token: str | None = Field(None, repr=False)

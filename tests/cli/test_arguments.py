@@ -1,22 +1,22 @@
 import pytest
 
-from sdu_app.cli.arguments import tidy
+from sdu_app.cli.main import normalise_arguments
 
 
 def test_several_values_after_one_flag():
     typed = "validate --stations a b --lat -5 --estimates=c d --stations e --out f"
     meant = "validate --stations a --stations b --lat -5 --estimates=c --estimates d --stations e --out f"
-    assert tidy(typed.split()) == meant.split()
+    assert normalise_arguments(typed.split()) == meant.split()
 
 
 @pytest.mark.parametrize(
     "box", ["--bbox -60, -34, -59, -33", "--bbox -60 -34 -59 -33", "--bbox=-60, -34, -59, -33"]
 )
 def test_a_box_typed_with_spaces_is_one_value(box):
-    flag, day = tidy([*box.split(), "2024-07-15"])
+    flag, day = normalise_arguments([*box.split(), "2024-07-15"])
     assert (flag.replace(",", ""), day) == ("--bbox=-60 -34 -59 -33", "2024-07-15")
 
 
 def test_a_tilde_after_an_equals_sign_is_the_home_folder(monkeypatch):
     monkeypatch.setenv("HOME", "/home/ana")
-    assert tidy(["--out=~/day.csv", "a=~/b"]) == ["--out=/home/ana/day.csv", "a=~/b"]
+    assert normalise_arguments(["--out=~/day.csv", "a=~/b"]) == ["--out=/home/ana/day.csv", "a=~/b"]

@@ -21,7 +21,7 @@ def _bucket(tmp_path_factory):
 
 @pytest.fixture
 def bucket(_bucket, monkeypatch):
-    monkeypatch.setattr("sdu_app.doctor.source._TIMED_S", 0.3)
+    monkeypatch.setattr("sdu_app.doctor._TIMED_S", 0.3)
     _bucket.configure(**DEFAULTS)
     return _bucket
 
@@ -31,7 +31,7 @@ def line(done, topic):
 
 
 def test_it_measures_a_known_link_and_leaves_nothing_behind(sdu, bucket, tmp_path, monkeypatch):
-    monkeypatch.setattr("sdu_app.doctor.source._TIMED_S", 1.5)
+    monkeypatch.setattr("sdu_app.doctor._TIMED_S", 1.5)
     bucket.configure(latency=0.1, rate=250_000)
     done = sdu("doctor", BOX, "--endpoint-url", bucket.url)
     assert done.returncode == 0, done.stdout

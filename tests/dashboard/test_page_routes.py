@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from sdu_app.dashboard.layers import LAYERS
+from sdu_app.dashboard.maps import LAYERS
 from sdu_core.base.dates import days_between, iso
 from sdu_core.base.flags import Status
 from sdu_core.base.layout import Store

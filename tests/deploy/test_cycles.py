@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from sdu_app.service import cycles
+from sdu_app.service import supervisor
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import SourceError
 from sdu_core.base.layout import Store
@@ -15,7 +15,7 @@ from sdu_core.store.records import recent_records, save_record
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """As `sdu serve` leaves it before the first cycle."""
-    monkeypatch.setattr(cycles, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(supervisor, "_LOOK_EVERY_S", 0)
     (tmp_path / "store/prefect").mkdir(parents=True)
     return Store(tmp_path / "store")
 
@@ -27,7 +27,7 @@ def fail(store):
 
 def test_each_cycle_is_told_once_when_it_ends(store):
     save_record(store, utc_now() - timedelta(hours=1), {"id": "old", "kind": "tick", "status": "completed"})
-    news, started = cycles.CycleNews(store), utc_now()
+    news, started = supervisor.CycleNews(store), utc_now()
     record = {"id": "new", "kind": "tick", "slots_read": 3, "counts": {"written": 1, "failed": 0}}
     save_record(store, started, {**record, "status": "running"})
     assert news.lines() == []

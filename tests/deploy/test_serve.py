@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from sdu_app.serve.probe import answers
-from sdu_app.service.addresses import choose_port
+from sdu_app.service.supervisor import choose_port
 from sdu_core.base.layout import Store
 from sdu_core.store.locks import lock
 from testkit.archive import flat, open_day, scans
@@ -50,7 +50,7 @@ def test_one_command_writes_the_day_alerts_mends_itself_and_stops_cleanly(tmp_pa
         wait_until(lambda: "cycle completed: slots read" in served.said, "the line about the cycle")
         assert len([line for line in served.said.splitlines() if " completed: " not in line]) == 4
 
-        shown = [" ".join(process.cmdline()) for process in served.family("sdu_app.service.tether")]
+        shown = [" ".join(process.cmdline()) for process in served.family("sdu_app.service.child")]
         shown += [path.read_text() for path in served.store.glob("prefect/logs/*")]
         assert len(shown) == 7 and not [text for text in shown if "s3cr3t" in text]
 

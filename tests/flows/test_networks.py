@@ -12,7 +12,7 @@ from datetime import timedelta
 
 import pytest
 
-from sdu_app.service.temporary_server import temporary_server
+from sdu_app.service.engine import temporary_server
 from sdu_core import s3
 from sdu_core.base.dates import utc_now
 from sdu_core.pipeline import processes
@@ -182,7 +182,7 @@ def test_no_slot_fails_and_little_is_fetched_twice_at_4_mbit(sdu, prefect, tmp_p
 @long
 def test_prefects_database_forgets_old_runs_of_sdu_and_no_others(buckets, tmp_path, monkeypatch):
 
-    from sdu_app.service.old_runs import KEPT_RUNS
+    from sdu_app.service.prefect_internals import KEPT_RUNS
 
     def rows(table):
         with closing(sqlite3.connect(tmp_path / "prefect.db")) as database:
