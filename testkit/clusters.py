@@ -6,7 +6,7 @@ import subprocess
 import sys
 from datetime import datetime
 
-from tests.deploy.api import Api
+from testkit.prefect_api import Api
 
 
 @contextlib.contextmanager

@@ -79,3 +79,15 @@ def sdu(capsys, monkeypatch, tmp_path):
         return subprocess.CompletedProcess(argv, stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def sdu_ok(sdu):
+    """Run the command line as `sdu` does, and require that it succeeds."""
+
+    def call(*arguments):
+        done = sdu(*arguments)
+        assert done.returncode == 0, done.stderr
+        return done
+
+    return call

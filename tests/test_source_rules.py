@@ -84,3 +84,26 @@ def test_every_suggestion_names_a_command_with_flags_that_it_takes(trees, flags)
         assert not any(re.fullmatch("[A-Z]{3,}", word) for word in fixed), f"{place} has a placeholder"
         on_store = "--store" in flags[name] and name != "demo" and "--help" not in used
         assert "--store" in used or not on_store, f"{place} names no store"
+
+
+def imported_packages(tree):
+    """List the top-level package of each absolute import, with its line."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name.partition(".")[0], node.lineno) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0], node.lineno
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [("tests", {"benchmarks"}), ("benchmarks", {"tests"}), ("testkit", {"tests", "benchmarks"})],
+)
+def test_tests_and_benchmarks_share_code_through_testkit_alone(folder, forbidden):
+    imports = [
+        (package, f"{path.relative_to(ROOT)}:{line}")
+        for path in (ROOT / folder).rglob("*.py")
+        for package, line in imported_packages(ast.parse(path.read_text()))
+    ]
+    assert imports
+    assert [place for package, place in imports if package in forbidden] == [], "move it to testkit/"

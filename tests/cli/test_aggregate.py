@@ -80,9 +80,9 @@ def test_long_term_means_and_anomalies(sdu, store):
     assert not (store / "aggregates/daily/15day").exists()
 
 
-def test_a_base_is_kept_and_serves_exports(sdu, store):
-    sdu("aggregate", "--base", "2021-2023", "--kind", "long-term")
-    assert sdu("aggregate", "--kind", "anomaly").stdout.split()[-4:] == ["anomaly", "3", "3", "3"]
+def test_a_base_is_kept_and_serves_exports(sdu, sdu_ok, store):
+    sdu_ok("aggregate", "--base", "2021-2023", "--kind", "long-term")
+    assert sdu_ok("aggregate", "--kind", "anomaly").stdout.split()[-4:] == ["anomaly", "3", "3", "3"]
     assert [path.name for path in store.glob("aggregates/daily/base-*")] == ["base-2021-2023"]
     for flag, cells in (
         ("--anomaly", "2023-02 against 2021-2023,2.667,74.667,"),
@@ -94,10 +94,10 @@ def test_a_base_is_kept_and_serves_exports(sdu, store):
 
 
 @pytest.mark.filterwarnings("ignore:The ioos_sos checker")
-def test_every_kind_of_file_follows_cf(sdu, store):
+def test_every_kind_of_file_follows_cf(sdu_ok, store):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
-    sdu("aggregate", "--start", "2022-02-28", "--end", "2022-02-28")
+    sdu_ok("aggregate", "--start", "2022-02-28", "--end", "2022-02-28")
     CheckSuite.load_all_available_checkers()
     for pattern in (
         "15day_20220228",
@@ -114,16 +114,16 @@ def test_every_kind_of_file_follows_cf(sdu, store):
         assert passed and not broke, report.read_text()
 
 
-def test_a_range_limits_the_work_and_a_second_run_writes_nothing(sdu, store):
+def test_a_range_limits_the_work_and_a_second_run_writes_nothing(sdu_ok, store):
     arguments = "aggregate", "--start", "2022", "--end", "2022", "--kind", "monthly"
-    assert sdu(*arguments).stdout.split()[-4:] == ["monthly", "1", "1", "1"]
-    assert sdu(*arguments).stdout.split()[-4:] == ["monthly", "1", "0", "1"]
+    assert sdu_ok(*arguments).stdout.split()[-4:] == ["monthly", "1", "1", "1"]
+    assert sdu_ok(*arguments).stdout.split()[-4:] == ["monthly", "1", "0", "1"]
 
 
-def test_aggregates_of_deleted_days_are_removed(sdu, store):
-    sdu("aggregate", "--kind", "monthly", "--kind", "annual")
+def test_aggregates_of_deleted_days_are_removed(sdu_ok, store):
+    sdu_ok("aggregate", "--kind", "monthly", "--kind", "annual")
     shutil.rmtree(store / "daily/2021")
-    sdu("aggregate", "--kind", "monthly,annual")
+    sdu_ok("aggregate", "--kind", "monthly,annual")
     assert sorted(path.stem[-4:] for path in store.rglob("sdu_annual*")) == ["2022", "2023"]
     assert not list(store.rglob("sdu_monthly_2021*"))
 

@@ -13,7 +13,7 @@ from testkit.stores import make_store
 from testkit.support import ROOT, need, run_sdu
 
 
-def test_the_demo_runs_on_the_temporary_server_and_leaves_a_store_to_explore(sdu, tmp_path):
+def test_the_demo_runs_on_the_temporary_server_and_leaves_a_store_to_explore(sdu_ok, tmp_path):
     done = run_sdu("demo", cwd=tmp_path, env={"SDU_PUBLISH": "s3://real-products", "SDU_METHOD": "zhu"})
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     assert len(done.stderr.splitlines()) < 20
@@ -25,7 +25,7 @@ def test_the_demo_runs_on_the_temporary_server_and_leaves_a_store_to_explore(sdu
     assert (day.simulated, day.method) == ("true", DEFAULT_METHOD)
 
     options = shlex.split(re.search(r"dashboard: sdu dashboard (.+)", done.stdout)[1])
-    report = json.loads(sdu("status", "--json", *options).stdout)
+    report = json.loads(sdu_ok("status", "--json", *options).stdout)
     assert (report["verdict"], len(report["gaps"]), len(report["damaged_files"])) == ("ok", 3, 1)
 
 
@@ -33,12 +33,6 @@ def test_the_demo_keeps_out_of_a_real_store(sdu):
     make_store("mine")
     done = sdu("demo", "--store", "mine")
     assert done.returncode == 2 and "a store of other images" in done.stderr
-
-
-def test_help_imports_nothing_heavy():
-    script = "import sys; from sdu_app.cli.main import build_app; build_app(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert "typer" in loaded.split() and not {"numpy", "pydantic", "prefect"} & set(loaded.split())
 
 
 @pytest.mark.long

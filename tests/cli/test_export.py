@@ -76,15 +76,15 @@ def test_periods_and_variables(sdu, settings, monkeypatch, arguments, expected):
     assert set(settings.store.rglob("*")) == before
 
 
-def test_an_aggregate_that_is_out_of_date_is_not_exported(sdu, settings):
-    sdu("aggregate", "--kind", "monthly")
+def test_an_aggregate_that_is_out_of_date_is_not_exported(sdu_ok, settings):
+    sdu_ok("aggregate", "--kind", "monthly")
     put_period(settings, "2024-06-15", 1)
-    sdu("export", "2024-06", "--variable", "sum", "--out", "a.tif")
+    sdu_ok("export", "2024-06", "--variable", "sum", "--out", "a.tif")
     assert at("a.tif", -15.96, -47.92) == [291]
 
 
-def test_gdal_places_the_png_by_its_world_file(sdu, tmp_path):
-    sdu("export", "2024-07-01", "--out", "a.png")
+def test_gdal_places_the_png_by_its_world_file(sdu, sdu_ok, tmp_path):
+    sdu_ok("export", "2024-07-01", "--out", "a.png")
     assert (tmp_path / "a.pgw").read_text().split() == ["0.04", "0.0", "0.0", "-0.04", "-48.0", "-15.96"]
     assert at("a.png", -15.979, -47.939) == [*colourise(10), 255]
     assert at("a.png", -16, -48) == [*colourise(0), 255]
@@ -93,35 +93,35 @@ def test_gdal_places_the_png_by_its_world_file(sdu, tmp_path):
     assert [path.name for path in tmp_path.glob("a.*")] == ["a.png"]
 
 
-def test_a_png_takes_the_range_that_is_given(sdu):
-    assert "from 4 to 10" in sdu("export", "2024-07-01", "--range", "4,10", "--out", "a.png").stderr
+def test_a_png_takes_the_range_that_is_given(sdu_ok):
+    assert "from 4 to 10" in sdu_ok("export", "2024-07-01", "--range", "4,10", "--out", "a.png").stderr
     assert at("a.png", -15.96, -47.92) == [*colourise(14), 255]
     assert at("a.png", -15.96, -47.96) == [*colourise(0), 255]
 
 
-def test_a_table_of_cells(sdu):
-    sdu("export", "2024-07-01", "--variable", "cloudiness", "--out", "a.csv")
+def test_a_table_of_cells(sdu_ok):
+    sdu_ok("export", "2024-07-01", "--variable", "cloudiness", "--out", "a.csv")
     table = pd.read_csv("a.csv")
     assert list(table)[:6] == ["date", "sdu_h", "day_length_h", "image_count", "quality_flag", "cloudiness"]
     np.testing.assert_equal(table.sdu_h.to_numpy(), HOURS.ravel())
     assert table.loc[3, ["date", "lat", "lon", "simulated"]].tolist() == ["2024-07-01", -15.96, -48, True]
-    sdu("export", "2024-06", "--out", "a.csv")
+    sdu_ok("export", "2024-06", "--out", "a.csv")
     assert pd.read_csv("a.csv").iloc[3, :4].tolist() == ["2024-06", 8.123, 243.69, 30]
 
 
-def test_a_running_total_is_told_apart(sdu):
-    assert "day not over" in sdu("export", "2024-07-11", "--out", "a.csv").stderr
+def test_a_running_total_is_told_apart(sdu_ok):
+    assert "day not over" in sdu_ok("export", "2024-07-11", "--out", "a.csv").stderr
     np.testing.assert_equal(
         pd.read_csv("a.csv")[["sdu_h", "sdu_so_far_h"]].values[:2], [[np.nan, 1], [1, np.nan]]
     )
 
 
 @pytest.mark.parametrize(("flags", "sunless"), [([], 0), (["--missing-as-zero"], None)])
-def test_the_binary_reads_back_through_validation(sdu, tmp_path, flags, sunless):
+def test_the_binary_reads_back_through_validation(sdu_ok, tmp_path, flags, sunless):
     from sdu_core.evaluation.validation.estimate_readers.cptec import from_binary
     from sdu_core.ground.stations import load_stations
 
-    sdu("export", "2024-07-01", "--out", "S11636081_20240701.bin", *flags)
+    sdu_ok("export", "2024-07-01", "--out", "S11636081_20240701.bin", *flags)
     places = {"a": "-15.96,-48", "b": "-16,-47.96", "c": "-16,-48", "d": "-16,-47.92"}
     rows = "".join(f"{name},{place},2024-07-01,5\n" for name, place in places.items())
     (tmp_path / "stations.csv").write_text("id,lat,lon,date,sunshine_h\n" + rows)
@@ -180,20 +180,21 @@ def test_a_folder_that_is_no_zarr_store_is_left_alone(sdu, tmp_path):
     assert [path.name for path in (tmp_path / "a.zarr").iterdir()] == ["notes.txt"]
 
 
-def test_tables_say_why_a_cell_has_no_value(sdu):
-    done = sdu("export", "2024-06", "--out", "a.xlsx")
+def test_tables_say_why_a_cell_has_no_value(sdu_ok):
+    done = sdu_ok("export", "2024-06", "--out", "a.xlsx")
     assert "1 of 6 cells have no value (too many days missing: 1" in done.stderr
     row = pd.read_excel("a.xlsx").iloc[2]
     assert (row.reasons, row.flagged_days) == ("too many days missing | too many missing in a row", 0)
-    sdu("export", "2024-07-01", "--decimal-comma", "--out", "a.csv")
+    sdu_ok("export", "2024-07-01", "--decimal-comma", "--out", "a.csv")
     table = pd.read_csv("a.csv", sep=";", decimal=",")
     assert (table.reasons[2], table.sdu_h[3]) == ("too few images", 8.123)
 
 
 def test_a_closed_month_is_not_told_to_backfill(sdu, settings):
     put_period(settings, "2024-06-10..2024-06-21", np.nan)
-    told = sdu("export", "2024-06", "--out", "a.tif").stderr
-    assert "18 have values, 12 are invalid (too few images)" in told
-    assert "--fill" in told and "sdu backfill" not in told
-    assert "--fill" not in sdu("export", "2024", "--out", "a.tif").stderr
-    assert "backfill 2024-07-10 2024-07-31" in sdu("export", "2024-07", "--out", "a.tif").stderr
+    closed, year, month = (sdu("export", when, "--out", "a.tif") for when in ("2024-06", "2024", "2024-07"))
+    assert (closed.returncode, year.returncode, month.returncode) == (1, 1, 1)
+    assert "18 have values, 12 are invalid (too few images)" in closed.stderr
+    assert "--fill" in closed.stderr and "sdu backfill" not in closed.stderr
+    assert "--fill" not in year.stderr
+    assert "backfill 2024-07-10 2024-07-31" in month.stderr

@@ -34,10 +34,10 @@ def test_the_real_scan_from_a_folder_and_from_s3(sdu, data, s3):
 
 
 @pytest.mark.parametrize("pattern", [DAY_SCAN, "abi/*ACMM1*"])
-def test_the_file_is_cf_clean(sdu, data, pattern):
+def test_the_file_is_cf_clean(sdu_ok, data, pattern):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
-    sdu("grid", *data.glob(pattern), BBOX, "--out", "a.nc")
+    sdu_ok("grid", *data.glob(pattern), BBOX, "--out", "a.nc")
     CheckSuite.load_all_available_checkers()
     passed, crashed = ComplianceChecker.run_checker(
         "a.nc", ["cf:1.11"], 0, "normal", output_filename="report"
@@ -45,9 +45,9 @@ def test_the_file_is_cf_clean(sdu, data, pattern):
     assert passed and not crashed
 
 
-def test_gdal_sees_the_grid(sdu, data):
+def test_gdal_sees_the_grid(sdu_ok, data):
     need(shutil.which("gdalinfo"), "gdalinfo")
-    sdu("grid", data / DAY_SCAN, BBOX, "--out", "a.nc")
+    sdu_ok("grid", data / DAY_SCAN, BBOX, "--out", "a.nc")
     info = json.loads(subprocess.check_output(["gdalinfo", "-json", "NETCDF:a.nc:reflectance"]))
     assert info["geoTransform"] == pytest.approx([-80.02, 0.04, 0, 43.02, 0, -0.04])
 

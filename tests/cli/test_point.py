@@ -42,15 +42,15 @@ def test_a_places_days(sdu):
     assert pick(done.stdout, "simulated")[0] == ["true"]
 
 
-def test_a_month_as_both_ends(sdu, tmp_path):
-    assert sdu("point", *FARM, "--start", "2024-07", "--end", "2024-07", "--out", "a.csv").stdout == ""
+def test_a_month_as_both_ends(sdu_ok, tmp_path):
+    assert sdu_ok("point", *FARM, "--start", "2024-07", "--end", "2024-07", "--out", "a.csv").stdout == ""
     assert pick((tmp_path / "a.csv").read_text(), "date")[::30] == [["2024-07-01"], ["2024-07-31"]]
 
 
-def test_monthly_values(sdu, settings):
+def test_monthly_values(sdu_ok, settings):
     put_period(settings, "2024-06-01..2024-06-26", 6)
     assert pick(
-        sdu("point", *FARM, "--monthly").stdout, "month", "sdu_mean_h", "sdu_sum_h", "valid_days"
+        sdu_ok("point", *FARM, "--monthly").stdout, "month", "sdu_mean_h", "sdu_sum_h", "valid_days"
     ) == [
         ["2024-06", "6", "180", "26"],
         ["2024-07", "", "", "2"],
@@ -66,9 +66,9 @@ def test_monthly_values(sdu, settings):
         ),
     ],
 )
-def test_a_table_of_places(sdu, tmp_path, content):
+def test_a_table_of_places(sdu, sdu_ok, tmp_path, content):
     (tmp_path / "farms.csv").write_bytes(content)
-    done = sdu("point", "--places", "farms.csv", "--end", "2024-07-01")
+    done = sdu_ok("point", "--places", "farms.csv", "--end", "2024-07-01")
     assert pick(done.stdout, "id", "lat", "sdu_h") == [["São José", "-15.97", "8.123"], ["Low", "-16", "2"]]
     assert "left out: Far at latitude 10" in done.stderr
     assert sdu("point", "--places", "farms.csv", "--out", "farms.csv").returncode == 2
@@ -86,9 +86,9 @@ def test_no_value_is_exit_1_with_the_reasons(sdu):
     assert (done.returncode, "too few images" in done.stdout) == (1, True)
 
 
-def test_a_damaged_file_is_named(sdu, settings):
+def test_a_damaged_file_is_named(sdu_ok, settings):
     (settings.store / "daily/2024/sdu_20240702.nc").write_bytes(b"")
-    done = sdu("point", *FARM)
+    done = sdu_ok("point", *FARM)
     assert pick(done.stdout, "sdu_h")[:2] == [["8.123"], [""]]
     assert "sdu_20240702.nc" in done.stderr
 
@@ -135,16 +135,16 @@ def test_a_workbook_has_numbers_and_dates_and_names_stay_text(sdu, tmp_path):
     )
 
 
-def test_semicolons_and_decimal_commas(sdu, tmp_path):
+def test_semicolons_and_decimal_commas(sdu_ok, tmp_path):
     (tmp_path / "farms.csv").write_text("name,lat,lon\nFaz. São; 1.5,-15.97,-47.99\n")
-    sdu("point", "--places", "farms.csv", "--decimal-comma", "--out", "a.csv")
+    sdu_ok("point", "--places", "farms.csv", "--decimal-comma", "--out", "a.csv")
     assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbfdate;sdu_h;")
     row = pd.read_csv("a.csv", sep=";", decimal=",").iloc[0]
     assert (row.sdu_h, row.lat, row.id) == (8.123, -15.97, "Faz. São; 1.5")
 
 
-def test_radiation_follows_the_other_columns_and_is_missing_with_the_sunshine(sdu):
-    table = pd.read_csv(io.StringIO(sdu("point", *FARM, "--radiation", "--angstrom", "0.2,0.6").stdout))
+def test_radiation_follows_the_other_columns_and_is_missing_with_the_sunshine(sdu_ok):
+    table = pd.read_csv(io.StringIO(sdu_ok("point", *FARM, "--radiation", "--angstrom", "0.2,0.6").stdout))
     assert list(table)[11:14] == ["simulated", "solar_radiation_mj", "extraterrestrial_mj"]
     share = table.solar_radiation_mj / table.extraterrestrial_mj
     np.testing.assert_allclose(share[:3], [0.2 + 0.6 * 8.123 / 11.07, 0.2, np.nan], atol=0.002)

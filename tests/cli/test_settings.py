@@ -25,10 +25,10 @@ def remembered_source(store):
     return load_settings({"store": str(store.root)}).source
 
 
-def test_the_command_shows_and_changes_the_source_and_nothing_else(sdu, store, tmp_path):
-    before = sdu("settings").stdout
+def test_the_command_shows_and_changes_the_source_and_nothing_else(sdu_ok, store, tmp_path):
+    before = sdu_ok("settings").stdout
     assert str(tmp_path / "old") in before and "-48,-16,-47.6,-15.6" in before and DEFAULT_METHOD in before
-    assert sdu("settings", "--source", "new").stdout == before.replace("/old", "/new")
+    assert sdu_ok("settings", "--source", "new").stdout == before.replace("/old", "/new")
     assert (remembered_source(store), first_product(store)) == (str(tmp_path / "new"), "daily")
 
 
@@ -37,16 +37,17 @@ def test_a_folder_that_is_not_there_is_not_remembered(sdu, store, tmp_path):
     assert remembered_source(store) == str(tmp_path / "old")
 
 
-def test_a_server_can_be_set_and_forgotten(sdu, store):
-    assert "127.0.0.1:8" in sdu("settings", "--endpoint-url", "http://127.0.0.1:8").stdout
-    assert "127.0.0.1:8" not in sdu("settings", "--endpoint-url", "none").stdout
+def test_a_server_can_be_set_and_forgotten(sdu_ok, store):
+    assert "127.0.0.1:8" in sdu_ok("settings", "--endpoint-url", "http://127.0.0.1:8").stdout
+    assert "127.0.0.1:8" not in sdu_ok("settings", "--endpoint-url", "none").stdout
 
 
 @pytest.mark.parametrize(("old_is_gone", "kept"), [(True, "new"), (False, "old")])
 def test_a_run_replaces_the_remembered_folder_only_if_that_is_gone(sdu, store, tmp_path, old_is_gone, kept):
     if old_is_gone:
         (tmp_path / "old").rmdir()
-        assert "give their new folder" in sdu("run", "2024-07-15").stderr
+        refused = sdu("run", "2024-07-15")
+        assert refused.returncode == 2 and "give their new folder" in refused.stderr
     remember(load_settings({"source": "new"}))
     assert remembered_source(store) == str(tmp_path / kept)
 
@@ -55,6 +56,9 @@ def test_status_names_the_source_of_the_last_run_until_the_store_is_told_another
     earlier = (utc_now() - timedelta(hours=1)).timestamp()
     os.utime(store.marker, (earlier, earlier))
     save_record(store, utc_now(), {"id": "a", "kind": "tick", "status": "completed", "source": "s3://mirror"})
-    assert json.loads(sdu("status", "--json").stdout)["source"] == "s3://mirror"
-    sdu("settings", "--source", "new")
-    assert json.loads(sdu("status", "--json").stdout)["source"] == str(tmp_path / "new")
+    before = sdu("status", "--json")
+    assert sdu("settings", "--source", "new").returncode == 0
+    after = sdu("status", "--json")
+    assert (before.returncode, after.returncode) == (1, 1)  # the store is empty
+    assert json.loads(before.stdout)["source"] == "s3://mirror"
+    assert json.loads(after.stdout)["source"] == str(tmp_path / "new")

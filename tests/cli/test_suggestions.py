@@ -72,7 +72,7 @@ def test_advice_for_a_store_still_to_be_made_carries_every_setting(tmp_path, arc
 def test_the_program_is_found_where_the_environment_is_not_activated(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     line = suggest(None, "--version")
-    assert subprocess.run(["/bin/sh", "-c", line], capture_output=True, text=True).stdout.startswith("sdu ")
+    assert subprocess.check_output(["/bin/sh", "-c", line], text=True).startswith("sdu ")
     assert Path(shlex.split(line)[0]).parent == Path(sys.executable).parent
 
 
@@ -85,7 +85,8 @@ def test_advice_along_the_life_of_a_store(sdu, paste, prefect, archive, tmp_path
     invalid = sdu("run", DAY, "--source", source, *HOURLY, *place)
     assert invalid.returncode == 1 and "To try the rejected scans again" in invalid.stderr
     shutil.copytree(archive, source, dirs_exist_ok=True)
-    assert "1 written" in paste(invalid.stderr).stderr
+    retried = paste(invalid.stderr)
+    assert retried.returncode == 0 and "1 written" in retried.stderr
 
     daily.write_bytes(b"cut")
     made = paste(sdu("status", "--now", "2024-07-16T09:00Z", *place).stdout)
@@ -93,7 +94,8 @@ def test_advice_along_the_life_of_a_store(sdu, paste, prefect, archive, tmp_path
     assert "R_min" in made.stderr and paste(made.stderr).returncode == 0
 
     other = sdu("run", DAY, "--source", archive, *place)
-    assert "later runs go back" in other.stderr and paste(other.stderr).returncode == 0
+    assert other.returncode == 0 and "later runs go back" in other.stderr
+    assert paste(other.stderr).returncode == 0
     assert json.loads(sdu("status", "--json", *place).stdout)["source"] == str(archive)
 
 
@@ -109,6 +111,7 @@ def test_a_second_product_is_told_to_fetch_and_a_merged_one_is_mended_at_its_ori
 
 def test_scans_that_miss_the_grid_can_be_looked_at(sdu, paste, archive, tmp_path):
     refused = sdu("run", DAY, "--source", archive, "--bbox=-60,-10,-59.8,-9.8")
+    assert refused.returncode != 0
     assert paste(refused.stderr).returncode == 0 and (tmp_path / "elsewhere/scan.nc").exists()
 
 

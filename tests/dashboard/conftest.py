@@ -15,7 +15,7 @@ from testkit import dashboard
 
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
-    """The folder of the store of `scenes.build`. Tests that change it take `store`."""
+    """The folder of the store of `dashboard.build`. Tests that change it take `store`."""
     return dashboard.build(tmp_path_factory.mktemp("dashboard") / "my store").store
 
 

@@ -30,8 +30,8 @@ def test_healthz_is_503_when_stale_or_empty_and_livez_never(client, built, tmp_p
     assert not (tmp_path / "none").exists()
 
 
-def test_status_is_that_of_the_command(client, built, sdu):
-    printed = json.loads(sdu("status", "--store", built, "--json", "--now", iso(NOW)).stdout)
+def test_status_is_that_of_the_command(client, built, sdu_ok):
+    printed = json.loads(sdu_ok("status", "--store", built, "--json", "--now", iso(NOW)).stdout)
     served = client(built).get("/api/status").json()
     assert served.pop("disk").keys() == printed.pop("disk").keys()
     assert served == printed
@@ -48,7 +48,7 @@ def test_metrics_parse_and_leave_out_what_is_unknown(client, built, tmp_path):
     assert age not in samples(client(tmp_path).get("/metrics"))
 
 
-def test_point_gives_the_files_values_and_null_for_missing(client, built, sdu):
+def test_point_gives_the_files_values_and_null_for_missing(client, built, sdu_ok):
     place = {"lat": "-15.8", "lon": "-47.6", "start": "2024-07-05", "end": "2024-07-09"}
     answer = client(built).get("/api/point", params=place).json()
     days = answer["days"]
@@ -58,13 +58,14 @@ def test_point_gives_the_files_values_and_null_for_missing(client, built, sdu):
     assert [day["sdu_h"] is None for day in days] == [False, True, True, False, True]
     flags = [f"--{name}={value}" for name, value in place.items()]
     table = client(built).get("/api/point", params={**place, "format": "csv"}).text
-    assert table == sdu("point", "--store", built, *flags).stdout
+    assert table == sdu_ok("point", "--store", built, *flags).stdout
 
 
 def test_point_takes_degrees_as_people_type_them(client, built):
     typed = client(built).get(
         "/api/point", params={"lat": "15,8 S", "lon": "47°36'W", "start": "", "end": ""}
     )
+    assert typed.status_code == 200
     assert typed.json() == client(built).get("/api/point?lat=-15.8&lon=-47.6").json()
 
 

@@ -9,8 +9,8 @@ from sdu_app.service.engine import prefect_engine
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import SduError
 from testkit.archive import HOURLY
+from testkit.prefect_api import BACKFILL, LIVE, Api
 from testkit.support import free_port
-from tests.deploy.api import BACKFILL, LIVE, Api
 
 pytestmark = pytest.mark.usefixtures("prefect")
 

@@ -32,7 +32,8 @@ def test_make_recovers_from_a_half_made_environment(tmp_path):
     assert failed.returncode and "install python3-venv" in failed.stderr
     mended = make("true")
     assert mended.returncode == 0 and "Installing" in mended.stdout
-    assert "Installing" not in make("true").stdout
+    again = make("true")
+    assert again.returncode == 0 and "Installing" not in again.stdout
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from sdu_app.service.supervisor import choose_port
 from sdu_core.base.layout import Store
 from sdu_core.store.locks import lock
 from testkit.archive import flat, open_day, scans
+from testkit.prefect_api import LIVE, recent_day
+from testkit.served import QUICK, Served
 from testkit.support import free_port, wait_until
-from tests.deploy.api import LIVE, recent_day
-from tests.deploy.served import QUICK, Served
 
 NEVER = ("--cron", "0 0 29 2 *")  # but for the cycle at the start
 

@@ -6,8 +6,8 @@ import psutil
 from distributed import Client
 
 from testkit.archive import BBOX, flat, open_day, scans
+from testkit.prefect_api import BACKFILL, LIVE, Api, recent_day
 from testkit.support import wait_until
-from tests.deploy.api import BACKFILL, LIVE, Api, recent_day
 from tests.deploy.stack import SECRETS, Stack
 
 

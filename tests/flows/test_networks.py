@@ -18,9 +18,9 @@ from sdu_core.base.dates import utc_now
 from sdu_core.pipeline import processes
 from testkit.archive import HOURLY, contents, scans
 from testkit.flaky_s3 import FlakyS3
+from testkit.prefect_api import Api
 from testkit.proxy import CampusProxy
 from testkit.support import SDU, run_sdu, wait_until
-from tests.deploy.api import Api
 
 DAYS = ("2024-07-13", "2024-07-14", "2024-07-15")
 RANGE = (DAYS[0], DAYS[-1])

@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 from testkit.archive import BOX, HOURLY, at, contents, flat, open_day, scans, stamps
+from testkit.prefect_api import Api
 from testkit.support import free_port, need, wait_until
-from tests.deploy.api import Api
 
 GOES13 = ("--bbox=-60,-33.8,-59,-33.2", "--method", "cptec", "--rmin", "constant")
 

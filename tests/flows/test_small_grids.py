@@ -12,9 +12,9 @@ from sdu_core.base.errors import SourceError
 from sdu_core.pipeline import ingest, processes
 from tasks import steps
 from testkit.archive import HOURLY, contents, scans, stamps
+from testkit.prefect_api import Api
+from testkit.served import is_alive
 from testkit.support import ROOT, run_sdu, wait_until
-from tests.deploy.api import Api
-from tests.deploy.served import is_alive
 
 RANGE = ("2024-07-31", "2024-08-01")
 EVERYTHING = ("daily/*/*.nc", "rmin/*/*/*.nc", "slots/*/*/*/*.nc", "aggregates/**/*.nc")

@@ -1,6 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 from sdu_app.cli.main import normalise_arguments
+from sdu_core.base.settings import Settings
 
 
 def test_several_values_after_one_flag():
@@ -20,3 +24,14 @@ def test_a_box_typed_with_spaces_is_one_value(box):
 def test_a_tilde_after_an_equals_sign_is_the_home_folder(monkeypatch):
     monkeypatch.setenv("HOME", "/home/ana")
     assert normalise_arguments(["--out=~/day.csv", "a=~/b"]) == ["--out=/home/ana/day.csv", "a=~/b"]
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys; from sdu_app.cli.main import build_app; build_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "typer" in loaded.split() and not {"numpy", "pydantic", "prefect"} & set(loaded.split())
+
+
+def test_help_gives_the_default_box(sdu_ok):
+    box = ",".join(f"{edge:g}" for edge in Settings().bbox)
+    assert f"Default: {box}." in sdu_ok("run", "--help").stdout

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from sdu_app import startup_notice
-from sdu_app.cli.progress import say
+from sdu_app.startup_notice import say
 
 
 @pytest.mark.parametrize(

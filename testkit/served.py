@@ -9,8 +9,8 @@ import sys
 import psutil
 
 from testkit.archive import HOURLY
+from testkit.prefect_api import Api
 from testkit.support import wait_until
-from tests.deploy.api import Api
 
 QUICK = (*HOURLY, "--source", "scans", "--lookback-hours", "96", "--method", "cptec", "--rmin", "constant")
 

@@ -4,13 +4,14 @@ import psutil
 
 from sdu_app.service import child
 from sdu_app.service.child import Child
-from testkit.support import wait_until
-from tests.deploy.served import is_alive
+from testkit.served import is_alive
+from testkit.support import ROOT, wait_until
 
 
 def start(tmp_path, code):
     (tmp_path / "program.py").write_text(code)
-    return Child("worker", ["program"], {**os.environ, "PYTHONPATH": str(tmp_path)}, tmp_path)
+    path = os.pathsep.join(map(str, (tmp_path, ROOT)))
+    return Child("worker", ["program"], {**os.environ, "PYTHONPATH": path}, tmp_path)
 
 
 def test_a_log_keeps_its_newest_lines_within_bounds(tmp_path, monkeypatch):
