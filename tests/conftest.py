@@ -49,7 +49,7 @@ def s3():
 
 @pytest.fixture(scope="session")
 def _prefect_server(_own_homes):
-    from sdu_app.service.temporary_server import temporary_server
+    from sdu_app.service.engine import temporary_server
 
     with temporary_server() as (address, wait):
         wait()
@@ -77,5 +77,17 @@ def sdu(capsys, monkeypatch, tmp_path):
             main(argv)
         sys.stdout.flush()
         return subprocess.CompletedProcess(argv, stop.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def sdu_ok(sdu):
+    """Run the command line as `sdu` does, and require that it succeeds."""
+
+    def call(*arguments):
+        done = sdu(*arguments)
+        assert done.returncode == 0, done.stderr
+        return done
 
     return call
