@@ -9,7 +9,6 @@ import time
 import h5py
 import numpy as np
 
-from benchmarks.common import loopback_only
 from benchmarks.scan_inputs import FOLDER, needed_chunks, scan, variables
 from benchmarks.scan_s3 import LATENCY, SMALL_BOX, day_of
 from sdu_core.base.grid import DEFAULT_BBOX
@@ -19,6 +18,7 @@ from sdu_core.satellite.containers import opened_dataset
 from sdu_core.satellite.containers.file import S3File
 from sdu_core.satellite.containers.windows import PlainStream
 from testkit.flaky_s3 import FlakyS3
+from testkit.support import loopback_only
 
 
 def by_walker(file, corners):

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from benchmarks import sites as real
 from benchmarks.ablation import without_snow
-from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_of
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
@@ -21,10 +20,11 @@ from sdu_core.science.rmin.build import build_fields
 from sdu_core.science.rmin.fallback import RminSource
 from sdu_core.science.rmin.fields import half_hour_of
 from sdu_core.science.rmin.samples import ground_candidates, summarise
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store import layout
 from sdu_core.store.netcdf import Reader
 from sdu_core.store.schema import IMAGE
-from testkit.support import ROOT
+from sdu_core.store.settings import load_settings
+from testkit.support import ROOT, bench_folder
 
 FIGURE = ROOT / "docs" / "images" / "clear-sky.png"
 GREY, BLUE, ORANGE = "#9a9a9a", "#1f5fa8", "#d9730d"
@@ -67,7 +67,7 @@ def april_at_golden():
     settings = load_settings({"store": bench_folder("golden") / "store"})
     hours, flags = [], []
     for day in days_of(date(2014, 4, 1)):
-        with Reader(settings.paths.daily(settings.product, day)) as file:
+        with Reader(layout.daily(settings, day)) as file:
             hours.append(file.values("sdu")[0])
             flags.append(file.raw("status_flag")[0] & Status.LOW_CONTRAST > 0)
     mean = np.nanmean(hours, axis=0)

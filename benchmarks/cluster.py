@@ -9,14 +9,13 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
-from benchmarks.common import bench_folder, loopback_only
 from sdu_app.service.engine import temporary_server
 from sdu_core.base.dates import days_between
-from sdu_core.base.layout import Store
-from sdu_core.store.records import last_backfill
+from sdu_core.base.settings import Settings
+from sdu_core.store.state import last_backfill
 from testkit.archive import HOURLY, contents, scans
 from testkit.clusters import dask_process, overlap, whole_trace
-from testkit.support import free_port, listening, run_sdu, wait_until
+from testkit.support import bench_folder, free_port, listening, loopback_only, run_sdu, wait_until
 
 FIRST, LAST = date(2024, 6, 1), date(2024, 8, 31)
 _WIDTH = 72
@@ -59,7 +58,7 @@ def main():
             with dask_process("scheduler", "--port", str(port)), dask_process(*worker), dask_process(*worker):
                 wait_until(lambda: listening(port), "the scheduler")
                 backfill(shared, "--scheduler", address)
-                run = last_backfill(Store(shared))["id"]
+                run = last_backfill(Settings(store=shared))["id"]
                 months = wait_until(lambda: whole_trace(api, run, 3), "Prefect's records")
         for pattern in ("daily/*/*.nc", "rmin/*/*/*.nc", "slots/*/*/*/*.nc", "aggregates/**/*.nc"):
             assert contents(shared, pattern) == contents(alone, pattern), pattern

@@ -9,18 +9,17 @@ from pathlib import Path
 
 import xarray as xr
 
-from benchmarks.common import bench_folder
 from benchmarks.everyday_inputs import DAY, SMALL_BOX, whole_disk_day
 from benchmarks.flows import without_prefect
 from sdu_core.base.dates import utc_now
-from sdu_core.pipeline.days import DayJob, make_day
-from sdu_core.pipeline.ingest import ingest_slot
-from sdu_core.pipeline.plan import plan_slots
+from sdu_core.pipeline.daily import DayJob, make_day
+from sdu_core.pipeline.ingest import ingest_slot, slot_jobs
 from sdu_core.satellite.sources import open_source
-from sdu_core.store import netcdf
-from sdu_core.store.gather_settings import load_settings
-from sdu_core.store.netcdf.through_xarray import write_through_xarray
+from sdu_core.store import layout, netcdf
+from sdu_core.store.netcdf.writer import write_through_xarray
+from sdu_core.store.settings import load_settings
 from testkit.archive import at, contents
+from testkit.support import bench_folder
 
 NOON = at(f"{DAY}T16:00")
 
@@ -55,8 +54,8 @@ def row(name, step, direct, library):
 
 
 def slot(name, settings, scratch):
-    path = settings.paths.slot(NOON)
-    [job] = [job for job in plan_slots(settings, open_source(settings), [DAY], utc_now()) if job.time == NOON]
+    path = layout.slot(settings, NOON)
+    [job] = [job for job in slot_jobs(settings, open_source(settings), [DAY], utc_now()) if job.time == NOON]
     step = cpu_seconds(lambda: (path.unlink(missing_ok=True), ingest_slot(settings, job)))
     row(name, step, *both_writers(path, scratch))
 
@@ -70,7 +69,7 @@ def main():
         slot("A slot of the grid", settings := load_settings(flags), scratch)
         without_prefect(flags)
         step = cpu_seconds(lambda: make_day(settings, DayJob(DAY, utc_now(), force=True)), runs=2)
-        direct, library = both_writers(settings.paths.daily("daily", DAY), scratch)
+        direct, library = both_writers(layout.daily(settings, DAY), scratch)
         row("A day of the grid, from its slots", step - library + direct, direct, library)
 
 

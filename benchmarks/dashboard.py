@@ -11,12 +11,12 @@ from datetime import UTC, date, datetime, timedelta
 
 import httpx
 
-from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_between, iso
-from sdu_core.base.layout import Store
 from sdu_core.satellite.slot_times import slots_of_day
+from sdu_core.store.layout import Store
 from testkit.dashboard import chromium, dashboard, put_run
 from testkit.stores import make_store, put_day, put_slot
+from testkit.support import bench_folder
 
 LAST = date(2024, 12, 31)
 NOW = datetime(2025, 1, 1, 3, tzinfo=UTC)

@@ -11,12 +11,11 @@ import netCDF4
 import numpy as np
 
 from benchmarks.slot_store import DAY, MONTH, month_of_slots, peak_gb
-from sdu_core.base.layout import Store
-from sdu_core.compute.day_from_store import day_from_store
+from sdu_core.compute.from_store import day_from_store
+from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from sdu_core.science.geometry import cos_view_zenith
-from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.slots import stored_slots
 
 TARGET, AIM, MEMORY_GB = 3, 8, 2
@@ -37,7 +36,7 @@ def plain_numpy(settings, rmin_path):
     view = np.float32(np.maximum(cos_view_zenith(lat, lon, -75.2), 0.5))
     total, longest, powers, count = np.zeros((4, *rise.shape), np.float32)
     first_hour, last_hour, first, last = np.full((4, *rise.shape), np.nan, np.float32)
-    for slot in stored_slots(settings.paths, slots_of_day(DAY, settings)):
+    for slot in stored_slots(settings, slots_of_day(DAY, settings)):
         with netCDF4.Dataset(slot.path) as file:
             value, offset = file["reflectance"][0].filled(np.nan), np.float32(file["time_offset"][0])
         hour = (slot.time.timestamp() - solar.midnight(DAY) + offset) / 3600
@@ -88,7 +87,7 @@ def timed(job, *arguments):
 
 def main():
     base = month_of_slots()
-    rmin = update_rmin(Store(base.store), base, MONTH, closed=True)
+    rmin = update_rmin(base, MONTH, closed=True)
     print("| A day of 1800 × 1800 cells | sdu, s (CPU) | numpy, s (CPU) | Ratio | Target |")
     print("|---|---|---|---|---|")
     for name, (method, mode) in CASES.items():

@@ -18,15 +18,14 @@ from typing import NamedTuple
 
 import psutil
 
-from benchmarks import release
-from benchmarks.common import bench_folder, loopback_only
 from benchmarks.everyday_inputs import DAY, SMALL_BOX, golden_scans, month_in_a_bucket, whole_disk_day
 from sdu_core.base.dates import days_of, month_of
-from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.slot_times import slots_of_day
+from testkit import release
 from testkit.archive import at, scans
 from testkit.flaky_s3 import FlakyS3
+from testkit.support import bench_folder, loopback_only
 
 GOLDEN_BOX = "--bbox=-105.4,39.6,-105,39.9"
 
@@ -120,7 +119,11 @@ def cycle(side, runs):
     """The month's earlier days are links to the slots of `DAY`. An untimed cycle builds their R_min."""
     if not (side.folder / "day").exists():
         next(day(side, 1))
-    whole, live, start = Store(side.folder / "day"), Store(side.folder / "live"), at(f"{DAY}T17:15")
+    whole, live, start = (
+        Settings(store=side.folder / "day"),
+        Settings(store=side.folder / "live"),
+        at(f"{DAY}T17:15"),
+    )
     for slot in slots_of_day(DAY, Settings()):
         for time_ in (slot - timedelta(back) for back in range(DAY.day)):
             if whole.slot(slot).exists() and time_ < start:

@@ -7,7 +7,6 @@ from datetime import date, timedelta
 
 import h5py
 
-from benchmarks.common import bench_folder
 from benchmarks.scan_inputs import chunk_table, needed_chunks, variables
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.grid import Grid
@@ -16,7 +15,7 @@ from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import stamp_times, write_scan
 from sdu_core.simulation.abi_scan import PRODUCTS, FixedGrid, SimulatedScan
 from sdu_core.simulation.scene import Scene
-from testkit.support import SHARED
+from testkit.support import SHARED, bench_folder
 
 DAY = date(2024, 7, 28)
 SMALL_BOX = "-48,-16,-47.8,-15.8"

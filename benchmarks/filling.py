@@ -8,14 +8,14 @@ import io
 import numpy as np
 import pandas as pd
 
-from benchmarks import release
-from benchmarks.common import bench_folder
 from benchmarks.sites import data_folder, four_sites, print_table, score
-from sdu_core.products.radiation_columns import radiation_columns
+from sdu_core.products.series import radiation_columns
 from sdu_core.science import filling, solar
 from sdu_core.science.methods.base import LOWEST_SUN
 from sdu_core.science.radiation import Angstrom
+from testkit import release
 from testkit.real_sites import SERIES, read_reference
+from testkit.support import bench_folder
 
 HOURS = np.arange(8, 29, 0.5)  # UTC: the daylight of all four sites
 GAPS_A_DAY = 9

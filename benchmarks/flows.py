@@ -15,27 +15,24 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.common import bench_folder, loopback_only
 from benchmarks.everyday_inputs import DAY, whole_disk_day
 from sdu_app.service.engine import prefect_engine
 from sdu_core.base.dates import days_between, month_of, utc_now
-from sdu_core.pipeline.days import DayJob, make_day
-from sdu_core.pipeline.ingest import ingest_slot
+from sdu_core.pipeline.daily import DayJob, make_day
+from sdu_core.pipeline.ingest import ingest_slot, slot_jobs
 from sdu_core.pipeline.months import refresh_rmin
-from sdu_core.pipeline.plan import plan_slots
-from sdu_core.products.aggregates.update import update_aggregates
+from sdu_core.products.aggregates import update_aggregates
 from sdu_core.satellite.sources import open_source
-from sdu_core.store.gather_settings import load_settings
-from sdu_core.store.saved_settings import remember
+from sdu_core.store.settings import load_settings, remember
 from testkit.archive import contents, open_day, scans
-from testkit.support import SDU, S3Server
+from testkit.support import SDU, S3Server, bench_folder, loopback_only
 
 BOX = "-49,-17,-47,-15"
 
 
 def without_prefect(flags):
     settings, now = load_settings(flags), utc_now()
-    store, jobs = remember(settings), plan_slots(settings, open_source(settings), [DAY], now)
+    store, jobs = remember(settings), slot_jobs(settings, open_source(settings), [DAY], now)
     with ThreadPoolExecutor(2) as threads:
         list(threads.map(lambda job: ingest_slot(settings, job), jobs))
     refresh_rmin(settings, month_of(DAY), closed=True, seen_closed=False)

@@ -11,11 +11,10 @@ import time
 from datetime import date, timedelta
 from pathlib import Path
 
-from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_between
-from sdu_core.base.layout import Store
+from sdu_core.store.layout import Store
 from testkit.archive import BOX, at, scans
-from testkit.support import SDU, run_sdu
+from testkit.support import SDU, bench_folder, loopback_only, run_sdu
 
 NOW = "2024-07-15T23:15Z"
 

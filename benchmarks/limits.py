@@ -19,11 +19,10 @@ from datetime import date
 
 import psutil
 
-from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_of
 from testkit.archive import BOX, contents, scans
 from testkit.stores import make_store, put_day
-from testkit.support import SDU, wait_until
+from testkit.support import SDU, bench_folder, loopback_only, wait_until
 
 MONTH = days_of(date(2024, 7, 1))
 SHORTAGES = {

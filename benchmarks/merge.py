@@ -14,11 +14,12 @@ import xarray as xr
 from pykrige.uk3d import UniversalKriging3D
 
 from benchmarks.command import measure
-from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.science.geometry import points_km
+from sdu_core.store import layout
 from testkit.station_network import cells_of, inmet_sites, simulated_day, write_stations
 from testkit.stores import make_store, put_day
+from testkit.support import bench_folder, loopback_only
 
 DAY = date(2024, 7, 15)
 PEER_CELLS = 40_000
@@ -59,7 +60,7 @@ def main():
     put_day(settings, DAY, satellite)
     stations = write_stations(folder / "stations.csv", sites, [DAY], observed)
     run = measure("merge", DAY, "--stations", stations, "--store", settings.store)
-    merged = xr.load_dataset(settings.paths.daily("merged", DAY))
+    merged = xr.load_dataset(layout.daily(settings.with_product("merged"), DAY))
     ratio = peer(settings.grid, sites, observed, satellite, merged) / run.cpu_seconds
     print(
         "| Cells | CPU s | PyKrige's kriging / sdu's whole run | Peak GB | Target GB |\n|---|---|---|---|---|"

@@ -11,16 +11,15 @@ import time
 import h5py
 import pandas as pd
 
-from benchmarks import release
 from benchmarks.command import measure
-from benchmarks.common import bench_folder, loopback_only
 from benchmarks.everyday_inputs import DAY, repeated_day
 from benchmarks.scan_inputs import needed_chunks, variables
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.grid import Grid
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
+from testkit import release
 from testkit.flaky_s3 import FlakyS3
-from testkit.support import ROOT
+from testkit.support import ROOT, bench_folder, loopback_only
 
 FARMS = """name,lat,lon
 Rio Grande do Sul,-30.1,-53.2

@@ -17,13 +17,12 @@ import pandas as pd
 import xarray as xr
 
 import sdu_core
-from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_between, start_of
 from sdu_core.base.grid import DEFAULT_BBOX
-from sdu_core.base.layout import Store
-from sdu_core.products.points import read_points
+from sdu_core.base.settings import Settings
+from sdu_core.store.series import read_points
 from testkit.stores import make_store, put_day
-from testkit.support import SDU
+from testkit.support import SDU, bench_folder
 
 LAT, LON = -15.79, -47.88
 DAYS = days_between(date(2023, 1, 1), date(2023, 12, 31))
@@ -40,7 +39,7 @@ with xarray.open_mfdataset(sys.argv[1], data_vars="minimal", coords="minimal", c
 
 def make_year(folder):
     settings = make_store(folder, DEFAULT_BBOX)
-    store, rng = Store(folder), np.random.default_rng(0)
+    store, rng = Settings(store=folder), np.random.default_rng(0)
     if store.daily("daily", DAYS[-1]).exists():
         return settings
     row, col = settings.grid.cell(LAT, LON)
@@ -79,7 +78,7 @@ def main():
 
     cases = {
         "Sunshine alone": (
-            lambda: read_points(Store(folder), settings, LAT, LON, DAYS[0], DAYS[-1]).values["sdu"],
+            lambda: read_points(settings, LAT, LON, DAYS[0], DAYS[-1]).values["sdu"],
             lambda: peer(everything=False),
         ),
         "All variables (`read_point`)": (

@@ -11,12 +11,12 @@ import time
 import netCDF4
 import numpy as np
 
-from benchmarks import release
-from benchmarks.common import bench_folder
 from benchmarks.slot_store import MONTH, month_of_slots, peak_gb
+from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.satellite.slot_times import slots_of_month
-from sdu_core.store.rmin_file import read_rmin
-from sdu_core.store.rmin_update import update_rmin
+from sdu_core.store.rmin import read_rmin
+from testkit import release
+from testkit.support import bench_folder
 
 MEMORY_GB = 4
 

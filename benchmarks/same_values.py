@@ -21,10 +21,9 @@ from dataclasses import dataclass, field
 import netCDF4
 import numpy as np
 
-from benchmarks import release
-from benchmarks.common import bench_folder, loopback_only
 from benchmarks.everyday_inputs import golden_scans
-from testkit.support import SHARED
+from testkit import release
+from testkit.support import SHARED, bench_folder, loopback_only
 
 # An R_min file's signature is a digest of its slots' modification times. Its fingerprint is of their values.
 TIMES_OF_CREATION = ("date_created", "history", "signature")

@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 import pyproj
 
-from benchmarks.common import bench_folder
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.abi_scan import EQUATOR_RADIUS, HEIGHT, POLE_RADIUS, FixedGrid
 from sdu_core.simulation.scene import Scene
+from testkit.support import bench_folder
 
 FOLDER = bench_folder("scan")
 START = datetime(2024, 12, 15, 16, 0, 20, tzinfo=UTC)  # the whole default grid is lit

@@ -10,14 +10,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from benchmarks import release
-from benchmarks.common import loopback_only
 from benchmarks.scan_inputs import FOLDER, LAYOUTS, needed_chunks, scan, variables
 from sdu_core import s3
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.readers import read_scan
+from testkit import release
 from testkit.flaky_s3 import FlakyS3
+from testkit.support import loopback_only
 
 MAPS, BUCKET = FOLDER / "cache" / "sdu", "noaa-goes16"
 SMALL_BOX = (-49, -17, -47, -15)

@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import release
-from benchmarks.common import bench_folder, loopback_only
 from sdu_core.evaluation.calibration.samples import store_days
 from sdu_core.satellite.slot_times import slots_of_day
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
 from sdu_core.store.slots import stored_slots
+from testkit import release
 from testkit.real_sites import (
     GOLDEN_RUN,
     SERIES,
@@ -23,7 +22,7 @@ from testkit.real_sites import (
     with_valid_days,
     within_twice_the_uncertainty,
 )
-from testkit.support import SHARED
+from testkit.support import SHARED, bench_folder, loopback_only
 
 __all__ = [
     "data_folder",
@@ -58,7 +57,7 @@ def golden_site(folder):
     )
     cell, days = settings.grid.cell(*reference[["lat", "lon"]].iloc[0]), []
     for day in reference.index.date:
-        if slots := stored_slots(settings.paths, slots_of_day(day, settings)):
+        if slots := stored_slots(settings, slots_of_day(day, settings)):
             days += store_days(settings, day, slots, {"Golden": cell})
     return with_valid_days("Golden", reference, days)
 

@@ -7,14 +7,14 @@ from datetime import date
 
 import numpy as np
 
-from benchmarks.common import bench_folder
 from sdu_core.base.dates import days_of
 from sdu_core.base.grid import DEFAULT_BBOX
-from sdu_core.base.layout import Store
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar_grid
 from sdu_core.simulation.scene import Scene
+from sdu_core.store.layout import Store
 from testkit.stores import make_store, put_slot
+from testkit.support import bench_folder
 
 MONTH = date(2024, 3, 1)
 DAY = date(2024, 3, 2)

@@ -7,12 +7,12 @@ Add `release` to the command to try the release too, which can take much longer.
 import subprocess
 import sys
 
-from benchmarks import release
-from benchmarks.common import loopback_only
 from benchmarks.scan_inputs import FOLDER
 from benchmarks.scan_s3 import day_of, needed_bytes, read_day
+from testkit import release
 from testkit.certificate import write_certificate
 from testkit.flaky_s3 import FlakyS3
+from testkit.support import loopback_only
 
 SCANS = 8
 SHAPE = "ip link set lo up mtu 1500 && tc qdisc add dev lo root tbf rate 4mbit burst 16k limit 100k"

@@ -12,10 +12,10 @@ import warnings
 import numpy as np
 import pvlib
 
-from benchmarks.common import bench_folder
 from sdu_core.ground.stations.readers import read_document
 from sdu_core.ground.tables.files import documents
 from testkit.radiometers import bsrn, sky, surfrad
+from testkit.support import bench_folder
 
 FORMS = {
     "SURFRAD": (surfrad, 1, pvlib.iotools.read_surfrad),

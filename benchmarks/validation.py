@@ -14,11 +14,12 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.command import measure
-from benchmarks.common import bench_folder, loopback_only
 from sdu_core.base.dates import days_between
 from sdu_core.base.grid import DEFAULT_BBOX
+from sdu_core.store import layout
 from testkit.station_network import cells_of, inmet_sites, simulated_day, write_stations
 from testkit.stores import make_store, put_day
+from testkit.support import bench_folder, loopback_only
 
 DAYS = days_between(date(2019, 1, 1), date(2023, 12, 31))
 LAST_YEARS = (2019, 2021, 2023)
@@ -52,7 +53,7 @@ def peer(settings, sites):
     rows, cols = (xr.DataArray(index) for index in cells_of(settings.grid, sites))
     start = time.process_time()
     for day in DAYS[:PEER_DAYS]:
-        with xr.open_dataset(settings.paths.daily("daily", day)) as file:
+        with xr.open_dataset(layout.daily(settings, day)) as file:
             cells = file[["sdu", "day_length", "image_count", "status_flag"]].load().isel(lat=rows, lon=cols)
     return (time.process_time() - start) / PEER_DAYS, cells["sdu"].to_numpy().ravel()
 

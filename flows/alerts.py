@@ -51,13 +51,13 @@ def show_life(client: SyncPrefectClient) -> None:
 
 
 def message(settings: RunSettings, topic: str, text: str, *, resolved: bool = False) -> dict[str, Any]:
-    """The webhook's body. Slack, Mattermost and others show `text`."""
+    """Make the webhook's body. Slack, Mattermost and others show `text`."""
     store = str(settings.store)
     return {"text": f"sdu ({store}): {text}", "topic": topic, "resolved": resolved, "store": store}
 
 
 def _end_lost_runs() -> AutomationCore:
-    """A run whose worker was killed would count as running for ever."""
+    """Make the automation that ends a run whose worker was killed, which would else run for ever."""
     living = _run_events("Pending", "Running", "heartbeat")
     trigger = {
         "match": {"prefect.resource.id": "prefect.flow-run.*"},
@@ -89,7 +89,7 @@ def _report_silence(settings: RunSettings, block: UUID) -> AutomationCore:
 
 
 def _missing(after: list[str], expect: list[str], within: timedelta) -> dict[str, Any]:
-    """Fires once, and then only after another event of `after`."""
+    """Make a trigger that fires once if an expected event does not follow, and again only after `after`."""
     return {"posture": "Proactive", "after": after, "expect": expect, "within": within}
 
 

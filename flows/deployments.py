@@ -91,7 +91,7 @@ def _plan(settings: Settings, cron: str | None) -> list[Deployment]:
 
 
 def _create_pool(client: SyncPrefectClient) -> None:
-    """Neither the pool nor a queue has a limit, so no run can take the place of another kind."""
+    """Create the pool and its queues. None has a limit, so no run can take the place of another kind."""
     template = ProcessWorker.get_default_base_job_template()
     with contextlib.suppress(ObjectAlreadyExists):
         client.create_work_pool(WorkPoolCreate(name=POOL, type="process", base_job_template=template))
@@ -101,7 +101,7 @@ def _create_pool(client: SyncPrefectClient) -> None:
 
 
 def _deploy(client: SyncPrefectClient, deployment: Deployment, flags: dict[str, str]) -> UUID:
-    """One run at a time. Scheduled runs that find one going are dropped, and those asked for wait."""
+    """Deploy a flow for one run at a time. Scheduled runs that find one going are dropped; others wait."""
     flow, cron = deployment.flow, deployment.cron
     collision = ConcurrencyLimitStrategy.CANCEL_NEW if cron else ConcurrencyLimitStrategy.ENQUEUE
     schedules = [CronSchedule(cron=cron, timezone="UTC")] if cron else []
@@ -141,7 +141,7 @@ def _refuse_other_store(client: SyncPrefectClient, live: Deployment, store: str,
 
 
 def _end_unfinished_runs(client: SyncPrefectClient) -> None:
-    """They would keep their places until Prefect misses their heartbeats."""
+    """End the runs of stopped workers, which keep their places until Prefect misses their heartbeats."""
     for run in _runs(client, ["PENDING", "RUNNING", "CANCELLING"], tags={"all_": [alerts.TAG]}):
         client.set_flow_run_state(run.id, Crashed(message="Its worker was stopped."), force=True)
 

@@ -2,8 +2,8 @@
 
 from prefect import flow, get_run_logger
 
-from sdu_core.store.gather_settings import load_settings
-from tasks.validation import validate_stations
+from sdu_core.store.settings import load_settings
+from tasks.steps import validate_stations
 
 
 @flow(name="sdu-validation", persist_result=False)

@@ -21,7 +21,7 @@ from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import SduError
 from sdu_core.base.settings import RunSettings
 from sdu_core.pipeline.health import status
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
 
 _TOLD = "sdu_alerts_sent"  # kept by Prefect: a store that cannot be written is a thing to tell, once
 _LONGEST_CAUSE = 500
@@ -48,7 +48,7 @@ def watch_flow(flags: dict[str, str] | None = None) -> None:
 
 
 def _last_runs(client: SyncPrefectClient) -> dict[str, FlowRun]:
-    """The newest run of each deployment that came to an end by itself."""
+    """Find the newest run of each deployment that came to an end by itself."""
     ours = DeploymentFilter.model_validate({"tags": {"all_": [alerts.TAG]}})
     ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
     return {
@@ -89,7 +89,7 @@ def _staleness(flags: dict[str, str], *, has_run: bool) -> str | None:
 
 
 def _tell_changes(settings: RunSettings, problems: dict[str, Problem]) -> None:
-    """A message counts as told once the webhook took it. Otherwise the next watch tries again."""
+    """Post what has begun or ended. If the webhook does not take a message, the next watch tries again."""
     told: Any = Variable.get(_TOLD, default={})
     for topic in dict.fromkeys((*problems, *told)):
         if (problem := problems.get(topic)) is None:
@@ -105,7 +105,7 @@ def _tell_changes(settings: RunSettings, problems: dict[str, Problem]) -> None:
 
 
 def _post(body: dict[str, Any]) -> None:
-    """The address is a secret, and httpx's own errors quote it."""
+    """Post to the webhook. Its address is a secret, so httpx's own errors, which quote it, are hidden."""
     get_run_logger().warning(body["text"])
     webhook: Any = Webhook.load(alerts.BLOCK)
     try:

@@ -12,17 +12,15 @@ from sdu_app.startup_notice import say
 from sdu_core.base.atomic import write_bytes
 from sdu_core.base.dates import days_between, iso
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
-from sdu_core.base.settings import Settings, StoreSettings
+from sdu_core.base.settings import RunSettings, Settings, StoreSettings
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.summary import describe_day
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
 from sdu_core.simulation.scene import Scene
-from sdu_core.store import netcdf
 from sdu_core.store.advice import suggest
-from sdu_core.store.gather_settings import load_settings
-from sdu_core.store.saved_settings import remembered
+from sdu_core.store.daily import daily_path, open_day, quicklook_path
+from sdu_core.store.settings import load_settings, remembered_by_store
 
 _BBOX = "-48,-24.4,-42,-19.4"  # São Paulo, Rio de Janeiro and Belo Horizonte
 _FIRST_DAY, _LAST_BACKFILLED, _SHOWN_DAY = date(2025, 7, 26), date(2025, 7, 31), date(2025, 8, 2)
@@ -60,17 +58,17 @@ def run_demo(store: Path, progress: AbstractContextManager[None]) -> None:
     for result in summary.stored:
         say(describe_day(result))
     bias, rmse = _bias_and_rmse(settings, _SHOWN_DAY)
-    files = Store(store)
+    as_typed = settings.model_copy(update={"store": store})  # so that the paths are short
     print(f"\nSIMULATED {_SHOWN_DAY}, error against the known answer: bias {bias:+.2f} h, RMSE {rmse:.2f} h")
-    print(f"grid:      {files.daily(settings.product, _SHOWN_DAY)}")
-    print(f"picture:   {files.quicklook(settings.product, _SHOWN_DAY)}")
-    print(f"dashboard: {suggest(files, 'dashboard', '--now', iso(_NOW))}")
+    print(f"grid:      {daily_path(as_typed, _SHOWN_DAY)}")
+    print(f"picture:   {quicklook_path(as_typed, _SHOWN_DAY)}")
+    print(f"dashboard: {suggest(store, 'dashboard', '--now', iso(_NOW))}")
 
 
 def _scans_folder(store: Path) -> Path:
     """Name the folder of the simulated scans. A store that holds anything but the demo is refused."""
     folder = store.expanduser().resolve() / "simulated-scans"
-    source = remembered(Store(store).marker).get("source")
+    source = remembered_by_store(RunSettings.model_validate({"store": store})).get("source")
     if source and Path(source).name != folder.name:
         raise InputError(f"{store} is a store of other images. Give the demo a new folder with --store.")
     return folder
@@ -97,7 +95,7 @@ def _simulate(settings: Settings) -> None:
 def _bias_and_rmse(settings: Settings, day: date) -> tuple[float, float]:
     """Score a stored day, in hours, against the scene's own direct beam."""
     grid, every = settings.grid, slice(None, None, 2)
-    with netcdf.Reader(settings.paths.daily(settings.product, day)) as file:
-        estimate = file.values("sdu", 0)[every, every]
+    with open_day(settings, day) as file:
+        estimate = file.values("sdu")[every, every]
     error = estimate - _SCENE.sunshine(day, grid.lat[every, None], grid.lon[every])
     return float(np.nanmean(error)), float(np.sqrt(np.nanmean(error**2)))

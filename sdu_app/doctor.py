@@ -20,16 +20,15 @@ import numpy as np
 
 from sdu_app.service.handover import SECRETS
 from sdu_core import s3
-from sdu_core.base.atomic import write_bytes
+from sdu_core.base.atomic import nearest_folder, write_bytes
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError, explain
 from sdu_core.base.in_words import duration_in_words, size_in_words
-from sdu_core.base.layout import Store
 from sdu_core.base.machine import cores
 from sdu_core.base.proxies import without_password
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.base.version import __version__
-from sdu_core.pipeline.pace import LinkSpeed, Workload
+from sdu_core.pipeline.cost_model import LinkSpeed, Workload
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.processes import is_remote
 from sdu_core.s3.request import most_connections
@@ -39,8 +38,8 @@ from sdu_core.satellite.readers import read_scan
 from sdu_core.satellite.slot_times import is_lit, slots_of_day
 from sdu_core.satellite.sources import open_source
 from sdu_core.satellite.sources.base import Scan, Source, rank_scans
-from sdu_core.store.gather_settings import given_settings, load_settings
-from sdu_core.store.locks import lock
+from sdu_core.store.locks import is_held, lock, lock_path
+from sdu_core.store.settings import given_settings, load_settings, store_exists, stored_products
 
 _SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|AUTH|WEBHOOK|_KEY", re.IGNORECASE)
 _LOGIN = re.compile(r"(?<=://)[^\s/]*@")
@@ -147,19 +146,17 @@ def _check_machine(report: Report) -> None:
 def _check_store(report: Report, settings: Settings) -> None:
     """Try the store's disk and locks. Nothing is left behind, and no store is made."""
     report.heading("The store")
-    store = settings.paths
-    state = f"products: {', '.join(store.products())}" if store.marker.exists() else "not made yet"
-    report.info("store", f"{store.root} ({state})")
+    state = f"products: {', '.join(stored_products(settings))}" if store_exists(settings) else "not made yet"
+    report.info("store", f"{settings.store} ({state})")
     report.info("settings", f"{settings.area}, a slot every {settings.cadence} min, method {settings.method}")
     with report.checking("store"):
         check_run(settings)
-        nearest = next(folder for folder in (store.root, *store.root.parents) if folder.exists())
-        with tempfile.TemporaryDirectory(prefix=".sdu-doctor-", dir=nearest) as folder:
+        with tempfile.TemporaryDirectory(prefix=".sdu-doctor-", dir=nearest_folder(settings.store)) as folder:
             with report.checking("disk"):
                 _check_disk(report, Path(folder))
             with report.checking("locks"):
-                _check_locks(report, Store(Path(folder)))
-        _report_held_locks(report, store)
+                _check_locks(report, settings.model_copy(update={"store": Path(folder)}))
+        _report_held_locks(report, settings)
 
 
 def _check_disk(report: Report, folder: Path) -> None:
@@ -172,11 +169,11 @@ def _check_disk(report: Report, folder: Path) -> None:
     return tell("disk", f"files can be written and replaced, and {size_in_words(free)} is free")
 
 
-def _check_locks(report: Report, trial: Store) -> None:
+def _check_locks(report: Report, trial: Settings) -> None:
     """Check that a lock keeps others out: some network file systems grant every lock to everyone."""
 
     def another_process_gets_it() -> bool:
-        command = [sys.executable, "-P", "-c", _TRY_LOCK, str(trial.root / "locks" / "trial.lock")]
+        command = [sys.executable, "-P", "-c", _TRY_LOCK, str(lock_path(trial, "trial"))]
         return subprocess.run(command, capture_output=True, timeout=60).returncode == 0
 
     with lock(trial, "trial"):
@@ -189,12 +186,10 @@ def _check_locks(report: Report, trial: Store) -> None:
         report.ok("locks", "a lock keeps a second process out, until it is released")
 
 
-def _report_held_locks(report: Report, store: Store) -> None:
+def _report_held_locks(report: Report, settings: Settings) -> None:
     for kind, holder in (("serve", "the service"), ("tick", "a cycle")):
-        if (store.root / "locks" / f"{kind}.lock").exists():
-            with lock(store, kind, wait=False) as is_free:
-                if not is_free:
-                    report.info("in use", f"{holder} is running on this store")
+        if is_held(settings, kind):
+            report.info("in use", f"{holder} is running on this store")
 
 
 def _check_network(report: Report, settings: Settings | None) -> None:

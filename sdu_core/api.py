@@ -10,17 +10,14 @@ import pandas as pd
 from pydantic import ValidationError
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
+from sdu_core.base.periods import parse_ends, parse_period
 from sdu_core.base.settings import Settings
 from sdu_core.ground.places import Place
 from sdu_core.ground.places import read_places as read_place_files
-from sdu_core.products.aggregates.periods import parse_ends, parse_period
-from sdu_core.products.point_table import PointTable, TableChoices, own_places, places_table
-from sdu_core.products.radiation_columns import chosen_angstrom
+from sdu_core.products.series import PointTable, TableChoices, chosen_angstrom, own_places, places_table
 from sdu_core.science.radiation import Angstrom
-from sdu_core.store.gather_settings import stored_settings
-from sdu_core.store.saved_settings import existing_store
-from sdu_core.store.span import stored_span
+from sdu_core.store.daily import stored_span
+from sdu_core.store.settings import need_store, stored_settings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,16 +31,31 @@ Radiation = bool | tuple[float, float]
 def open_store(
     store: StrPath, *, product: str = "daily", start: When = None, end: When = None, fill: bool = False
 ) -> "xr.Dataset":
-    """The daily files as one lazy dataset on (time, lat, lon), with every date from `start` to `end`.
+    """Open the daily files of a store as one lazy dataset.
 
-    Sunshine is NaN where it is invalid, where the day has no file, and where the day is not over. With
-    `fill`, the first two get an estimate, which the variable `filled` marks.
+    Parameters
+    ----------
+    store : str or path
+        The folder of the store.
+    product : str
+        The product to read.
+    start, end : str, int or date, optional
+        The first and the last day. A month or a year, such as "2024-07" or 2024, is taken whole.
+        The defaults are the first and the last stored day.
+    fill : bool
+        Whether invalid and missing days get an estimate, which is marked as filled.
+
+    Returns
+    -------
+    xarray.Dataset
+        The daily variables for every date, on (time, lat, lon), or for a store of places on (time, cell).
+        Sunshine is in hours. It is NaN where it is invalid, where the day has no file, and where the day
+        is not over.
     """
-    from sdu_core.products.dataset import open_days
-    from sdu_core.products.filled_dataset import with_gaps_filled
+    from sdu_core.products.dataset import open_days, with_gaps_filled
 
-    found, settings = _open(store, product)
-    days = open_days(settings, *stored_span(found, product, *_ends(start, end)))
+    settings = _open(store, product)
+    days = open_days(settings, *stored_span(settings, *_ends(start, end)))
     return with_gaps_filled(days, settings) if fill else days
 
 
@@ -59,14 +71,35 @@ def read_point(
     fill: bool = False,
     radiation: Radiation = False,
 ) -> pd.DataFrame:
-    """The columns of `sdu point` for the cell that contains a place, indexed by `date` or `month`.
+    """Read the series of the cell that contains a place.
 
-    `radiation` is True for FAO-56's Ångström coefficients, or a pair of one's own. A damaged file counts as
-    a missing day, with a warning.
+    Parameters
+    ----------
+    store : str or path
+        The folder of the store.
+    lat, lon : float
+        Degrees north and east, so both are negative in most of South America.
+    product : str
+        The product to read.
+    start, end : str, int or date, optional
+        The first and the last day. A month or a year, such as "2024-07" or 2024, is taken whole.
+        The defaults are the first and the last stored day.
+    monthly : bool
+        Whether to give a row for each month, and not for each day.
+    fill : bool
+        Whether invalid and missing days get an estimate, which is marked as filled.
+    radiation : bool or (float, float)
+        Adds solar radiation in MJ/m² a day, with FAO-56's Ångström coefficients or a pair of one's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `sdu point`, indexed by `date` or `month`. A damaged file counts as a missing day,
+        with a warning.
     """
     place = Place("", _degrees("lat", lat), _degrees("lon", lon))
     choices = TableChoices(monthly, False, fill, _angstrom(radiation))
-    return _frame(places_table(*_open(store, product), [place], *_ends(start, end), choices))
+    return _frame(places_table(_open(store, product), [place], *_ends(start, end), choices))
 
 
 def read_places(
@@ -81,30 +114,66 @@ def read_places(
     fill: bool = False,
     radiation: Radiation = False,
 ) -> pd.DataFrame:
-    """As `read_point`, for several places, indexed by `id` and then by `date` or `month`.
+    """Read the series of several places or areas.
 
-    `places` is a file, a list of files, or a mapping from names to (lat, lon). The default is the store's
-    own places. With `areas`, the files hold polygons, and each gets its area-weighted mean.
+    Parameters
+    ----------
+    store : str or path
+        The folder of the store.
+    places : path, list of paths or mapping, optional
+        Files of places, or a mapping from names to (lat, lon). The default is the store's own places.
+    areas : bool
+        Whether the files hold polygons, each of which gets its area-weighted mean.
+    product : str
+        The product to read.
+    start, end : str, int or date, optional
+        The first and the last day. A month or a year, such as "2024-07" or 2024, is taken whole.
+        The defaults are the first and the last stored day.
+    monthly : bool
+        Whether to give a row for each month, and not for each day.
+    fill : bool
+        Whether invalid and missing days get an estimate, which is marked as filled.
+    radiation : bool or (float, float)
+        Adds solar radiation in MJ/m² a day, with FAO-56's Ångström coefficients or a pair of one's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `sdu point`, indexed by `id` and then by `date` or `month`.
     """
-    found, settings = _open(store, product)
+    settings = _open(store, product)
     wanted = own_places(settings) if places is None else _places(places)
     if not wanted:
         raise InputError("give the places as a file, or as a mapping such as {'farm': (-15.79, -47.88)}.")
     choices = TableChoices(monthly, areas, fill, _angstrom(radiation))
-    frame = _frame(places_table(found, settings, wanted, *_ends(start, end), choices))
+    frame = _frame(places_table(settings, wanted, *_ends(start, end), choices))
     return frame.set_index("id", append=True).swaplevel()
 
 
 def read_aggregate(
     store: StrPath, period: str | int, *, product: str = "daily", fill: bool = False
 ) -> "xr.Dataset":
-    """The mean and the sum of a period such as "2024-07", "2024-JJA" or "2024", on (lat, lon).
+    """Read the mean and the sum of a period. They are computed if the store's are absent or out of date.
 
-    It has the variables of an aggregate file, and is computed if the store's own is absent or out of date.
+    Parameters
+    ----------
+    store : str or path
+        The folder of the store.
+    period : str or int
+        Such as "2024-07", "2024-JJA", 2024 or "2024-07-01..2024-07-10".
+    product : str
+        The product to read.
+    fill : bool
+        Whether invalid and missing days get an estimate, which is marked as filled.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of an aggregate file, on (lat, lon).
     """
-    from sdu_core.products.sheet_fields import aggregate_dataset
+    from sdu_core.products.export.grid import aggregate_dataset
 
-    _, settings = _open(store, product)
+    settings = _open(store, product)
     return aggregate_dataset(settings, parse_period(str(period)), fill=fill, notify=_warn)
 
 
@@ -118,18 +187,31 @@ def estimate_sunshine(
     edges: str | None = None,
     coefficients: StrPath | None = None,
 ) -> "xr.Dataset":
-    """Daily sunshine from visible reflectance (0 to about 1), with the variables of a daily file.
+    """Compute daily sunshine from visible reflectance.
 
-    `reflectance` has the dimension `time` (UTC), and `lat` and `lon` as dimensions or, for one site, as
-    scalar coordinates. `divided_by_cos` says whether it is already divided by the cosine of the solar zenith
-    angle. The other arguments are the command line's options, with the same defaults.
+    Parameters
+    ----------
+    reflectance : xarray.DataArray
+        From 0 to about 1, with the dimension `time` (UTC), and `lat` and `lon` as dimensions or, for one
+        site, as scalar coordinates. A dask array may be larger than memory: it is read a few chunks at a
+        time.
+    divided_by_cos : bool
+        Whether the values are already divided by the cosine of the solar zenith angle.
+    satellite_lon : float, optional
+        The satellite's longitude in degrees east, from which the viewing angle follows.
+    method, rmin, edges : str, optional
+        As the command line's options, with the same defaults.
+    coefficients : str or path, optional
+        A file of coefficients, such as a calibration writes.
 
-    A dask array may be larger than memory: it is read a few chunks at a time, and the result is computed.
+    Returns
+    -------
+    xarray.Dataset
+        The variables of a daily file for each solar date, computed.
     """
     import xarray as xr
 
-    from sdu_core.compute.checked_array import checked_reflectance
-    from sdu_core.compute.day_from_arrays import daily_from_arrays
+    from sdu_core.compute.from_arrays import checked_reflectance, daily_from_arrays
 
     if not isinstance(reflectance, xr.DataArray):
         raise InputError(
@@ -160,9 +242,10 @@ def _settings(arguments: dict[str, Any]) -> Settings:
         raise InputError(f"{problem['loc'][0]} cannot be {problem['input']!r}: {problem['msg']}.") from None
 
 
-def _open(folder: StrPath, product: str) -> tuple[Store, Settings]:
+def _open(folder: StrPath, product: str) -> Settings:
     settings = stored_settings(_settings({"store": folder, "product": product}))
-    return existing_store(settings), settings
+    need_store(settings)
+    return settings
 
 
 def _places(given: Places) -> list[Place]:
@@ -198,6 +281,6 @@ def _warn(text: str) -> None:
 
 
 def _ends(start: When, end: When) -> tuple[date | None, date | None]:
-    """Dates, timestamps and text such as "2024-07" all come down to their first ten characters."""
+    """Read the ends of a range. Dates, timestamps and text all come down to their first ten characters."""
     first, last = (None if when is None else str(when)[:10] for when in (start, end))
     return parse_ends(first, last)

@@ -1,1 +1,1 @@
-"""Thin Prefect tasks: names, retries and logging. They pass paths, never arrays. Internal."""
+"""Thin Prefect tasks: names, retries and logging. Internal."""

@@ -5,9 +5,8 @@ from unittest import mock
 import h5py
 import numpy as np
 
-from sdu_core.products.aggregates.periods import parse_period
+from sdu_core.base.periods import parse_period
 from sdu_core.store import netcdf
-from sdu_core.store.netcdf import through_xarray
 from testkit.stores import put_day
 
 
@@ -16,7 +15,7 @@ def put_period(settings, text, sdu=None, **others):
 
     The slots' writer stands in for xarray. It stores the same, and takes a fifth of the time.
     """
-    with mock.patch.object(through_xarray, "write_through_xarray", netcdf.write):
+    with mock.patch.object(netcdf, "write_through_xarray", netcdf.write):
         for day in (days := parse_period(text).days):
             put_day(settings, day, hours_of(settings, day) if sdu is None else sdu, **others)
     return days

@@ -9,11 +9,11 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from sdu_core.base.dates import days_between
-from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.satellite.slot_times import slots_of_day
-from sdu_core.store.records import save_record
-from sdu_core.store.rejected_scans import Rejection, SlotNote, write_note
-from sdu_core.store.rmin_update import update_rmin
+from sdu_core.store.inventory import Rejection, SlotNote, write_note
+from sdu_core.store.state import save_record
 from testkit.stores import make_store, put_day, put_slot
 from testkit.support import SDU, need
 
@@ -47,8 +47,8 @@ def build(folder):
         if day.day not in (6, 7):
             put_day(settings, day, hours, final=day.day <= 5, slots=slots)
     rejection = Rejection(f"/scans/{MARKUP}.nc", True, f"/scans/{MARKUP}.nc is cut short.")
-    write_note(Store(folder), DAMAGED, SlotNote({"key": rejection}))
-    update_rmin(Store(folder), settings, date(2024, 7, 1), closed=False)
+    write_note(Settings(store=folder), DAMAGED, SlotNote({"key": rejection}))
+    update_rmin(settings, date(2024, 7, 1), closed=False)
     put_run(folder, NOW - timedelta(minutes=40), status="failed", error=f"{MARKUP} did not answer")
     put_run(folder, NOW - timedelta(minutes=10), url="http://prefect:4200/runs/flow-run/abc")
     return settings
@@ -57,7 +57,7 @@ def build(folder):
 def put_run(folder, started, **others):
     record = {"id": f"{started:%H%M}", "kind": "tick", "subject": "", "now": started.isoformat()}
     record |= {"status": "completed", "duration_s": 42.0, "days_total": 1, "days_done": 1, "url": None}
-    save_record(Store(folder), started, record | others)
+    save_record(Settings(store=folder), started, record | others)
 
 
 @contextlib.contextmanager

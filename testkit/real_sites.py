@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_inputs import recipe_of
-from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.compute.from_arrays import InMemorySlots
+from sdu_core.compute.inputs import recipe_of
 from sdu_core.evaluation.calibration import lattice
 from sdu_core.evaluation.calibration.lattice import StationDay, picked
 from sdu_core.evaluation.calibration.models import Lattice, Regression

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.from_arrays import daily_from_arrays
 
 
 def times_of(first, days=1, lon=-48.0, minutes=30):

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from sdu_core.compute.day_from_store import day_from_store
+from sdu_core.compute.from_store import day_from_store
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
 from testkit.stores import put_slot
@@ -47,7 +47,7 @@ def random_sky(settings, ground=0.06):
 
 
 def run_day(settings, day, slots, now=LATER, **options):
-    return day_from_store(settings.paths, settings, day, slots, now, **options)
+    return day_from_store(settings, day, slots, now, **options)
 
 
 def spoil_chunk(path, variable):

@@ -7,15 +7,16 @@ import numpy as np
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.image import Image
 from sdu_core.science import solar
-from sdu_core.store import open_months
-from sdu_core.store.daily_file import write_daily
-from sdu_core.store.saved_settings import remember
+from sdu_core.store.daily import write_daily
+from sdu_core.store.settings import remember
 from sdu_core.store.slots import write_slot
+from sdu_core.store.state import mark_month
 
 
 def make_store(folder, bbox="-48,-16,-47.6,-15.6", **others) -> Settings:
     settings = Settings(store=folder, bbox=bbox, **others)
-    open_months.mark(remember(settings), settings.product, date.min, is_open=False)  # begins the index
+    remember(settings)
+    mark_month(settings, date.min, is_open=False)  # begins the index
     return settings
 
 
@@ -32,7 +33,7 @@ def put_slot(settings, time, values, offset_s=0, *, quantity="reflectance", sate
         satellite_lon=-75.2,
         simulated=True,
     )
-    return write_slot(settings.paths, settings.coverage, time, [image])
+    return write_slot(settings, time, [image])
 
 
 def put_day(settings, day: date, sdu, *, image_count=22, status=0, final=True, slots=()):
@@ -52,7 +53,6 @@ def put_day(settings, day: date, sdu, *, image_count=22, status=0, final=True, s
         "quality_flag": np.where(invalid, 0, np.digitize(count, (5, 11, 21, 31))),
         "status_flag": np.where(invalid, 1, 0) | status,
     }
-    store = settings.paths
     if not final:
-        open_months.mark(store, settings.product, day.replace(day=1), is_open=True)
-    return write_daily(store, settings, day, fields, slots=slots, final=final, attrs={"simulated": "true"})
+        mark_month(settings, day.replace(day=1), is_open=True)
+    return write_daily(settings, day, fields, slots=slots, final=final, attrs={"simulated": "true"})

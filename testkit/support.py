@@ -1,10 +1,11 @@
-"""Helpers shared by tests and benchmarks."""
+"""Where things are, loopback-only settings, and small helpers for processes and ports."""
 
 import contextlib
 import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -117,3 +118,18 @@ class S3Server:
         self.client.create_bucket(Bucket=bucket, ACL="public-read")
         self.client.put_object(Bucket=bucket, Key=key, Body=Path(path).read_bytes(), ACL="public-read")
         return f"s3://{bucket}/{key}"
+
+
+def bench_folder(name):
+    """A folder for large inputs, which later runs use again."""
+    folder = Path(os.environ.get("SDU_BENCH_DIR") or Path(tempfile.gettempdir()) / "sdu-bench") / name
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def loopback_only():
+    """Drop the user's settings and credentials, so that nothing leaves this machine."""
+    for name in [name for name in os.environ if name.startswith(("SDU_", "PREFECT_", "AWS_"))]:
+        if name != "SDU_BENCH_DIR":
+            del os.environ[name]
+    os.environ.update(LOOPBACK_ONLY)

@@ -21,7 +21,7 @@ def demo(
     ] = Path("sdu-demo"),
 ) -> None:
     """Simulate nine days over south-east Brazil and process them, offline."""
-    from sdu_app.cli.progress import progress_bar
+    from sdu_app.cli.running import progress_bar
     from sdu_app.demo import run_demo
 
     run_demo(store, progress_bar("demo"))
@@ -53,12 +53,11 @@ def status(
     from sdu_core.base.errors import InputError
     from sdu_core.pipeline.health import RECENT_DAYS
     from sdu_core.pipeline.health import status as read_status
-    from sdu_core.store.gather_settings import load_settings
-    from sdu_core.store.saved_settings import check_store
+    from sdu_core.store.settings import check_store, load_settings, stored_products
 
     settings = load_settings(flags)
     check_store(settings)
-    if (known := settings.paths.products()) and settings.product not in (*known, "daily"):
+    if (known := stored_products(settings)) and settings.product not in (*known, "daily"):
         raise InputError(f"{settings.store} has no product {settings.product}. Choose {' or '.join(known)}.")
     report = read_status(settings, parse_moment(now) if now else utc_now())
     print(json.dumps(report, indent=1) if as_json else _status_text(report, RECENT_DAYS, settings))
@@ -74,26 +73,34 @@ def settings(flags: Flags) -> None:
     from sdu_core.base.errors import InputError
     from sdu_core.satellite.sources import open_source
     from sdu_core.store.advice import as_typed
-    from sdu_core.store.gather_settings import load_settings
-    from sdu_core.store.saved_settings import SOURCE_KEYS, change_source, existing_store, remembered
+    from sdu_core.store.settings import (
+        SOURCE_KEYS,
+        change_source,
+        load_settings,
+        need_store,
+        product_marker,
+        read_marker,
+        store_marker,
+        stored_products,
+    )
 
     if flags.get("endpoint_url", "").lower() == "none":
         flags["endpoint_url"] = ""
     settings = load_settings(flags)
-    store = existing_store(settings)
-    if settings.product not in (known := store.products()) and "product" in flags:
-        raise InputError(f"{store.root} has no product {settings.product}. Choose {' or '.join(known)}.")
+    need_store(settings)
+    if settings.product not in (known := stored_products(settings)) and "product" in flags:
+        raise InputError(f"{settings.store} has no product {settings.product}. Choose {' or '.join(known)}.")
     if "source" in flags and "://" not in settings.source:
         open_source(settings)  # refuses a folder that is not there
     if changed := tuple(key for key in SOURCE_KEYS if key in flags):
         change_source(settings, changed)
-    markers = {f"store {store.root}": store.marker}
-    markers |= {f"product {name}": store.product_marker(name) for name in known}
+    markers = {f"store {settings.store}": store_marker(settings)}
+    markers |= {f"product {name}": product_marker(settings.with_product(name)) for name in known}
     for heading, marker in markers.items():
         if "product" in flags and heading.startswith("product") and marker.parent.name != settings.product:
             continue
         print(heading)
-        for key, value in remembered(marker).items():
+        for key, value in read_marker(marker).items():
             text = as_typed(value) or "none"
             print(f"  {key:<16}{text if len(text) < 300 else f'see {marker}'}")
 

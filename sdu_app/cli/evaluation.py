@@ -181,7 +181,7 @@ def calibrate(
     from sdu_core.evaluation.calibration.fit import parse_by
     from sdu_core.evaluation.validation.pairing import within
     from sdu_core.ground.tables import write_csv
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.settings import load_settings
 
     settings = load_settings({**flags, "coefficients": "none"}, use_store=not estimates)
     check_settings(settings)
@@ -276,7 +276,7 @@ def homogeneity(
     """
     from sdu_core.evaluation.homogeneity import handovers, matching_gains, monthly_levels
     from sdu_core.ground.tables import write_csv
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.settings import load_settings
 
     settings = load_settings(flags)
     levels = monthly_levels(

@@ -17,9 +17,9 @@ from sdu_core.base.version import __version__
 # In the order of --help. A function is named in text, so that a command imports its own module alone.
 _COMMANDS = {
     "demo": "sdu_app.cli.diagnostics.demo",
-    "run": "sdu_app.cli.commands.run.command",
-    "backfill": "sdu_app.cli.commands.backfill.command",
-    "tick": "sdu_app.cli.commands.tick.command",
+    "run": "sdu_app.cli.pipeline.run",
+    "backfill": "sdu_app.cli.pipeline.backfill",
+    "tick": "sdu_app.cli.pipeline.tick",
     "serve": "sdu_app.cli.service.serve",
     "status": "sdu_app.cli.diagnostics.status",
     "doctor": "sdu_app.cli.diagnostics.doctor",

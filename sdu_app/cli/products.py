@@ -22,12 +22,11 @@ from sdu_core.base.errors import InputError, SduError
 
 if TYPE_CHECKING:
     from sdu_core.base.grid import Grid
-    from sdu_core.base.layout import Store
+    from sdu_core.base.periods import Period
     from sdu_core.base.settings import Settings
-    from sdu_core.products.aggregates.aggregate import Aggregate
-    from sdu_core.products.aggregates.periods import Period
-    from sdu_core.products.point_table import PointTable
-    from sdu_core.products.sheet import ExportGrid
+    from sdu_core.products.export.grid import ExportGrid
+    from sdu_core.products.series import PointTable
+    from sdu_core.store.aggregates import Aggregate
 
 _PLACES = "A table of names, lat and lon, a map file, or station files. Default: the store's places."
 _AREAS = "Mean values of the polygons in GeoJSON, KML, KMZ, a GeoPackage or a shapefile."
@@ -71,14 +70,12 @@ def point(
     out: TableOut = None,
 ) -> None:
     """The daily sunshine of places or areas, from the store, as CSV or xlsx."""
+    from sdu_core.base.periods import parse_ends
     from sdu_core.ground.places import Place, read_places
     from sdu_core.ground.tables.files import input_files
     from sdu_core.ground.tables.write import check_table_out, write_table
-    from sdu_core.products.aggregates.periods import parse_ends
-    from sdu_core.products.point_table import TableChoices, own_places, places_table, table_span
-    from sdu_core.products.points import readable_store
-    from sdu_core.products.radiation_columns import chosen_angstrom
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.products.series import TableChoices, chosen_angstrom, own_places, places_table, table_span
+    from sdu_core.store.settings import check_readable, load_settings
 
     if (lat is None) != (lon is None) or (lat is not None) + bool(places) + bool(areas) > 1:
         raise InputError(_WHICH_PLACES)
@@ -87,12 +84,12 @@ def point(
     wanted = [Place("", lat, lon)] if lat is not None and lon is not None else []
     wanted += read_places(files, note) if files else []
     settings = load_settings(flags)
-    store = readable_store(settings)
+    check_readable(settings)
     if not (wanted := wanted or own_places(settings)):
         raise InputError(_WHICH_PLACES)
-    span = table_span(store, settings.product, *ends, monthly=monthly)
+    span = table_span(settings, *ends, monthly=monthly)
     check_table_out(out, input_files(files), len(wanted) * len(span.months if monthly else span))
-    table = places_table(store, settings, wanted, *ends, choices)
+    table = places_table(settings, wanted, *ends, choices)
     write_table(table.columns, table.rows(), out, decimal_comma=decimal_comma)
     for text in table.notes:
         note(text)
@@ -132,12 +129,11 @@ def export(
     decimal_comma: DecimalComma = False,
 ) -> None:
     """Export a day, a month or another period as a map or a table, or its days as NetCDF or Zarr."""
-    from sdu_core.products import export as formats
+    from sdu_core.products.export import formats
+    from sdu_core.products.export.grid import cropped, load_grid
     from sdu_core.products.gap_filling import pruned_note
-    from sdu_core.products.points import readable_store
-    from sdu_core.products.sheet import cropped, load_sheet
-    from sdu_core.store.gather_settings import load_settings
-    from sdu_core.store.span import stored_span
+    from sdu_core.store.daily import stored_span
+    from sdu_core.store.settings import check_readable, load_settings
 
     form = formats.format_of(out)
     for given, flag, forms in (
@@ -158,30 +154,28 @@ def export(
     if fill and form == "bin":
         raise InputError("CPTEC's layout has no room to mark a filled value. Drop --fill, or write a .tif.")
     settings = load_settings(flags)
-    store = readable_store(settings)
+    check_readable(settings)
     period = _period_to_export(settings, when, days)
     if form in ("nc", "zarr"):
-        from sdu_core.products.range_file import write_range
+        from sdu_core.products.export.range_file import write_range
 
-        stored_span(store, settings.product, period.first, period.last)
+        stored_span(settings, period.first, period.last)
         written = write_range(
             out, form, settings, period, cropped(settings, _crop_grid(crop)), variable, fill=fill
         )
         count = f"{len(period)} days" if len(period) > 1 else f"{len(period)} day"
         summary = f"{count}, {period} ({written.attrs['product_status']})."
     else:
-        subject = _aggregate_to_export(store, settings.product, period, anomaly, long_term, base)
+        subject = _aggregate_to_export(settings, period, anomaly, long_term, base)
         whole_table = form in ("csv", "xlsx")
-        sheet = load_sheet(
-            store, settings, subject, variable, _crop_grid(crop), whole_table=whole_table, fill=fill
-        )
-        scale = _write_map(out, form, sheet, legend, colours, missing_as_zero, decimal_comma)
-        for error in sheet.damaged:
+        shown = load_grid(settings, subject, variable, _crop_grid(crop), whole_table=whole_table, fill=fill)
+        scale = _write_map(out, form, shown, legend, colours, missing_as_zero, decimal_comma)
+        for error in shown.damaged:
             note(f"{error} It counts as missing.")
-        if sheet.shortfall:
-            note(sheet.shortfall)
-        state = " · ".join(filter(None, (sheet.attrs["product_status"], sheet.warning)))
-        summary = f"{sheet.title} ({state}).{scale}"
+        if shown.shortfall:
+            note(shown.shortfall)
+        state = " · ".join(filter(None, (shown.attrs["product_status"], shown.warning)))
+        summary = f"{shown.title} ({state}).{scale}"
     if fill and (pruned := pruned_note(settings, period.days)):
         note(pruned)
     typer.echo(f"Wrote {out}: {summary}", err=True)
@@ -201,22 +195,20 @@ def aggregate(
     from rich.console import Console
     from rich.progress import track
 
-    from sdu_core.products.aggregates.aggregate import folder_of, parse_kinds
-    from sdu_core.products.aggregates.builder import Builder
-    from sdu_core.products.aggregates.periods import parse_ends
-    from sdu_core.products.aggregates.statistics import MIN_YEARS_PERCENT
-    from sdu_core.products.aggregates.update import affected, choose_bases, days_to_check
-    from sdu_core.products.points import readable_store
+    from sdu_core.base.periods import parse_ends
+    from sdu_core.products.aggregates import Builder, affected, choose_bases, days_to_check, parse_kinds
     from sdu_core.products.shortfall import why_empty
-    from sdu_core.store.gather_settings import load_settings
-    from sdu_core.store.held_places import need_map
+    from sdu_core.products.statistics import MIN_YEARS_PERCENT
+    from sdu_core.store.aggregates import aggregates_folder
+    from sdu_core.store.extent import need_map
+    from sdu_core.store.settings import check_readable, load_settings
 
     settings, kinds = load_settings(flags), parse_kinds(kind)
     need_map(settings, "an aggregate")
-    store, product = readable_store(settings), settings.product
-    days = days_to_check(store, product, *parse_ends(start, end))
-    wanted = affected(store, product, days, choose_bases(store, product, base), kinds)
-    builder, console = Builder(store, settings), Console(stderr=True)
+    check_readable(settings)
+    days = days_to_check(settings, *parse_ends(start, end))
+    wanted = affected(settings, days, choose_bases(settings, base), kinds)
+    builder, console = Builder(settings), Console(stderr=True)
     steps = track(wanted, "Aggregates", console=console, transient=True, disable=not console.is_terminal)
     made = {aggregate: header for aggregate in steps if (header := builder.build(aggregate))}
     for error in builder.damaged.values():
@@ -227,7 +219,7 @@ def aggregate(
         headers = [header for aggregate, header in made.items() if aggregate.kind == name]
         new, filled = sum(h.path in written for h in headers), sum(h.valid_cells > 0 for h in headers)
         typer.echo(f"{name:<10}{len(headers):>7}{new:>9}{filled:>13}")
-    typer.echo(f"They are under {folder_of(store, product)}", err=True)
+    typer.echo(f"They are under {aggregates_folder(settings)}", err=True)
     with_values = {aggregate.kind for aggregate, header in made.items() if header.valid_cells}
     if "long-term" in kinds and "long-term" not in with_values:
         note(f"long-term means need two years or more, and values in {MIN_YEARS_PERCENT} % of them.")
@@ -262,33 +254,32 @@ def _report_gaps(settings: "Settings", table: "PointTable") -> None:
 def _write_map(
     out: Path,
     form: str,
-    sheet: "ExportGrid",
+    shown: "ExportGrid",
     legend: bool,
     colours: str | None,
     as_zero: bool,
     decimal_comma: bool,
 ) -> str:
     """Write the map in its format, and return what is to be said of a picture's colours."""
-    from sdu_core.products import cell_table
-    from sdu_core.products import export as formats
+    from sdu_core.products.export import formats
 
     if form == "png":
-        low, high = formats.colour_range(sheet, colours)
-        (formats.write_figure if legend else formats.write_png)(out, sheet, (low, high))
+        low, high = formats.colour_range(shown, colours)
+        (formats.write_figure if legend else formats.write_png)(out, shown, (low, high))
         scale = f" Its colours run from {low:g} to {high:g}" + ("." if legend else "; --legend draws a map.")
         return f"{scale} With --range auto they fit the values." if colours is None else scale
     if form == "bin":
-        formats.write_cptec(out, sheet, zero_for_missing=as_zero)
+        formats.write_cptec(out, shown, zero_for_missing=as_zero)
     elif form == "csv":
-        cell_table.write_cells(out, sheet, decimal_comma=decimal_comma)
+        formats.write_cells(out, shown, decimal_comma=decimal_comma)
     else:
-        {"tif": formats.write_geotiff, "xlsx": cell_table.write_cell_workbook}[form](out, sheet)
+        {"tif": formats.write_geotiff, "xlsx": formats.write_cell_workbook}[form](out, shown)
     return ""
 
 
 def _period_to_export(settings: "Settings", when: str, days: int | None) -> "Period":
-    from sdu_core.products.aggregates.periods import Period, parse_period
-    from sdu_core.products.sheet import so_far
+    from sdu_core.base.periods import Period, parse_period
+    from sdu_core.products.export.grid import so_far
 
     period = parse_period(when)
     if days and period.kind != "daily":
@@ -299,11 +290,11 @@ def _period_to_export(settings: "Settings", when: str, days: int | None) -> "Per
 
 
 def _aggregate_to_export(
-    store: "Store", product: str, period: "Period", anomaly: bool, long_term: bool, base: str | None
+    settings: "Settings", period: "Period", anomaly: bool, long_term: bool, base: str | None
 ) -> "Aggregate":
-    from sdu_core.products.aggregates.aggregate import Aggregate
-    from sdu_core.products.aggregates.periods import MONTHS_IN
-    from sdu_core.products.aggregates.update import choose_bases
+    from sdu_core.base.periods import MONTHS_IN
+    from sdu_core.products.aggregates import choose_bases
+    from sdu_core.store.aggregates import Aggregate
 
     if (anomaly and long_term) or (base and not (anomaly or long_term)):
         raise InputError("give one of --anomaly and --long-term.")
@@ -311,7 +302,7 @@ def _aggregate_to_export(
         return Aggregate(period)
     if period.kind not in MONTHS_IN:
         raise InputError(f"{period} has no long-term mean. Give a whole month, season or year.")
-    bases = choose_bases(store, product, base)
+    bases = choose_bases(settings, base)
     if len(bases) != 1:
         found = f"the store keeps {' and '.join(map(str, bases))}" if bases else "the store has one year only"
         raise InputError(f"a long-term mean needs a base period, and {found}. Give --base FIRST-LAST.")
@@ -319,7 +310,7 @@ def _aggregate_to_export(
 
 
 def _crop_grid(text: str | None) -> "Grid | None":
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.settings import load_settings
 
     try:
         return load_settings({"bbox": text}, use_store=False).grid if text else None

@@ -78,7 +78,7 @@ def dashboard(
     from sdu_app.dashboard.app import create_app
     from sdu_app.dashboard.view import DashboardOptions, prefect_pages
     from sdu_core.base.dates import parse_moment
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.settings import load_settings
 
     token = load_settings(flags).token
     server.check_host(host, token)

@@ -32,9 +32,9 @@ def grid(
     """Put one image on the grid, as reflectance or the quantity that it holds."""
     import numpy as np
 
-    from sdu_core.products.image_file import write_image
     from sdu_core.satellite.readers import read_scan
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.store.settings import load_settings
+    from sdu_core.store.slots import write_image
 
     settings = load_settings(flags, use_store=False)
     _check_paths(file, out)
@@ -84,11 +84,11 @@ def series(
     from sdu_core.base.dates import parse_day
     from sdu_core.base.errors import SduError
     from sdu_core.compute import check_settings
-    from sdu_core.compute.day_from_arrays import daily_from_arrays
+    from sdu_core.compute.from_arrays import daily_from_arrays
     from sdu_core.ground.site_series import daily_columns, read_series, reasons
     from sdu_core.ground.tables import write_daily_table
-    from sdu_core.products.radiation_columns import chosen_angstrom, radiation_columns
-    from sdu_core.store.gather_settings import load_settings
+    from sdu_core.products.series import chosen_angstrom, radiation_columns
+    from sdu_core.store.settings import load_settings
 
     assert lat is not None and lon is not None  # typer requires them
     settings = load_settings(flags, use_store=False)

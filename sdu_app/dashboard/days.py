@@ -1,6 +1,5 @@
 """What the page tells of days and slots: their states, the cause and remedy of each, and a cell's curve."""
 
-import contextlib
 import itertools
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -13,14 +12,14 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.flags import INVALIDATING
 from sdu_core.ground.places import Place
 from sdu_core.pipeline.health import RECENT_DAYS, was_ever_scheduled
-from sdu_core.products.point_table import off_grid
+from sdu_core.products.series import off_grid
 from sdu_core.satellite.slot_times import day_span, slots_of_day
 from sdu_core.science import solar
-from sdu_core.store.daily_file import DayInfo, day_info, is_damaged
+from sdu_core.store.daily import daily_path, day_header, day_info
 from sdu_core.store.inventory import SlotState, slot_states
-from sdu_core.store.netcdf import DamagedFile
-from sdu_core.store.rmin_file import read_curve
-from sdu_core.store.slots import SlotInfo, cell_of_slot, slot_info, stored_slots
+from sdu_core.store.reader import Header
+from sdu_core.store.rmin import read_curve
+from sdu_core.store.slots import SlotInfo, cell_values, slot_info, slot_path, stored_slots
 
 _MINUTE = timedelta(minutes=1)
 _MOST_DAYS = 42
@@ -37,7 +36,7 @@ def days_and_slots(view: View, start: date, end: date) -> dict[str, Any]:
     first, last = view.span() or (view.today, view.today)
     until = horizon(view, last)
     days = days_between(start, end)
-    owed_until = date.max if was_ever_scheduled(view.store) else last
+    owed_until = date.max if was_ever_scheduled(view.settings) else last
     return {
         "days": [_calendar_day(view, day, first, owed_until) for day in days],
         "cadence": view.settings.cadence,
@@ -50,11 +49,11 @@ def horizon(view: View, last: date) -> date:
     return view.today if (view.today - last).days <= RECENT_DAYS else last
 
 
-def day_state(view: View, day: date, info: DayInfo | None) -> str:
+def day_state(view: View, day: date, info: Header | None) -> str:
     if day > view.today:
         return "future"
     if info is None:
-        if is_damaged(view.store, view.settings.product, day):
+        if (header := day_header(view.settings, day)) and header.damage:
             return "damaged"
         return "future" if day == view.today else "missing"
     if not info.day_over:
@@ -66,7 +65,7 @@ def day_state(view: View, day: date, info: DayInfo | None) -> str:
 
 def slot_cause(view: View, day: date, time: datetime) -> Cause:
     """Explain the state of a slot, with the command that mends it."""
-    slot = next((s for s in slot_states(view.store, view.settings, day, view.now) if s.time == time), None)
+    slot = next((s for s in slot_states(view.settings, day, view.now) if s.time == time), None)
     if slot is None or slot.state == "night":
         return _cause("night", "The Sun is too low over the whole grid, so no image is needed.")
     rerun, rejected = view.command("run", day), [item.cause for item in slot.note.rejected.values()]
@@ -80,9 +79,9 @@ def slot_cause(view: View, day: date, time: datetime) -> Cause:
     if slot.state == "missing":
         text, advice = _why_missing(view, day, slot)
         return _cause("missing", text, rejected or _failures(view, day), advice, rerun)
-    if (info := slot_info(view.store, time)) is None:
+    if (info := slot_info(view.settings, time)) is None:
         text = "The slot's file in the store cannot be read."
-        return _cause("damaged", text, [str(view.store.slot(time))], "To make it again, run:", rerun)
+        return _cause("damaged", text, [str(slot_path(view.settings, time))], "To make it again, run:", rerun)
     text = f"Seen by {', '.join(info.satellites) or 'an unnamed satellite'}."
     if rejected:
         text += " Another scan stood in for one that could not be used."
@@ -91,9 +90,9 @@ def slot_cause(view: View, day: date, time: datetime) -> Cause:
 
 def day_cause(view: View, day: date) -> Cause:
     """Explain the state of a day, with the command that mends it."""
-    info = day_info(view.store, view.settings.product, day)
+    info = day_info(view.settings, day)
     state, rerun = day_state(view, day, info), view.command("run", day)
-    slots = slot_states(view.store, view.settings, day, view.now)
+    slots = slot_states(view.settings, day, view.now)
     if info:
         gaps = [{"time": iso(s.time), "state": s.state} for s in slots if s.state in ("missing", "damaged")]
         mendable = gaps and state in ("partial", "invalid")
@@ -104,7 +103,7 @@ def day_cause(view: View, day: date) -> Cause:
     if state == "future":
         return _cause(state, "This day is still to come.")
     if state == "damaged":
-        path = str(view.store.daily(view.settings.product, day))
+        path = str(daily_path(view.settings, day))
         return _cause(state, "The day's file cannot be read.", [path], "To make it again, run:", rerun)
     stored = sum(slot.state == "ingested" for slot in slots)
     text = f"The day has not been made, though {stored} of its images are stored."
@@ -125,7 +124,9 @@ def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
         raise InputError(off_grid(view.settings.coverage, Place("", lat, lon)))
     centre = float(grid.lat[cell[0]]), float(grid.lon[cell[1]])
     rise, fall = map(float, solar.daylight(day, *centre))
-    slots = stored_slots(view.store, (time for time in slots_of_day(day, view.settings) if time <= view.now))
+    slots = stored_slots(
+        view.settings, (time for time in slots_of_day(day, view.settings) if time <= view.now)
+    )
     quantity = slots[0].quantity if slots else "reflectance"
     return {
         "lat": centre[0],
@@ -138,7 +139,7 @@ def day_curve(view: View, day: date, lat: float, lon: float) -> dict[str, Any]:
 
 
 def _calendar_day(view: View, day: date, first: date, owed_until: date) -> dict[str, Any]:
-    info = day_info(view.store, view.settings.product, day) if day <= view.today else None
+    info = day_info(view.settings, day) if day <= view.today else None
     state = day_state(view, day, info)
     if state == "missing" and not first <= day <= owed_until:
         state = "before" if day < first else "after"
@@ -151,7 +152,7 @@ def _calendar_day(view: View, day: date, first: date, owed_until: date) -> dict[
 
 def _slot_row(view: View, day: date) -> dict[str, Any]:
     """Give the state of each of a day's slots, by its minutes since the date's 00:00 UTC."""
-    slots = slot_states(view.store, view.settings, day, view.now)
+    slots = slot_states(view.settings, day, view.now)
     return {"date": day, "slots": {(slot.time - start_of(day)) // _MINUTE: slot.state for slot in slots}}
 
 
@@ -160,7 +161,7 @@ def _why_missing(view: View, day: date, slot: SlotState) -> tuple[str, str]:
         return "The source's scans of this slot miss the grid.", "Once it has one that covers the grid, run:"
     if view.now - slot.time < _ON_ITS_WAY:
         return "Its scan may still be on its way; cycles keep looking for it.", "To look now, run:"
-    info = day_info(view.store, view.settings.product, day)
+    info = day_info(view.settings, day)
     if info and slot.time in info.slots:
         return "The day was made with this image, whose file has since been deleted.", "To fetch it, run:"
     if info and (info.day_over or max(info.slots, default=slot.time) > slot.time):
@@ -169,7 +170,7 @@ def _why_missing(view: View, day: date, slot: SlotState) -> tuple[str, str]:
     return "No run has fetched this slot yet.", "To fetch it, run:"
 
 
-def _day_summary(info: DayInfo) -> str:
+def _day_summary(info: Header) -> str:
     images = f"{len(info.slots)} image{'' if len(info.slots) == 1 else 's'}"
     if not info.day_over:
         return f"Running totals, from {images} so far."
@@ -180,7 +181,7 @@ def _day_summary(info: DayInfo) -> str:
     return text if info.final else f"{text} Values may change a little until the month is closed."
 
 
-def _rejections(info: DayInfo) -> list[str]:
+def _rejections(info: Header) -> list[str]:
     counts = {bit.phrase: info.reasons.get(str(bit.name).lower()) for bit in INVALIDATING}
     return [f"{reason}: {count:,} of {info.cells:,} cells" for reason, count in counts.items() if count]
 
@@ -189,7 +190,7 @@ def _missing_days_around(view: View, day: date) -> tuple[date, date]:
     """Find the run of missing days that holds `day`, within its month."""
 
     def is_missing(other: date) -> bool:
-        return day_state(view, other, day_info(view.store, view.settings.product, other)) == "missing"
+        return day_state(view, other, day_info(view.settings, other)) == "missing"
 
     ends = []
     for step in (timedelta(-1), timedelta(1)):
@@ -213,20 +214,15 @@ def _cause(
 
 
 def _image_points(view: View, slots: list[SlotInfo], day: date, cell: tuple[int, int]) -> Points:
-    points = []
-    for info in slots:
-        with contextlib.suppress(FileNotFoundError, DamagedFile):
-            seconds, value = cell_of_slot(info, view.settings.coverage, cell)
-            points.append(((seconds - solar.midnight(day)) / 3600, value))
-    return _valid_points(points)
+    seen = cell_values(slots, view.settings.coverage, cell)
+    return _valid_points([((seconds - solar.midnight(day)) / 3600, value) for seconds, value in seen])
 
 
 def _clear_sky_points(view: View, day: date, cell: tuple[int, int], rise: float, fall: float) -> Points:
     """Give the cell's R_min through the day, in the product's own mode."""
     if view.settings.rmin == "constant":
         return [(hour, view.settings.rmin_constant) for hour in (rise, fall)]
-    row, col = (at.start for at in view.settings.coverage.in_file(cell))
-    if (curve := read_curve(view.store, month_of(day), row, col, view.settings.grid.lon[cell[1]])) is None:
+    if (curve := read_curve(view.settings, month_of(day), cell)) is None:
         return []
     diurnal = _valid_points(list(zip(curve.hours.tolist(), curve.r_min.tolist(), strict=True)))
     if view.settings.rmin == "diurnal" and diurnal:

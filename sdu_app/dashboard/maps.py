@@ -18,24 +18,24 @@ from typing import Any, Literal
 import numpy as np
 
 from sdu_app.dashboard.view import View
+from sdu_core.base.atomic import stamp_of
 from sdu_core.base.dates import iso, month_of
 from sdu_core.base.errors import InputError, SduError
 from sdu_core.base.fingerprint import fingerprint
 from sdu_core.base.flags import QUALITY_MEANINGS, Status
 from sdu_core.base.grid import STEP, Grid
-from sdu_core.products.aggregates.aggregate import Aggregate
-from sdu_core.products.aggregates.files import read_header
-from sdu_core.products.aggregates.periods import Period
-from sdu_core.products.colours import SDU_TOP_H, hex_stops
-from sdu_core.products.outlines import outlines
-from sdu_core.products.sheet import load_sheet
+from sdu_core.base.in_words import counted
+from sdu_core.base.periods import Period
+from sdu_core.products.export.grid import load_grid
+from sdu_core.products.plots.colours import SDU_TOP_H, hex_stops
+from sdu_core.products.plots.outlines import outlines
 from sdu_core.satellite.slot_times import slot_of
-from sdu_core.store import netcdf
-from sdu_core.store.daily_file import day_info, uncertainty_kind_of
+from sdu_core.store.aggregates import Aggregate
+from sdu_core.store.daily import daily_path, day_header, day_info, has_day, open_day
 from sdu_core.store.inventory import expected_slots
-from sdu_core.store.rmin_file import read_rmin
-from sdu_core.store.rmin_info import rmin_info, rmin_path
-from sdu_core.store.slots import SlotReader, slot_info
+from sdu_core.store.reader import read_header
+from sdu_core.store.rmin import read_rmin, rmin_info
+from sdu_core.store.slots import slot_info, slot_on_grid
 
 Group = Literal["Day", "15 days", "Month", "Reflectance"]
 _STOPS = 33
@@ -115,7 +115,7 @@ class FieldSource:
 
     @property
     def stamp(self) -> str:
-        return fingerprint(self.layer, self.when, [(path, _file_version(path)) for path in self.paths])
+        return fingerprint(self.layer, self.when, [(path, stamp_of(path)) for path in self.paths])
 
 
 def field_source(view: View, layer: PageLayer, day: date, time: datetime | None) -> FieldSource:
@@ -254,27 +254,24 @@ def _colour_stops(name: str) -> list[str]:
 
 
 def _daily_source(view: View, layer: PageLayer, day: date) -> FieldSource:
-    path, info = (
-        view.store.daily(view.settings.product, day),
-        day_info(view.store, view.settings.product, day),
-    )
+    info = day_info(view.settings, day)
 
     def read() -> np.ndarray:
-        if not path.exists():
+        if not has_day(view.settings, day):
             raise SduError(f"There is no file for {_day_in_words(day)}.")
-        with netcdf.Reader(path) as file:
-            return view.settings.coverage.daily_on_grid(file.values(layer.variable, 0))
+        with open_day(view.settings, day) as file:
+            return view.settings.coverage.daily_on_grid(file.values(layer.variable))
 
     notes = []
     if info:
         state = "final" if info.final else "provisional" if info.day_over else "day not over: values so far"
         notes = [state, "simulated"] if info.simulated else [state]
-    if layer.variable == "sdu_uncertainty" and (kind := uncertainty_kind_of(path)):
-        notes.append(_UNCERTAINTY_WORDS[kind])
+        if layer.variable == "sdu_uncertainty":
+            notes.append(_UNCERTAINTY_WORDS[info.uncertainty_kind])
     return FieldSource(
         layer,
         _day_in_words(day),
-        [path],
+        [daily_path(view.settings, day)],
         read,
         notes,
         Period(day, day) if view.settings.coverage.is_map else None,
@@ -283,10 +280,9 @@ def _daily_source(view: View, layer: PageLayer, day: date) -> FieldSource:
 
 def _period_source(view: View, layer: PageLayer, whole: Period) -> FieldSource:
     """Find a period's field. One that has no value yet is shown over the days at hand, and says so."""
-    store, product = view.store, view.settings.product
-    found = {day: read_header(store.daily(product, day)) for day in whole.days if day <= view.today}
-    usable = {day: header for day, header in found.items() if header and header.usable}
-    stored = read_header(Aggregate(whole).path(store, product))
+    found = {day: day_header(view.settings, day) for day in whole.days if day <= view.today}
+    usable = {day: header for day, header in found.items() if header and header.day_over}
+    stored = read_header(Aggregate(whole).path(view.settings))
     complete = not usable or (stored and stored.valid_cells and whole.last < view.today)
     period = whole if complete else Period(min(usable), max(usable))
 
@@ -295,7 +291,7 @@ def _period_source(view: View, layer: PageLayer, whole: Period) -> FieldSource:
             raise SduError(
                 f"{_period_in_words(whole)} has {'one finished day only' if usable else 'no finished day'}."
             )
-        return load_sheet(store, view.settings, Aggregate(period), layer.variable).values
+        return load_grid(view.settings, Aggregate(period), layer.variable).values
 
     notes = [f"{len(usable)} of {len(whole)} days"] if len(usable) < len(whole) else []
     if not all(header.final for header in usable.values()):
@@ -310,31 +306,30 @@ def _period_source(view: View, layer: PageLayer, whole: Period) -> FieldSource:
 def _rmin_source(view: View, layer: PageLayer, day: date, wanted: datetime | None) -> FieldSource:
     month, diurnal = month_of(day), layer.variable == "r_min_diurnal"
     times = sorted({slot_of(time, 30) for time in expected_slots(day, view.settings)}) if diurnal else []
-    time, info = _nearest(times, wanted), rmin_info(view.store, month)
+    time, info = _nearest(times, wanted), rmin_info(view.settings, month)
 
     def read() -> np.ndarray:
-        field = read_rmin(view.store, month, time.hour * 2 + time.minute // 30 if time else None)
+        field = read_rmin(view.settings, month, time.hour * 2 + time.minute // 30 if time else None)
         if field is None:
             raise SduError(f"There is no R_min for {month:%B %Y}.")
-        return view.settings.coverage.on_grid(field)
+        return field
 
     when = f"{month:%B %Y}" + (f", {time:%H:%M} UTC" if time else "")
-    notes = [f"clear-sky reflectance from {info.days} day{'' if info.days == 1 else 's'}"] if info else []
-    return FieldSource(layer, when, [rmin_path(view.store, month)], read, notes, times=times, time=time)
+    notes = [f"clear-sky reflectance from {counted(info.days, 'day')}"] if info else []
+    return FieldSource(layer, when, [info.path] if info else [], read, notes, times=times, time=time)
 
 
 def _image_source(view: View, layer: PageLayer, day: date, wanted: datetime | None) -> FieldSource:
     times = [time for time in expected_slots(day, view.settings) if time <= view.now]
     time = _nearest(times, wanted)
-    info = slot_info(view.store, time) if time else None
+    info = slot_info(view.settings, time) if time else None
     if info and info.quantity == "cloud_class":
         layer = PageLayer(layer.group, "Cloud class", layer.variable, digits=0, colours="viridis")
 
     def read() -> np.ndarray:
         if info is None:
             raise SduError("There is no image for this slot.")
-        with SlotReader(info) as reader:
-            return view.settings.coverage.on_grid(reader.values())
+        return slot_on_grid(info, view.settings.coverage)
 
     when = f"{_day_in_words(time.date())}, {time:%H:%M} UTC" if time else _day_in_words(day)
     notes = [*info.satellites, info.quantity.replace("_", " ")] if info else []
@@ -362,11 +357,3 @@ def _period_in_words(period: Period) -> str:
     if first == last:
         return _day_in_words(last)
     return f"{first.day}{'' if first.month == last.month else f' {first:%B}'} to {_day_in_words(last)}"
-
-
-def _file_version(path: Path) -> tuple[int, ...]:
-    try:
-        stat = path.stat()
-    except OSError:
-        return ()
-    return stat.st_ino, stat.st_mtime_ns, stat.st_size

@@ -10,10 +10,11 @@ from sdu_app.dashboard.view import WEB_ADDRESS, View
 from sdu_core.base.grid import STEP, Grid
 from sdu_core.base.in_words import duration_in_words
 from sdu_core.base.version import __version__
-from sdu_core.evaluation.validation.latest import read_latest
 from sdu_core.pipeline.health import RECENT_DAYS, status
 from sdu_core.satellite.slot_times import solar_date
 from sdu_core.store.advice import suggest
+from sdu_core.store.settings import store_exists, stored_products
+from sdu_core.store.state import read_validation
 
 Run = dict[str, Any]
 _NEWEST_RUNS, _OLDER_RUNS = 6, 4
@@ -32,7 +33,7 @@ def overview(view: View) -> dict[str, Any]:
         "recent_days": RECENT_DAYS,
         "newest_gap": _newest_gap(view, report["gaps"], days),
         "replay": view.options.now is not None,
-        "products": sorted({*view.store.products(), view.settings.product}),
+        "products": sorted({*stored_products(view.settings), view.settings.product}),
         "grid": {
             "west": grid.bbox[0],
             "south": grid.bbox[1],
@@ -49,7 +50,7 @@ def overview(view: View) -> dict[str, Any]:
         "places": _places(view),
         "runs": runs,
         "prefect_url": view.options.prefect_url or next(linked, None),
-        "validation": read_latest(view.store),
+        "validation": read_validation(view.settings),
         "commands": {
             "demo": suggest(None, "demo"),
             "run": view.command("run", "yesterday"),
@@ -123,7 +124,7 @@ def _advice(view: View, report: dict[str, Any], recent: list[Run]) -> dict[str, 
         # Until the store exists, only the schedule knows the box and the source that were asked for.
         return (
             {"text": "Once that is mended, run:", "command": _retry_command(view, run)}
-            if view.store.marker.exists()
+            if store_exists(view.settings)
             else None
         )
     if not report["scheduled"]:

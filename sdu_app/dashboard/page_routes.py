@@ -27,13 +27,12 @@ from sdu_app.dashboard.routes import Json, Text, coordinates
 from sdu_app.dashboard.view import Current
 from sdu_core.base.dates import parse_day, parse_moment
 from sdu_core.base.errors import InputError, SduError
-from sdu_core.evaluation.validation.latest import folder_of
-from sdu_core.products import export
-from sdu_core.products.aggregates.aggregate import Aggregate
-from sdu_core.products.cell_table import write_cells
-from sdu_core.products.sheet import load_sheet
+from sdu_core.products.export.formats import write_cells, write_figure, write_geotiff
+from sdu_core.products.export.grid import load_grid
+from sdu_core.store.aggregates import Aggregate
+from sdu_core.store.state import validation_folder
 
-_WRITERS = {"png": export.write_figure, "tif": export.write_geotiff, "csv": write_cells}
+_WRITERS = {"png": write_figure, "tif": write_geotiff, "csv": write_cells}
 _TYPES = {"png": "image/png", "tif": "image/tiff", "csv": "text/csv", "nc": "application/x-netcdf"}
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; form-action 'none'"
 _exporting = threading.Lock()  # one at a time, so that the pipeline keeps its memory and its cores
@@ -112,17 +111,15 @@ def page_download(view: Current, source: Chosen, format: Literal["png", "tif", "
         _exporting,
         tempfile.TemporaryDirectory(prefix="sdu-download-", ignore_cleanup_errors=True) as folder,
     ):
-        sheet = load_sheet(
-            view.store, view.settings, Aggregate(period), variable, whole_table=format == "csv"
-        )
+        shown = load_grid(view.settings, Aggregate(period), variable, whole_table=format == "csv")
         path = Path(folder) / f"map.{format}"
-        _WRITERS[format](path, sheet)
+        _WRITERS[format](path, shown)
         return _attachment(path, f"{variable}_{period}.{format}".replace("..", "_to_"))
 
 
 @router.get("/report")
 def page_report(view: Current) -> Response:
-    path = folder_of(view.store) / "report.html"
+    path = validation_folder(view.settings) / "report.html"
     if path.is_symlink() or not path.is_file():
         raise SduError("no validation has left a report in the store.")
     return HTMLResponse(path.read_bytes(), headers={"Content-Security-Policy": _REPORT_POLICY})

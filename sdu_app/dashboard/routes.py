@@ -11,12 +11,12 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from sdu_app.dashboard.access import STATIC
 from sdu_app.dashboard.view import Current, view_of
 from sdu_core.base.errors import InputError, StoreError
+from sdu_core.base.periods import parse_ends
 from sdu_core.ground.tables.cells import parse_coordinate
 from sdu_core.ground.tables.write import csv_text
 from sdu_core.pipeline.health import status
-from sdu_core.products.aggregates.periods import parse_ends
-from sdu_core.products.point_table import point_table
-from sdu_core.store.span import stored_span
+from sdu_core.products.series import point_table
+from sdu_core.store.daily import stored_span
 
 Text = Annotated[str, Query(max_length=40)]
 _MOST_YEARS = 60  # in one request; the satellite record is shorter
@@ -87,12 +87,12 @@ def api_point(
     format: Literal["json", "csv"] = "json",
 ) -> Response:
     place = coordinates(lat, lon)
-    first, last = stored_span(view.store, view.settings.product, *parse_ends(start, end))
+    first, last = stored_span(view.settings, *parse_ends(start, end))
     if last.year - first.year > _MOST_YEARS:
         raise InputError(
             f"{first} to {last} is over {_MOST_YEARS} years. Ask for less, or leave the ends out."
         )
-    table = point_table(view.store, view.settings, *place, first, last)
+    table = point_table(view.settings, *place, first, last)
     if format == "csv":
         name = "sdu_{:g}_{:g}_{:%Y%m%d}-{:%Y%m%d}.csv".format(*place, first, last)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}

@@ -10,16 +10,16 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
-from sdu_core.base.dates import days_between, start_of, utc_now
+from sdu_core.base.dates import month_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
-from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
-from sdu_core.pipeline.health import newest_slot, source_in_use
+from sdu_core.pipeline.health import source_in_use
 from sdu_core.satellite.slot_times import solar_date
 from sdu_core.store.advice import suggest
-from sdu_core.store.gather_settings import load_settings
-from sdu_core.store.records import recent_records
-from sdu_core.store.saved_settings import made_with
+from sdu_core.store.daily import stored_days
+from sdu_core.store.settings import load_settings, made_with, stored_products
+from sdu_core.store.slots import newest_slot, slot_dates
+from sdu_core.store.state import recent_records
 
 _RECENT_RUNS = 150  # a day of cycles, ten minutes apart
 WEB_ADDRESS = re.compile(r"https?://[^/\s]\S*")
@@ -41,28 +41,21 @@ class View:
     now: datetime
 
     @property
-    def store(self) -> Store:
-        return self.settings.paths
-
-    @property
     def today(self) -> date:
         return solar_date(self.now, self.settings)
 
     def span(self) -> tuple[date, date] | None:
         """Find the first and the last day. Slots count too, since a backfill stores them before its days."""
-        ends = (
-            self.store.days(self.settings.product, end=self.today, newest_first=up) for up in (False, True)
-        )
+        ends = (stored_days(self.settings, end=self.today, newest_first=up) for up in (False, True))
         known = [day for days in ends if (day := next(days, None))]
-        if slot := newest_slot(self.store, self.now):
+        if slot := newest_slot(self.settings, self.now):
             known.append(solar_date(slot, self.settings))
-            month = days_between(known[-1].replace(day=1), known[-1])
-            known += [day for day in month if self.store.slot(start_of(day)).parent.exists()]
+            known += [day for day in slot_dates(self.settings, month_of(known[-1])) if day <= known[-1]]
         return (min(known), max(known)) if known else None
 
     def recent_runs(self) -> list[dict[str, Any]]:
         """List the records of the latest runs, newest first."""
-        return list(itertools.islice(recent_records(self.store), _RECENT_RUNS))
+        return list(itertools.islice(recent_records(self.settings), _RECENT_RUNS))
 
     @functools.cached_property
     def source(self) -> str:
@@ -82,7 +75,7 @@ def prefect_pages(url: str | None) -> str | None:
 def view_of(options: DashboardOptions, product: str | None = None) -> View:
     own = _settings(options.flags)
     if product and product != own.product:
-        if product not in (products := Store(own.store).products()):
+        if product not in (products := stored_products(own)):
             raise InputError(
                 f"the store has no product {product!r}. It has: {', '.join(products) or 'none'}."
             )
@@ -94,7 +87,7 @@ def _settings(flags: Mapping[str, str]) -> Settings:
     """Load the settings that the files were made with, whatever the environment says today."""
     try:
         given = load_settings(flags)
-        kept = made_with(Store(given.store), given.product)
+        kept = made_with(given)
         if not given.coverage.is_map:
             kept.pop("bbox", None)  # it follows from the places, and may not be given
         return load_settings({**flags, **kept})

@@ -16,8 +16,7 @@ from sdu_core.base import machine
 from sdu_core.base.errors import SduError
 from sdu_core.base.machine import allow_enough_open_files
 from sdu_core.base.settings import Settings
-from sdu_core.pipeline.processes import helper_processes
-from sdu_core.pipeline.warm_up import prepare_days, warm_up
+from sdu_core.pipeline.processes import helper_processes, prepare_days, warm_up
 
 
 @contextlib.contextmanager

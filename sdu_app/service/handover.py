@@ -7,8 +7,7 @@ from sdu_core.base.errors import InputError, optional_import
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.satellite.sources import open_source
-from sdu_core.store.gather_settings import given_settings, load_settings
-from sdu_core.store.saved_settings import remember
+from sdu_core.store.settings import given_settings, load_settings, remember
 
 SECRETS = ("token", "webhook")
 _PATHS = ("store", "source", "snow_mask", "stations_folder")

@@ -17,11 +17,10 @@ from sdu_app.service.prefect_internals import NO_TELEMETRY
 from sdu_app.startup_notice import say
 from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import InputError, SduError
-from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.store.advice import suggest
 from sdu_core.store.locks import lock
-from sdu_core.store.records import recent_records
+from sdu_core.store.state import recent_records, service_folder
 
 _LOOPBACK = "127.0.0.1"
 _START_WITHIN_S = 600
@@ -63,21 +62,20 @@ def supervise(options: ServeOptions) -> None:
         raise InputError(
             "--prefect-port is for a server of sdu's own. Leave it out, or unset PREFECT_API_URL."
         )
-    store = settings.paths
-    if store.root.exists():
-        with lock(store, "serve", wait=False) as is_free:  # a better reason than its busy ports
-            _refuse_second(store, is_free)
+    if settings.store.exists():
+        with lock(settings, "serve", wait=False) as is_free:  # a better reason than its busy ports
+            _refuse_second(settings, is_free)
     supervisor = _Supervisor(options, settings)
-    with lock(store, "serve", wait=False) as is_free:
-        _refuse_second(store, is_free)
+    with lock(settings, "serve", wait=False) as is_free:
+        _refuse_second(settings, is_free)
         supervisor.run()
 
 
 class CycleNews:
     """Writes a line for the terminal about each cycle, from the records that runs leave in the store."""
 
-    def __init__(self, store: Store) -> None:
-        self._store, self._since = store, iso(utc_now())
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._since = settings, iso(utc_now())
         self._told: set[str] = set()
         self._next_look = 0.0
 
@@ -87,7 +85,7 @@ class CycleNews:
             return []
         self._next_look = time.monotonic() + _LOOK_EVERY_S
         try:
-            records = list(itertools.islice(recent_records(self._store), _NEWEST_RECORDS))
+            records = list(itertools.islice(recent_records(self._settings), _NEWEST_RECORDS))
         except (SduError, OSError):
             return []  # the service must outlive a disk that is away for a moment
         ended = [run for run in records if run["status"] != "running" and run["started"] >= self._since]
@@ -107,15 +105,17 @@ def choose_port(host: str, asked: int | None, usual: int, flag: str) -> int:
     return choose_port(host, 0, usual, flag)
 
 
-def _refuse_second(store: Store, is_free: bool) -> None:
+def _refuse_second(settings: Settings, is_free: bool) -> None:
     if not is_free:
-        raise InputError(f"another `sdu serve` is running on {store.root}. Stop it, or use another --store.")
+        raise InputError(
+            f"another `sdu serve` is running on {settings.store}. Stop it, or use another --store."
+        )
 
 
 class _Supervisor:
     def __init__(self, options: ServeOptions, settings: Settings) -> None:
         self.options, self.flags = options, portable_flags(options.flags, settings)
-        self.home = settings.store / "prefect"
+        self.home = service_folder(settings)
         self.env = _child_environment(settings)
         self.port = choose_port(options.host, options.port, 8050, "--port")
         self.server_port = None
@@ -128,7 +128,7 @@ class _Supervisor:
             "/api"
         )
         self.children: list[Child] = []
-        self.cycles = CycleNews(settings.paths)
+        self.cycles = CycleNews(settings)
         self.stopping = False
 
     def run(self) -> None:

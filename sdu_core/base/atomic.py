@@ -11,7 +11,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdu_core.base.errors import MachineError, StoreError, explain, is_shortage, raise_if_machine
 
@@ -19,6 +19,29 @@ MAX_JSON_BYTES = 16_000_000
 TEMPORARY_SUFFIX = ".part"
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
 _TEMPORARY = re.compile(r"\.([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}\.part")
+
+
+class Stamp(NamedTuple):
+    """Tells one version of a file from the next. It has no inode, which differs between machines."""
+
+    size: int
+    modified_ns: int
+    changed_ns: int  # a copy cannot keep it, so leave it out of any stamp that is stored
+
+    @classmethod
+    def of(cls, stat: os.stat_result) -> "Stamp":
+        return cls(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+def stamp_of(path: Path) -> Stamp | None:
+    """Return a file's stamp, or None if there is no such file."""
+    try:
+        return Stamp.of(path.stat())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise_if_machine(error, path)
+        raise
 
 
 @contextlib.contextmanager
@@ -58,6 +81,11 @@ def _has_ended(process: int) -> bool:
     return False
 
 
+def nearest_folder(path: Path) -> Path:
+    """Return the path if it exists, or else the nearest of its parents that does."""
+    return next(folder for folder in (path, *path.parents) if folder.exists())
+
+
 def write_error(path: Path, error: OSError) -> StoreError:
     if is_shortage(error):
         return MachineError(f"cannot write {path}: {explain(error)}")
@@ -77,7 +105,7 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 
 
 def write_output(path: Path, content: bytes) -> None:
-    """To a path that the user chose. A pipe, a device or a link is written through, not replaced."""
+    """Write to a path that the user chose. A pipe, a device or a link is written through, not replaced."""
     if path.exists() and not path.is_file():
         path.write_bytes(content)
     else:
@@ -89,7 +117,7 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def load_json(path: Path) -> Any:
-    """One of the store's JSON files. Raises ValueError if it is damaged or past a limit."""
+    """Read one of the store's JSON files. Raises ValueError if it is damaged or past a limit."""
     with path.open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > MAX_JSON_BYTES
         content = b"" if too_large else file.read()
@@ -102,7 +130,7 @@ def load_json(path: Path) -> Any:
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
-    """A note or cache that can be made again: None if it is absent or damaged."""
+    """Read a note or cache that can be made again; None if it is absent or damaged."""
     try:
         content = load_json(path)
     except (OSError, ValueError) as error:

@@ -1,7 +1,7 @@
 """Which cells a store holds, and where they lie in its files.
 
 A store of a box is one patch. A store of places has a small patch round each place. In slots and R_min files
-the patches lie one below another, each with its margin; a daily file lists their own cells one after another.
+the patches lie one below another, each with its margin; a daily file lists their cores one after another.
 Patches are only ever appended, so a file from before a place was added is merely shorter.
 """
 
@@ -47,7 +47,7 @@ class Patch:
     core: Grid  # the cells that get daily values
     with_halo: Grid  # with the margin, which methods look into
     top: int  # the first row of `with_halo` in slots and R_min files
-    first: int  # the position of the first own cell in a daily file of places
+    first: int  # the position of the core's first cell in a daily file of places
 
     def in_file(self, part: Grid) -> Window:
         """Where some cells of `with_halo` lie in slots and R_min files."""
@@ -64,7 +64,7 @@ class Coverage:
 
     @functools.cached_property
     def shape(self) -> tuple[int, int]:
-        """Of slots and R_min fields."""
+        """The rows and columns of slots and R_min fields."""
         return sum(patch.with_halo.rows for patch in self.patches), max(
             patch.with_halo.cols for patch in self.patches
         )
@@ -75,12 +75,21 @@ class Coverage:
         return sum(patch.with_halo.size for patch in self.patches)
 
     @property
-    def own_size(self) -> int:
+    def core_size(self) -> int:
         """The cells of a daily file."""
         return self.patches[-1].first + self.patches[-1].core.size
 
+    @property
+    def daily_dims(self) -> tuple[str, ...]:
+        """The dimensions of a daily variable, after time."""
+        return ("lat", "lon") if self.is_map else ("cell",)
+
+    def joined(self, cores: Sequence[np.ndarray]) -> np.ndarray:
+        """Lay out the values of each patch's core as a daily file has them."""
+        return cores[0] if self.is_map else np.concatenate([core.ravel() for core in cores])
+
     def cell(self, lat: float, lon: float) -> Cell | None:
-        """As `Grid.cell`, but None for a cell between the places."""
+        """Find the row and column of a place in `grid`; None if the store does not hold that cell."""
         cell = self.grid.cell(lat, lon)
         return cell if cell and (self.is_map or self.patch_of(self.grid.at(*cell))) else None
 
@@ -108,7 +117,7 @@ class Coverage:
         return np.concatenate(lat), np.concatenate(lon)
 
     def cut(self, on_frame: np.ndarray, fill: float, since: int = 0) -> np.ndarray:
-        """An array on `frame`, laid out as a slot. Patches before number `since` get `fill`."""
+        """Lay out an array on `frame` as a slot. Patches before number `since` get `fill`."""
         if self.is_map:
             return on_frame
         out = np.full(self.shape, fill, on_frame.dtype)
@@ -117,7 +126,7 @@ class Coverage:
         return out
 
     def held(self) -> np.ndarray:
-        """On `frame`, the cells that lie in some patch or its margin."""
+        """Mark the cells of `frame` that lie in some patch or its margin."""
         mask = np.zeros(self.frame.shape, bool)
         for patch in self.patches:
             mask[self.frame.window(patch.with_halo)] = True
@@ -129,7 +138,7 @@ class Coverage:
         return self.grid if self.is_map else self.frame
 
     def on_grid(self, in_file: np.ndarray) -> np.ndarray:
-        """The floats of a slot or an R_min field on `shown`, with NaN between the patches."""
+        """Put the floats of a slot or an R_min field on `shown`, with NaN between the patches."""
         if self.is_map:
             return in_file[self.frame.window(self.grid)]
         out = np.full(self.frame.shape, np.nan, in_file.dtype)
@@ -139,7 +148,7 @@ class Coverage:
         return out
 
     def daily_on_grid(self, stored: np.ndarray) -> np.ndarray:
-        """The floats of a daily file on `shown`."""
+        """Put the floats of a daily file on `shown`."""
         if self.is_map:
             return stored
         out = np.full(self.frame.shape, np.nan, stored.dtype)
@@ -162,7 +171,7 @@ class Coverage:
 
 @functools.lru_cache(maxsize=16)
 def coverage_of(bbox: Bbox, boxes: tuple[Bbox, ...], margin: int) -> Coverage:
-    """`boxes` are the patches of a store of places. Without any, `bbox` is the one patch."""
+    """Lay out the patches of a store. `boxes` are those of places; without any, `bbox` is the one patch."""
     patches, top, first = [], 0, 0
     for own in (Grid.from_bbox(box, math.inf) for box in boxes or (bbox,)):
         patches.append(Patch(own, own.widened(margin), top, first))

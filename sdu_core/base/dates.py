@@ -1,7 +1,9 @@
 """Dates and months. Every datetime in sdu is timezone-aware UTC; a month is the date of its first day."""
 
+import itertools
 import math
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
 from sdu_core.base.errors import InputError
@@ -31,7 +33,7 @@ def add_months(month: date, count: int) -> date:
 
 
 def days_between(first: date, last: date) -> list[date]:
-    """Both ends included."""
+    """List the days from `first` to `last`, both included."""
     return [first + timedelta(offset) for offset in range((last - first).days + 1)]
 
 
@@ -39,8 +41,13 @@ def days_of(month: date) -> list[date]:
     return days_between(month_of(month), add_months(month, 1) - timedelta(1))
 
 
+def by_month(days: Iterable[date]) -> list[list[date]]:
+    """Split days wherever the month changes."""
+    return [list(group) for _, group in itertools.groupby(days, month_of)]
+
+
 def parse_day(text: str) -> date:
-    """A date as typed: year first, day or month first where that is unambiguous, `today` or `yesterday`."""
+    """Read a typed date: year first, day or month first where that is plain, `today` or `yesterday`."""
     text = text.strip().lower()
     if text in ("today", "yesterday"):
         return utc_now().date() - timedelta(text == "yesterday")
@@ -64,7 +71,7 @@ def parse_day(text: str) -> date:
 
 
 def parse_moment(text: str) -> datetime:
-    """An ISO 8601 time; UTC unless it names a zone."""
+    """Read an ISO 8601 time. It is UTC unless it names a zone."""
     try:
         moment = datetime.fromisoformat(text.strip().upper().removesuffix("UTC").strip())
     except ValueError:

@@ -17,6 +17,17 @@ from enum import Enum
 from pathlib import Path
 from types import ModuleType
 
+Signs = tuple[type[Exception], ...]
+# Error numbers that tell of the path, or of an absurd address inside a file, and not of the machine.
+_OF_THE_FILE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)
+_FEWER_WORKERS = "or give a lower --workers, and run again"
+_SHORTAGES = {
+    errno.EMFILE: f"Raise the limit on open files, as with `ulimit -n 1024`, {_FEWER_WORKERS}",
+    errno.ENFILE: f"Close other programs {_FEWER_WORKERS}",
+    errno.ENOMEM: f"Free some memory {_FEWER_WORKERS}",
+    errno.EAGAIN: f"Raise the limit on processes (see `ulimit -u`) {_FEWER_WORKERS}",
+}
+
 
 class SduError(Exception):
     """The work failed."""
@@ -65,6 +76,10 @@ class DamagedFile(StoreError):
         return f"cannot read {self.path}: {self.cause}. If it is damaged, delete it and run that day again."
 
 
+class FileReplaced(StoreError):
+    """Another run rewrote a file while this one was reading it."""
+
+
 class MachineError(StoreError):
     """This machine lacks open files, memory, a permission or a working disk. No file is to blame."""
 
@@ -84,19 +99,8 @@ def optional_import(module: str, extra: str, purpose: str) -> ModuleType:
         ) from error
 
 
-Signs = tuple[type[Exception], ...]
-
 # Errors that are about bytes by their nature, wherever they arise.
 _BAD_BYTES = (Malformed, EOFError, UnicodeDecodeError, struct.error, zlib.error)
-# Error numbers that tell of the path, or of an absurd address inside a file, and not of the machine.
-_OF_THE_FILE = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)
-_FEWER_WORKERS = "or give a lower --workers, and run again"
-_SHORTAGES = {
-    errno.EMFILE: f"Raise the limit on open files, as with `ulimit -n 1024`, {_FEWER_WORKERS}",
-    errno.ENFILE: f"Close other programs {_FEWER_WORKERS}",
-    errno.ENOMEM: f"Free some memory {_FEWER_WORKERS}",
-    errno.EAGAIN: f"Raise the limit on processes (see `ulimit -u`) {_FEWER_WORKERS}",
-}
 
 
 class Fault(Enum):

@@ -1,4 +1,4 @@
-"""The meanings of `quality_flag` and `status_flag`. Stored files depend on them: only ever append."""
+"""The meanings of the stored flags. Files depend on them, so only ever append."""
 
 from enum import IntFlag
 
@@ -7,7 +7,21 @@ CLASS_FLOORS = (5, 11, 21, 31)
 QUALITY_MEANINGS = ("invalid", "5_to_10_images", "11_to_20_images", "21_to_30_images", "over_30_images")
 
 
-class Status(IntFlag):
+class Reasons(IntFlag):
+    @property
+    def meaning(self) -> str:
+        """One bit's name, as `flag_meanings` has it."""
+        return str(self.name).lower()
+
+    @property
+    def phrase(self) -> str:
+        """The reasons in words, for messages."""
+        return ", ".join(bit.meaning.replace("_", " ").replace("rmin", "R_min") for bit in self)
+
+
+class Status(Reasons):
+    """The bits of a day's `status_flag`."""
+
     TOO_FEW_IMAGES = 1
     GAP_AFTER_SUNRISE = 2
     GAP_BETWEEN_IMAGES = 4
@@ -22,11 +36,6 @@ class Status(IntFlag):
     ECLIPSE = 2048
     NEIGHBOURS_LACKING = 4096
 
-    @property
-    def phrase(self) -> str:
-        """The reasons in words, for messages."""
-        return ", ".join(str(bit.name).lower().replace("_", " ").replace("rmin", "R_min") for bit in self)
-
 
 INVALIDATING = (
     Status.TOO_FEW_IMAGES
@@ -35,3 +44,13 @@ INVALIDATING = (
     | Status.GAP_BEFORE_SUNSET
     | Status.UNDER_90_PERCENT_OF_SLOTS
 )
+
+
+class Shortfall(Reasons):
+    """The bits of an aggregate's `missing_reason`."""
+
+    TOO_MANY_DAYS_MISSING = 1
+    TOO_MANY_MISSING_IN_A_ROW = 2
+    A_MONTH_WITHOUT_VALUE = 4
+    TOO_FEW_YEARS = 8
+    NO_VALUE_IN_THIS_YEAR = 16

@@ -1,4 +1,8 @@
-"""Sizes and durations as people say them."""
+"""Counts, sizes and durations as people say them."""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def size_in_words(size: float) -> str:

@@ -2,7 +2,7 @@
 
 A store's settings shape its slots and R_min fields, and a product's shape its daily values. A run's say
 where and how to work, and change no value. A function asks for the part that it needs, and `Settings`
-serves as any of them. `sdu_core.store.gather_settings` collects the values from flags, files and the store.
+serves as any of them. `sdu_core.store.settings` collects the values from flags, files and the store.
 """
 
 from __future__ import annotations
@@ -29,8 +29,13 @@ from sdu_core.base.coverage import Coverage, StoreExtent, coverage_of
 from sdu_core.base.defaults import DEFAULTS
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import DEFAULT_BBOX, Bbox, Grid
-from sdu_core.base.layout import Store
 from sdu_core.base.tomlfile import read_toml
+
+DEFAULT_METHOD = DEFAULTS["method"]
+# The first release's default. A file of coefficients that names no method was written for it.
+UNNAMED_METHOD = "beam"
+RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "aggregates", "validation", "prefect")
+AMAZON = "amazon"  # as an endpoint: Amazon S3 itself, whatever the AWS variables say
 
 
 class SettingsPart(BaseModel):
@@ -160,11 +165,6 @@ class StoreSettings(SettingsPart):
         return value
 
 
-DEFAULT_METHOD = DEFAULTS["method"]
-# The first release's default. A file of coefficients that names no method was written for it.
-UNNAMED_METHOD = "beam"
-
-
 class ProductSettings(SettingsPart):
     _coefficients_file: str = "the file of --coefficients"
 
@@ -216,11 +216,6 @@ class ProductSettings(SettingsPart):
         return self
 
 
-RESERVED_FOLDERS = ("slots", "rmin", "runs", "locks", "cache", "state", "aggregates", "validation", "prefect")
-
-AMAZON = "amazon"  # as an endpoint: Amazon S3 itself, whatever the AWS variables say
-
-
 def aws_endpoint() -> tuple[str | None, str]:
     """The S3 server that the user's AWS variables name, and that variable. The order is AWS's own."""
     name = "AWS_ENDPOINT_URL_S3" if os.environ.get("AWS_ENDPOINT_URL_S3") else "AWS_ENDPOINT_URL"
@@ -248,10 +243,9 @@ class RunSettings(SettingsPart):
     stations_folder: Annotated[LocalPath | None, off_at("none")] = None
     token: str | None = Field(None, repr=False)
 
-    @property
-    def paths(self) -> Store:
-        """Where each file of the store lives."""
-        return Store(self.store)
+    def with_product(self, product: str) -> Self:
+        """Return the same settings for another product of the store."""
+        return self.model_copy(update={"product": product})
 
     @field_validator("places", mode="before")
     @classmethod

@@ -15,13 +15,12 @@ import numpy as np
 
 from sdu_core.base.dates import days_of, start_of
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.satellite.slot_times import slot_of
 from sdu_core.science import solar
 from sdu_core.store.advice import suggest
-from sdu_core.store.saved_settings import existing_store
-from sdu_core.store.slots import SlotInfo, SlotReader, stored_slots
+from sdu_core.store.settings import need_store
+from sdu_core.store.slots import SlotInfo, slot_months, slot_on_grid, stored_slots
 
 MIN_DAYS = 5
 _HOURS_FROM_NOON = (-1, 0, 1)
@@ -66,16 +65,16 @@ class Step:
 
 def monthly_levels(settings: Settings, start: date = date.min, end: date = date.max) -> list[Level]:
     """Measure each satellite's level in each month from the slots near noon. Dates include both ends."""
-    store = existing_store(settings)
-    months = store.slot_months()
-    groups = [group for month in months for group in _noon_slots(store, settings, month, start, end)]
+    need_store(settings)
+    months = slot_months(settings)
+    groups = [group for month in months for group in _noon_slots(settings, month, start, end)]
     with ThreadPoolExecutor(2) as pool:
         levels = [level for level in pool.map(lambda group: _level(settings, *group), groups) if level]
     if not levels:
         held = f"{months[0]:%Y-%m} to {months[-1]:%Y-%m}" if months else "none"
         fill = suggest(settings, "backfill", f"{months[-1]:%Y-%m}", f"{months[-1]:%Y-%m}") if months else ""
         raise InputError(
-            f"no month asked for has {MIN_DAYS} days of reflectance near noon in {store.root} "
+            f"no month asked for has {MIN_DAYS} days of reflectance near noon in {settings.store} "
             f"(months with slots: {held}). Check the dates"
             + (f", or add days with `{fill}`." if fill else ".")
         )
@@ -83,14 +82,14 @@ def monthly_levels(settings: Settings, start: date = date.min, end: date = date.
 
 
 def _noon_slots(
-    store: Store, settings: StoreSettings, month: date, start: date, end: date
+    settings: Settings, month: date, start: date, end: date
 ) -> Iterator[tuple[date, str, dict[date, list[SlotInfo]]]]:
     """Group a month's slots near noon by satellite and day. Those that mix two satellites are left out."""
     found: dict[str, dict[date, list[SlotInfo]]] = defaultdict(lambda: defaultdict(list))
     for day in (day for day in days_of(month) if start <= day <= end):
         noon = start_of(day) + timedelta(hours=float(solar.noon(day, settings.grid.lon.mean())))
         times = (slot_of(noon + timedelta(hours=hours), settings.cadence) for hours in _HOURS_FROM_NOON)
-        for slot in stored_slots(store, times):
+        for slot in stored_slots(settings, times):
             if slot.quantity == "reflectance" and len(slot.satellites) <= 1:
                 found["".join(slot.satellites) or "unnamed"][day].append(slot)
     return ((month, satellite, days) for satellite, days in found.items() if len(days) >= MIN_DAYS)
@@ -116,8 +115,7 @@ def _sample(settings: StoreSettings, slot: SlotInfo) -> np.ndarray:
     """Read evenly spaced cells of a slot, with NaN where the Sun is low."""
     grid = settings.coverage.shown
     step = math.ceil(math.sqrt(grid.size / _MAX_CELLS))
-    with SlotReader(slot) as reader:
-        values = settings.coverage.on_grid(reader.values())[::step, ::step]
+    values = slot_on_grid(slot, settings.coverage)[::step, ::step]
     height = solar.cos_zenith(slot.time.timestamp(), grid.lat[::step, None], grid.lon[::step])
     return np.where(height > math.cos(math.radians(_MAX_ZENITH)), values, np.nan).ravel()
 

@@ -1,1 +1,1 @@
-"""The steps of a run. Each compares what should exist with what the store holds, and does the difference."""
+"""Plans what a run has to do, and holds the steps that do it. Each step checks again under its lock."""

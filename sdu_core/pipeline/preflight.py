@@ -4,28 +4,29 @@ import os
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from sdu_core.base.dates import FIRST_DAY, check_order, start_of, utc_now
+from sdu_core.base.dates import FIRST_DAY, check_order, days_between, start_of, utc_now
 from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.compute import check_settings
 from sdu_core.method_choice import check_quantity
-from sdu_core.pipeline.health import newest_slot
+from sdu_core.pipeline.daily import slots_until
 from sdu_core.pipeline.ingest import try_scan
-from sdu_core.pipeline.plan import slots_until
+from sdu_core.pipeline.policy import Policy
 from sdu_core.satellite.slot_times import day_span, is_lit, slots_of_day
+from sdu_core.satellite.sources import open_source
 from sdu_core.satellite.sources.base import Source
-from sdu_core.store import saved_settings
 from sdu_core.store.advice import suggest
-from sdu_core.store.rejected_scans import Rejection, read_note
-from sdu_core.store.slots import slot_info
+from sdu_core.store.daily import has_day
+from sdu_core.store.inventory import Rejection, read_note
+from sdu_core.store.settings import check_product, store_exists
+from sdu_core.store.slots import newest_slot, slot_info, slot_stamp
 
 
 def check_run(settings: Settings, *, force: bool = False) -> None:
-    """The method exists, and the store can be written and takes these settings."""
+    """Check that the method exists, and that the store can be written and takes these settings."""
     check_settings(settings)
-    saved_settings.check(settings, force=force)
-    store = settings.paths
-    if (newest := newest_slot(store, utc_now())) and (slot := slot_info(store, newest)):
+    check_product(settings, force=force)
+    if (newest := newest_slot(settings, utc_now())) and (slot := slot_info(settings, newest)):
         check_quantity(settings, slot.quantity)
     nearest = next(folder for folder in (settings.store, *settings.store.parents) if os.path.lexists(folder))
     if not nearest.is_dir():
@@ -39,7 +40,16 @@ def check_run(settings: Settings, *, force: bool = False) -> None:
         )
 
 
-def check_days(settings: StoreSettings, start: date, end: date, now: datetime) -> None:
+def check_request(
+    settings: Settings, policy: Policy, start: date, end: date, now: datetime, *, fetch: bool
+) -> tuple[list[date], Source | None]:
+    """Check a run of a range of days. Returns the days, and the source if the run is to fetch."""
+    check_run(settings, force=policy.force)
+    _check_days(settings, start, end, now)
+    return days_between(start, end), open_source(settings) if fetch else None
+
+
+def _check_days(settings: StoreSettings, start: date, end: date, now: datetime) -> None:
     check_order(start, end)
     if start < FIRST_DAY:
         raise InputError(f"{start} is before any geostationary imagery. Check the year.")
@@ -48,19 +58,18 @@ def check_days(settings: StoreSettings, start: date, end: date, now: datetime) -
 
 
 def check_images(settings: Settings, source: Source | None, days: Sequence[date], now: datetime) -> None:
-    """Some day has a file, a stored slot or a scan. For a new store, a folder's scans must be usable."""
-    store = settings.paths
+    """Check that some day has a file, a slot or a scan. For a new store, a folder's scans must be usable."""
     rejections: list[Rejection] = []
     for day in days:
         slots = slots_until(day, settings, now)
-        if store.daily(settings.product, day).exists() or any(store.slot(slot).exists() for slot in slots):
+        if has_day(settings, day) or any(slot_stamp(settings, slot) for slot in slots):
             return
         if source is None:
             continue
         scans = [scan for slot in slots for scan in source.scans(slot, now)]
         scans = scans or [scan for slot in slots for scan in source.stand_ins(slot, now)]
         for scan in (scan for scan in scans if is_lit(scan.header.start, settings)):
-            if store.marker.exists() or "://" in scan.url:
+            if store_exists(settings) or "://" in scan.url:
                 return
             if not isinstance(outcome := try_scan(settings, scan, None), Rejection):
                 return
@@ -71,15 +80,18 @@ def check_images(settings: Settings, source: Source | None, days: Sequence[date]
 def no_images(
     settings: Settings, source: Source | None, days: Sequence[date], rejections: Sequence[Rejection] = ()
 ) -> InputError:
-    """The error for days that got no image, with the cause."""
+    """Make the error for days that got no image, with the cause."""
     what = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
-    store = settings.paths
     slots = [slot for day in days for slot in slots_of_day(day, settings)]
-    rejections = rejections or [item for slot in slots for item in read_note(store, slot).rejected.values()]
+    rejections = rejections or [
+        item for slot in slots for item in read_note(settings, slot).rejected.values()
+    ]
     if not slots:
         return InputError(f"no images for {what}: the Sun stays too low over {settings.area}. Check it.")
     if source is None:
-        return InputError(f"no images for {what} among the slots of {store.root}. Add --fetch to get them.")
+        return InputError(
+            f"no images for {what} among the slots of {settings.store}. Add --fetch to get them."
+        )
     if not rejections:
         return InputError(source.explain_empty(what) + _if_dark(settings, source, days[0]))
     if damaged := [rejection for rejection in rejections if rejection.damaged]:
@@ -92,7 +104,7 @@ def no_images(
 
 
 def _if_dark(settings: Settings, source: Source, day: date) -> str:
-    """NOAA's buckets are not listed for this, since they always have the night too."""
+    """Say so if a day's scans are all of the night. NOAA's buckets always have it, and are not listed."""
     slots = (start_of(day) + timedelta(minutes=minute) for minute in range(0, 1440, settings.cadence))
     if settings.source.startswith("noaa") or not any(source.scans(slot, utc_now()) for slot in slots):
         return ""

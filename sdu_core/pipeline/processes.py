@@ -1,11 +1,13 @@
-"""Helper processes for long runs on small grids.
+"""The processes that do a run's work, and what they load while Prefect's server starts.
 
 On a large grid the time goes into compiled code, so threads use every core. On a small one it goes into
-Python itself, which runs one thread at a time. There the steps are handed to a process for each core.
+Python itself, which runs one thread at a time. There the steps are handed to a helper process for each core.
 """
 
 import contextlib
+import functools
 import gc
+import importlib
 import logging
 import multiprocessing
 import os
@@ -55,7 +57,7 @@ def processes_worth_starting(settings: Settings, days: int) -> int:
 
 @contextlib.contextmanager
 def helper_processes(preparations: Sequence[Callable[[], None]]) -> Iterator[None]:
-    """Inside, `in_helper` uses a process for each preparation. They start at once, and run that first.
+    """Start a process for each preparation, which it runs first. Inside, `in_helper` uses them.
 
     A new process imports the program's main module again, so this is for sdu's own commands. A flow that
     is called from someone's script keeps to threads.
@@ -100,7 +102,7 @@ def abandon_requests() -> None:
 
 @contextlib.contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes that are started inside inherit the blocked signal."""
+    """Block Ctrl-C, so that processes that are started inside inherit the block."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -129,3 +131,43 @@ def _prepare_helper(prepare: Callable[[], None]) -> None:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def warm_up(notify: Callable[[str], None] | None = None) -> None:
+    """Load the heavy libraries. `notify` is told, once, if this process has to compile sdu's kernels."""
+    from numba.core.registry import cpu_target
+
+    if notify:
+        _tell_of_compiling(notify)
+    cpu_target.target_context.refresh()  # most of what the first call of a compiled function costs
+    for module in ("compute.from_store", "products.plots.maps"):
+        importlib.import_module(f"sdu_core.{module}")
+
+
+def prepare_days(settings: Settings) -> None:
+    """Do now what the first day of a large map would do on one core, while the others wait."""
+    if settings.coverage.is_map and not is_small(settings):
+        import dask.array
+
+        from sdu_core.products.plots.maps import prepare_sunshine_map
+
+        dask.array.zeros(1).compute(scheduler="threads")
+        prepare_sunshine_map(settings.grid)
+
+
+@functools.cache
+def _tell_of_compiling(notify: Callable[[str], None]) -> None:
+    from numba.core import event
+
+    class FirstCompilation(event.Listener):
+        told = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.told:
+                self.told = True
+                notify("Compiling sdu's numerical code for this machine. Later runs will not need to.")
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", FirstCompilation())

@@ -9,7 +9,7 @@ from sdu_core.base.dates import month_of
 from sdu_core.base.errors import SduError
 from sdu_core.base.flags import INVALIDATING
 from sdu_core.base.settings import Settings
-from sdu_core.pipeline.days import DayReport, Outcome
+from sdu_core.pipeline.daily import DayReport, Outcome
 from sdu_core.store.advice import suggest
 from sdu_core.store.inventory import is_pruned
 
@@ -23,7 +23,7 @@ class RunSummary:
     warnings: list[str] = field(default_factory=list)
 
     def add(self, result: DayReport) -> None:
-        """A day that a run wrote stays written when it is looked at again."""
+        """Note what became of a day. One that this run wrote stays written when it is looked at again."""
         if result.day not in self.days or result.outcome != "skipped":
             self.days[result.day] = result
 
@@ -50,18 +50,20 @@ class RunSummary:
         return [self.days[day] for day in sorted(self.days) if self.days[day].info]
 
     def finished(self, days: list[date]) -> list[date]:
-        """Those of the days that have a file and are over, oldest first."""
+        """Pick those of the days that have a file and are over, oldest first."""
         return [day for day in sorted(days) if (info := self.days[day].info) and info.day_over]
 
     def headline(self) -> str:
         counts = self.counts
         text = ", ".join(f"{counts[name]} {name}" for name in ("written", "skipped", "invalid", "failed"))
-        text += f", {counts['missing']} without images" * bool(counts["missing"])
-        text += f", {counts['kept']} kept since their slots are gone" * bool(counts["kept"])
+        if counts["missing"]:
+            text += f", {counts['missing']} without images"
+        if counts["kept"]:
+            text += f", {counts['kept']} kept since their slots are gone"
         return f"days: {text}; slots read: {self.slots_read}"
 
     def problems(self) -> list[str]:
-        """Damaged files and other warnings, a line each."""
+        """List the damaged files and other warnings, a line each."""
         damaged = [cause for day in sorted(self.days) for cause in self.days[day].damaged]
         return shortened(list(dict.fromkeys(self.warnings + damaged)))
 
@@ -80,7 +82,7 @@ class Unfinished(SduError):
 
 
 def counted_as(result: DayReport) -> Outcome:
-    """A day without a valid cell is invalid, whether this run wrote it or found it so."""
+    """Give a day's outcome for the counts. Without a valid cell it is invalid, even if it was skipped."""
     info = result.info
     if result.outcome == "skipped" and info and info.day_over and not info.valid_cells:
         return "invalid"
@@ -88,14 +90,14 @@ def counted_as(result: DayReport) -> Outcome:
 
 
 def what_would_help(summary: RunSummary, settings: Settings, *, fetched: bool) -> str:
-    """Advice on the invalid days of a run, which the same run again would not change."""
+    """Advise on the invalid days of a run, which the same run again would not change."""
     invalid = [result for result in summary.stored if result.info and not result.info.valid_cells]
     if not (invalid := [result for result in invalid if result.info and result.info.day_over]):
         return "Run again later."
     days = ("backfill", invalid[0].day, invalid[-1].day, "--fetch")
     if not fetched:
         return f"Only stored slots were used. To fetch the missing ones: `{suggest(settings, *days)}`"
-    if is_pruned(settings.paths, month_of(invalid[0].day)):
+    if is_pruned(settings, month_of(invalid[0].day)):
         return f"The month's slots were pruned. To fetch them again: `{suggest(settings, *days, '--force')}`"
     advice = (
         f"The source, {settings.source}, has no more usable images, so running again changes nothing. "
@@ -112,21 +114,26 @@ def describe_day(result: DayReport) -> str:
         return f"{result.day}: failed: {result.message}"
     if info is None:
         return f"{result.day}: no images"
-    state = ("final" if info.final else "provisional") + ", day not over" * (not info.day_over)
-    state += ", simulated" * info.simulated + ", up to date" * (result.outcome == "skipped")
-    state += ", kept as it was since its slots are gone" * (result.outcome == "kept")
-    images = f"{len(info.slots)} slots" + f", {len(result.gaps)} missing" * bool(result.gaps)
+    facts = {
+        "final" if info.final else "provisional": True,
+        "day not over": not info.day_over,
+        "simulated": info.simulated,
+        "up to date": result.outcome == "skipped",
+        "kept as it was since its slots are gone": result.outcome == "kept",
+    }
+    state = ", ".join(text for text, holds in facts.items() if holds)
+    images = f"{len(info.slots)} slots" + (f", {len(result.gaps)} missing" if result.gaps else "")
     if info.mean_sdu is None:
         return f"{result.day}: no valid cell ({reasons(result)}); {images}; {state}"
     share = 100 * info.valid_cells // info.cells
-    partly = f" ({reasons(result)})" * (info.valid_cells < info.cells)
+    partly = f" ({reasons(result)})" if info.valid_cells < info.cells else ""
     return f"{result.day}: mean {info.mean_sdu:.2f} h, {share} % of cells valid{partly}; {images}; {state}"
 
 
 def reasons(result: DayReport) -> str:
-    """Why cells are invalid, the commonest reason first."""
+    """Say why cells are invalid, the commonest reason first."""
     found = result.info.reasons if result.info else {}
-    names = [name for bit in INVALIDATING if (name := str(bit.name).lower()) in found]
+    names = [name for bit in INVALIDATING if (name := bit.meaning) in found]
     return ", ".join(name.replace("_", " ") for name in sorted(names, key=lambda name: -found[name]))
 
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from sdu_core.base.coverage import Coverage
 from sdu_core.base.grid import STEP, Grid
-from sdu_core.products.points import RUNNING_VARIABLES, PointSeries
+from sdu_core.store.schema import RUNNING_VARIABLES
+from sdu_core.store.series import PointSeries
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
-Read = Callable[
-    [np.ndarray, np.ndarray], PointSeries
-]  # the series of the cells at some latitudes and longitudes
+Read = Callable[[np.ndarray, np.ndarray], PointSeries]  # takes the latitudes and longitudes of cells
 _MOST_VALUES = 2_000_000  # days × cells that are read at once
 _MOST_CELLS = 20_000
 _SLIVER = 1e-9  # of a cell: what rounding leaves where an outline runs along a cell's edge
@@ -28,7 +27,7 @@ def touches(coverage: Coverage, outline: "Geometry") -> bool:
 
 
 def cell_weights(outline: "Geometry") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The latitude and longitude of each cell that an outline touches, and its share of the whole area."""
+    """Find the latitude and longitude of each cell that an outline touches, and its share of the area."""
     grid = _grid_round(outline)
     covered = np.zeros(grid.shape)
     for part, share in _covered(outline, grid):
@@ -73,7 +72,7 @@ def _batches(cells: int, days: int) -> Iterator[slice]:
 
 
 def area_series(outlines: Sequence["Geometry"], days: int, read: Read) -> tuple[PointSeries, np.ndarray]:
-    """A series with a column for each area, and the share of each that the store holds.
+    """Make a series with a column for each area, and find the share of each that the store holds.
 
     Its values gain `valid_share`, and `filled_share`. `quality_flag` is the lowest class among the valid
     cells, and `status_flag` has the reasons of all cells.
@@ -120,7 +119,7 @@ class _Totals:
         self.last = cells
 
     def series(self) -> PointSeries:
-        """An area's day is not over until it is over in all its cells."""
+        """Turn the totals into means. An area's day is not over until it is over in all its cells."""
         assert self.last
         means = {
             name: (total / np.where(self.weights[name] > 0, self.weights[name], np.nan)).round(3)

@@ -1,5 +1,6 @@
 """The daily files of a product as one dask-backed dataset. A file is opened only when its values are used."""
 
+import functools
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -8,33 +9,33 @@ import numpy as np
 import xarray as xr
 
 from sdu_core.base.dates import days_between
-from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings, StoreSettings
-from sdu_core.products.aggregates.files import origin_attrs, read_header
-from sdu_core.products.points import RUNNING_VARIABLES, read_points
-from sdu_core.products.sheet_fields import WITHOUT_FILE
-from sdu_core.store import netcdf, schema
-from sdu_core.store.daily_file import DAILY_TILE, uncertainty_kind_of
-from sdu_core.store.schema import DAILY, UNCERTAINTIES
+from sdu_core.products.gap_filling import FILLED_VARIABLES, estimates_at
+from sdu_core.store import schema
+from sdu_core.store.daily import day_header, stored_days
+from sdu_core.store.schema import DAILY, DAILY_TILE, FILLED, UNCERTAINTIES
+from sdu_core.store.series import read_window
+from sdu_core.store.settings import origin_attrs
 
 _CHUNKS = (8, 4 * DAILY_TILE, 4 * DAILY_TILE)
+
+_DAYS = 64  # of a task. Each also reads the two weeks before and after, so they should not be few
 
 
 def open_days(
     settings: Settings, start: date, end: date, part: Grid | None = None, chunks: tuple[int, ...] = _CHUNKS
 ) -> xr.Dataset:
-    """Every date from `start` to `end`, of which at least one is stored.
+    """Open every date from `start` to `end`, of which at least one is stored.
 
     A map is on (time, lat, lon), and may be cut to a `part`. A store of places is on (time, cell).
     """
-    store, product, days = settings.paths, settings.product, days_between(start, end)
-    grid, is_map = part or settings.grid, settings.coverage.is_map
-    dims = ("time", "lat", "lon") if is_map else ("time", "cell")
-    shape = (len(days), *grid.shape) if is_map else (len(days), settings.coverage.own_size)
+    days, grid, is_map = days_between(start, end), part or settings.grid, settings.coverage.is_map
+    dims = ("time", *settings.coverage.daily_dims)
+    shape = (len(days), *grid.shape) if is_map else (len(days), settings.coverage.core_size)
     corner = tuple(axis.start for axis in settings.grid.window(grid))
-    last = store.daily(product, next(store.days(product, start, end, newest_first=True)))
-    uncertainty = UNCERTAINTIES[uncertainty_kind_of(last) or "sampling"]
+    newest = day_header(settings, next(stored_days(settings, start, end, newest_first=True)))
+    uncertainty = UNCERTAINTIES[newest.uncertainty_kind if newest else "sampling"]
     variables = {}
     for name, spec in (DAILY | {"sdu_uncertainty": uncertainty}).items():
         source = _Days(settings, name, start, shape, corner)
@@ -44,13 +45,12 @@ def open_days(
             source, chunks if is_map else (chunks[0], -1), name=False, meta=meta, fancy=False
         )
         variables[name] = xr.Variable(dims, array, spec.attrs, {"grid_mapping": "crs"})
-    newest = read_header(last)
     attrs = {
         "title": "Daily sunshine duration",
         "simulated": "true" if newest and newest.simulated else "false",
     }
     attrs |= {"method": settings.method, "rmin": settings.rmin, "edges": settings.edges}
-    return xr.Dataset(variables, _coordinates(settings, grid, days), attrs | origin_attrs(store, product))
+    return xr.Dataset(variables, _coordinates(settings, grid, days), attrs | origin_attrs(settings))
 
 
 def _coordinates(settings: StoreSettings, grid: Grid, days: list[date]) -> dict[str, xr.Variable]:
@@ -74,7 +74,7 @@ class _Days:
     name: str
     start: date
     shape: tuple[int, ...]
-    corner: tuple[int, ...]  # the row and column in the files at which a map begins
+    corner: tuple[int, ...]  # the row and column in the files at which a map begins; zero for places
 
     @property
     def ndim(self) -> int:
@@ -82,39 +82,17 @@ class _Days:
 
     @property
     def dtype(self) -> np.dtype:
-        spec = DAILY[self.name]
-        return np.dtype("f4" if spec.scale else spec.dtype)
+        return DAILY[self.name].unpacked_dtype
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
         shape = np.broadcast_to(0, self.shape)[index].shape
         which = range(self.shape[0])[index[0]]
         offsets = which if isinstance(which, range) else [which]
         out = np.empty(shape if isinstance(which, range) else (1, *shape), self.dtype)
-        read = self._read if self.settings.coverage.is_map else self._read_places
+        window = tuple(map(_shifted, index[1:], self.corner, self.shape[1:]))
         for at, offset in enumerate(offsets):
-            out[at] = read(self.start + timedelta(offset), index[1:])
+            out[at] = read_window(self.settings, self.start + timedelta(offset), self.name, window)
         return out.reshape(shape)
-
-    def _read_places(self, day: date, window: tuple[int | slice, ...]) -> np.ndarray:
-        lat, lon = (centres[window] for centres in self.settings.coverage.centres())
-        series = read_points(self.settings.paths, self.settings, lat, lon, day, day, [self.name])
-        for error in series.damaged:
-            raise error
-        values = series.values[self.name].reshape(np.shape(lat))
-        return np.nan_to_num(values, nan=WITHOUT_FILE.get(self.name, np.nan))
-
-    def _read(self, day: date, window: tuple[int | slice, ...]) -> np.ndarray | float:
-        window = tuple(map(_shifted, window, self.corner, self.shape[1:]))
-        try:
-            with netcdf.Reader(self.settings.paths.daily(self.settings.product, day)) as file:
-                if not DAILY[self.name].scale:
-                    return file.raw(self.name, 0, *window)
-                values = file.values(self.name, 0, *window)
-                if self.name in RUNNING_VARIABLES and "day_not_over" in file.attr("day_summary"):
-                    values[file.raw("status_flag", 0, *window) & int(Status.DAY_NOT_OVER) > 0] = np.nan
-                return values
-        except FileNotFoundError:
-            return WITHOUT_FILE.get(self.name, np.nan)
 
 
 def _shifted(at: int | slice, by: int, size: int) -> int | slice:
@@ -122,3 +100,32 @@ def _shifted(at: int | slice, by: int, size: int) -> int | slice:
     if isinstance(picked, int):
         return picked
     return slice(picked.start, picked.stop if picked.stop >= 0 else None, picked.step)
+
+
+def with_gaps_filled(days: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Put estimates into the gaps, marked by `filled`. The flags still say why a day was invalid."""
+    sdu, cells = days["sdu"], days["sdu"].dims[1:]
+    lat, lon = (axis.transpose(*cells).to_numpy() for axis in xr.broadcast(days["lat"], days["lon"]))
+    dates = days["time"].to_numpy().astype("datetime64[D]")
+    chunks = (_DAYS, *[DAILY_TILE] * len(cells))
+    grids = [dask.array.from_array(axis, chunks[1:]) for axis in (lat, lon)]
+    own = tuple(range(2, 2 + len(cells)))
+    estimates = dask.array.blockwise(
+        functools.partial(_block, settings=settings),
+        (0, 1, *own),
+        *(dask.array.from_array(dates, _DAYS, name=False), (1,), grids[0], own, grids[1], own),
+        new_axes={0: len(FILLED_VARIABLES)},
+        meta=np.empty((0,) * (sdu.ndim + 1), np.float32),
+    )
+    filled = ~np.isnan(estimates[0].rechunk(sdu.chunks))
+    changed = {
+        name: days[name].copy(data=np.where(filled, estimate.rechunk(sdu.chunks), days[name].data))
+        for name, estimate in zip(FILLED_VARIABLES, estimates, strict=True)
+    }
+    marks = xr.Variable(sdu.dims, filled.astype(FILLED.dtype), FILLED.attrs, dict(sdu.encoding))
+    return days.assign(changed | {"filled": marks})
+
+
+def _block(dates: np.ndarray, lat: np.ndarray, lon: np.ndarray, settings: Settings) -> np.ndarray:
+    found = estimates_at(settings, lat, lon, dates[0].item(), dates[-1].item(), FILLED_VARIABLES)
+    return np.stack(list(found.values())).astype(np.float32)

@@ -1,33 +1,31 @@
 """`--fill`: estimates for the invalid and missing days of a store. They are made on demand, and not kept."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 
 import numpy as np
 
+from sdu_core.base.coverage import MARGIN
 from sdu_core.base.dates import month_of, utc_now
+from sdu_core.base.errors import DamagedFile
 from sdu_core.base.grid import Grid
-from sdu_core.base.settings import RunSettings, Settings
-from sdu_core.products.aggregates.periods import Period
-from sdu_core.products.points import PointSeries, read_points
+from sdu_core.base.periods import Period
+from sdu_core.base.settings import RunSettings, Settings, StoreSettings
+from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import filling, solar
 from sdu_core.science.methods.base import LOWEST_SUN
-from sdu_core.store.daily_file import DAILY_TILE
+from sdu_core.store.daily import stored_days
 from sdu_core.store.inventory import is_pruned
-from sdu_core.store.schema import DAILY, Spec
+from sdu_core.store.schema import DAILY, DAILY_TILE
+from sdu_core.store.series import PointSeries, read_points
+from sdu_core.store.slots import stored_slots
 
 FILLED_VARIABLES = ("sdu", "sdu_uncertainty", "relative_sdu", "day_length")
-FILLED = Spec(
-    "mark of a filled day",
-    "1",
-    "status_flag",
-    "i1",
-    fill=None,
-    content="qualityInformation",
-    extra={"flag_values": np.array([0, 1], "i1"), "flag_meanings": "not_filled filled"},
-)
 _REACH = timedelta(filling.REACH_DAYS)
+
+_HALF_DAY = 9  # hours on each side of noon whose images are used
 
 
 def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: PointSeries) -> np.ndarray:
@@ -38,7 +36,6 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
     gaps &= np.array([day in near for day in series.days])[:, None]
     if not (places := np.flatnonzero(gaps.any(axis=0))).size:
         return series.filled
-    from sdu_core.products.stored_shares import StoredShares  # brings xarray and numba with it
 
     grid, gaps = settings.grid, gaps[:, places]
     cells = np.array(
@@ -47,7 +44,7 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
     lat, lon = grid.lat[cells[:, 0]], grid.lon[cells[:, 1]]
     indices = np.flatnonzero(gaps.any(axis=1))
     first, last = series.days[indices[0]] - _REACH, series.days[indices[-1]] + _REACH
-    strict = read_points(settings.paths, settings, lat, lon, first, last, ("relative_sdu", "sdu_uncertainty"))
+    strict = read_points(settings, lat, lon, first, last, ("relative_sdu", "sdu_uncertainty"))
     shares = StoredShares(settings, cells)
     for index in indices:
         day, wanted = series.days[index], np.flatnonzero(gaps[index])
@@ -71,8 +68,8 @@ def fill_series(settings: Settings, lat: np.ndarray, lon: np.ndarray, series: Po
 
 
 def days_within_reach(settings: RunSettings, first: date, last: date) -> set[date]:
-    """Those that might be filled: the product has a day within two weeks of them."""
-    stored = settings.paths.days(settings.product, first - _REACH, last + _REACH)
+    """Find the days that might be filled: the product has a day within two weeks of them."""
+    stored = stored_days(settings, first - _REACH, last + _REACH)
     return {day + timedelta(apart) for day in stored for apart in range(-_REACH.days, _REACH.days + 1)}
 
 
@@ -86,7 +83,7 @@ def _estimate(
     known: np.ndarray,
     errors: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """The variables of a filled day, rounded as a file's are. A day that is not over gets no estimate."""
+    """Estimate a day's variables, rounded as a file's are. A day that is not over gets no estimate."""
     rise, fall = solar.daylight(day, lat, lon)
     length = fall - rise
     weights = filling.slot_weights(hours, *solar.daylight(day, lat, lon, LOWEST_SUN)) / np.maximum(
@@ -107,8 +104,8 @@ def _estimate(
 def estimates_at(
     settings: Settings, lat: np.ndarray, lon: np.ndarray, first: date, last: date, names: tuple[str, ...]
 ) -> dict[str, np.ndarray]:
-    """On (day, *lat.shape), and NaN except where a day is filled. `names` begins with sdu."""
-    series = read_points(settings.paths, settings, lat.ravel(), lon.ravel(), first, last, names)
+    """Estimate the gaps of some cells, on (day, *lat.shape), with NaN elsewhere. `names` begins with sdu."""
+    series = read_points(settings, lat.ravel(), lon.ravel(), first, last, names)
     filled = fill_series(settings, lat.ravel(), lon.ravel(), series)
     return {name: np.where(filled, series.values[name], np.nan).reshape(-1, *lat.shape) for name in names}
 
@@ -116,7 +113,7 @@ def estimates_at(
 def grid_estimates(
     settings: Settings, grid: Grid, period: Period, names: tuple[str, ...] = ("sdu",)
 ) -> dict[str, np.ndarray]:
-    """The same as stored integers, on (day, lat, lon) of a part of the store's grid."""
+    """Estimate the gaps of a part of the store's grid, as stored integers on (day, lat, lon)."""
     out = {name: np.empty((len(period), *grid.shape), DAILY[name].dtype) for name in names}
     for row, col in itertools.product(range(0, grid.rows, DAILY_TILE), range(0, grid.cols, DAILY_TILE)):
         rows, cols = slice(row, row + DAILY_TILE), slice(col, col + DAILY_TILE)
@@ -127,7 +124,7 @@ def grid_estimates(
 
 
 def daily_estimates(settings: Settings, part: Grid, period: Period) -> Iterator[np.ndarray]:
-    """For an aggregate: each day's estimates within `part`, on the whole grid. A month is made at a time."""
+    """Yield each day's estimates within `part`, on the whole grid. A month is made at a time."""
     for month in sorted({Period.containing(day, "monthly") for day in period.days}):
         days = Period(max(month.first, period.first), min(month.last, period.last))
         for estimates in grid_estimates(settings, part, days)["sdu"]:
@@ -137,10 +134,78 @@ def daily_estimates(settings: Settings, part: Grid, period: Period) -> Iterator[
 
 
 def pruned_note(settings: RunSettings, days: list[date]) -> str:
-    """What the user should know if some of these filled days have lost their images; else empty."""
-    months = [month for month in sorted({month_of(day) for day in days}) if is_pruned(settings.paths, month)]
+    """Warn if some of these filled days have lost their images; else return ""."""
+    months = [month for month in sorted({month_of(day) for day in days}) if is_pruned(settings, month)]
     names = ", ".join(f"{month:%Y-%m}" for month in months)
     return names and (
         f"the slots of {names} were pruned, so a filled day there is only the mean of the valid days within "
         "two weeks of it, with a wider uncertainty."
+    )
+
+
+class StoredShares:
+    """Reads the sunny shares of some cells from the slots, and keeps each day until told to forget it."""
+
+    def __init__(self, settings: Settings, cells: np.ndarray) -> None:
+        """`cells` has a row and a column of the store's grid for each cell, all of which it must hold."""
+        self.settings, self.cells = settings, cells
+        self.damaged: list[DamagedFile] = []  # their days count as having no image
+        self._step = settings.cadence / 60
+        noons = (12 - settings.grid.lon[cells[:, 1]] / 15) / self._step
+        self._first = int(np.floor(noons.min() - _HALF_DAY / self._step))
+        self.hours = np.arange(self._first, noons.max() + _HALF_DAY / self._step + 1) * self._step
+        self._groups = _groups(settings, cells)
+        self._days: dict[date, tuple[np.ndarray, set[int]]] = {}
+
+    def of(self, day: date, wanted: np.ndarray) -> np.ndarray:
+        """Read a day's shares on (2, slot, cell), for the cells numbered `wanted`. NaN is no image."""
+        if day not in self._days:
+            self._days[day] = np.full((2, len(self.hours), len(self.cells)), np.nan, np.float32), set()
+        shares, done = self._days[day]
+        if groups := set(self._groups[wanted].tolist()) - done:
+            done |= groups
+            try:
+                self._read(day, groups, shares)
+            except DamagedFile as error:
+                self.damaged.append(error)
+        return shares[..., wanted]
+
+    def forget_before(self, day: date) -> None:
+        self._days = {other: read for other, read in self._days.items() if other >= day}
+
+    def _read(self, day: date, groups: set[int], out: np.ndarray) -> None:
+        if not (slots := stored_slots(self.settings, slots_of_day(day, self.settings))):
+            return
+        # These bring xarray and numba with them.
+        from sdu_core.compute.from_store import StoredDay
+        from sdu_core.compute.inputs import as_day, recipe_of
+
+        stored, rules = StoredDay(self.settings, day, slots), recipe_of(self.settings).rules
+        for group in groups:
+            members = np.flatnonzero(self._groups == group)
+            rows, cols = self.cells[members].T
+            box = slice(rows.min(), rows.max() + 1), slice(cols.min(), cols.max() + 1)
+            window, own = stored.around(*box, MARGIN)
+            seen = as_day(window, rules)
+            shares = filling.sunny_shares(seen)[..., own[0], own[1]][
+                ..., rows - rows.min(), cols - cols.min()
+            ]
+            slot = np.rint(seen.slot_hours / self._step).astype(int) - self._first
+            within = (slot >= 0) & (slot < len(self.hours))
+            out[:, slot[within, None], members] = shares[:, within]
+
+
+def _groups(settings: StoreSettings, cells: np.ndarray) -> np.ndarray:
+    """Number the cells, so that those with one number lie close together in one patch."""
+    coverage = settings.coverage
+    numbers: dict[object, int] = defaultdict(lambda: len(numbers))
+    return np.array(
+        [
+            numbers[
+                coverage.is_map or coverage.patch_of(coverage.grid.at(row, col)),
+                row // DAILY_TILE,
+                col // DAILY_TILE,
+            ]
+            for row, col in cells.tolist()
+        ]
     )

@@ -7,26 +7,23 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sdu_core.base.atomic import read_json
+from sdu_core.base.defaults import DEFAULTS
 from sdu_core.base.errors import SduError
-from sdu_core.base.layout import Store
+from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, RunSettings, aws_endpoint
+from sdu_core.store import layout
 
-if TYPE_CHECKING:
-    from pydantic import BaseModel
-
-
-_DEFAULT_PRODUCT = "daily"
 _MAY_DIFFER = ("source", "endpoint_url")  # a store refuses any other setting that differs from its own
 _MAKING_DAYS = ("run", "backfill", "tick", "serve", "bootstrap", "doctor")
 
 
-def suggest(where: BaseModel | Store | None, *words: object, product: str | None = None) -> str:
-    """A line for a shell, such as `suggest(settings, "backfill", first, last, "--force")`.
+def suggest(where: RunSettings | Path | None, *words: object, product: str | None = None) -> str:
+    """Build a line for a shell, such as `suggest(settings, "backfill", first, last, "--force")`.
 
-    `where` is the run's settings if they are at hand, or else the store together with `product`. It is
-    None for a command that works on files alone. Give real dates and paths as words, never placeholders.
+    `where` is the run's settings if they are at hand, or else the store's folder together with `product`.
+    It is None for a command that works on files alone. Give real dates and paths, never placeholders.
 
     A command that makes days also gets each setting in use that the store does not remember, such as
     another source, or the box of a store that is still to be made. For a merged product it names the
@@ -35,12 +32,12 @@ def suggest(where: BaseModel | Store | None, *words: object, product: str | None
     typed = [str(word) for word in words]
     if where is None:
         return shlex.join([*_program(), *typed])
-    settings = None if isinstance(where, Store) else where
-    store = where if isinstance(where, Store) else Store(dict(where)["store"])
+    settings = None if isinstance(where, Path) else where
+    store = where if isinstance(where, Path) else where.store
     product = product or getattr(settings, "product", None)
-    flags = {"store": str(store.root.absolute())}
+    flags = {"store": str(store.absolute())}
     if typed[0] in _MAKING_DAYS and product:
-        product = _marker(store.product_marker(product)).get("merged_from") or product
+        product = _marker(layout.product_marker(store, product)).get("merged_from") or product
     if (
         typed[0] == "backfill"
         and "--no-fetch" not in typed
@@ -48,11 +45,11 @@ def suggest(where: BaseModel | Store | None, *words: object, product: str | None
         and _is_secondary(store, product)
     ):
         typed.append("--fetch")
-    if product and (product != _DEFAULT_PRODUCT or _another_product_may_be_set()):
+    if product and (product != DEFAULTS["product"] or _another_product_may_be_set()):
         flags["product"] = product
     if typed[0] in _MAKING_DAYS and settings is not None:
-        flags |= _not_remembered(settings, store, own_product=product == dict(settings)["product"])
-        if (places := dict(settings).get("places")) and not store.marker.exists():
+        flags |= _not_remembered(settings, store, own_product=product == settings.product)
+        if (places := settings.places) and not layout.marker(store).exists():
             typed += [word for path in places for word in ("--places", str(path))]
             flags.pop("bbox", None)  # it follows from the places
     for key, value in flags.items():
@@ -66,7 +63,7 @@ def suggest(where: BaseModel | Store | None, *words: object, product: str | None
 
 
 def as_typed(value: Any) -> str:
-    """A setting's JSON value, as one writes it after the flag."""
+    """Write a setting's JSON value as one types it after the flag."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
@@ -86,9 +83,13 @@ def _program() -> list[str]:
     return ["sdu"] if on_path and script.samefile(on_path) else [str(script)]
 
 
-def _is_secondary(store: Store, product: str | None) -> bool:
-    """A backfill of such a product works from stored slots alone, unless it is told to fetch."""
-    return product not in (None, _DEFAULT_PRODUCT, _marker(store.marker).get("first_product", product))
+def _is_secondary(store: Path, product: str | None) -> bool:
+    """Whether a backfill of the product works from stored slots alone, unless it is told to fetch."""
+    return product not in (
+        None,
+        DEFAULTS["product"],
+        _marker(layout.marker(store)).get("first_product", product),
+    )
 
 
 def _another_product_may_be_set() -> bool:
@@ -102,18 +103,12 @@ def _marker(path: Path) -> dict[str, Any]:
         return {}  # advice must not fail in turn, and without the marker it only grows longer
 
 
-def _not_remembered(settings: BaseModel, store: Store, *, own_product: bool) -> dict[str, str]:
-    from sdu_core.base.settings import (  # the settings' own errors give advice
-        PRODUCT_KEYS,
-        STORE_KEYS,
-        aws_endpoint,
-    )
-
-    keys, kept = (*_MAY_DIFFER, *STORE_KEYS), _marker(store.marker).get("settings", {})
+def _not_remembered(settings: RunSettings, store: Path, *, own_product: bool) -> dict[str, str]:
+    keys, kept = (*_MAY_DIFFER, *STORE_KEYS), _marker(layout.marker(store)).get("settings", {})
     if own_product:
         keys += PRODUCT_KEYS
-        kept |= _marker(store.product_marker(dict(settings)["product"])).get("settings", {})
-    defaults = type(settings)().model_dump(mode="json", include=set(keys))
+        kept |= _marker(layout.product_marker(store, settings.product)).get("settings", {})
+    defaults = type(settings).model_validate({}).model_dump(mode="json", include=set(keys))
     usual = defaults | kept
     usual["endpoint_url"] = aws_endpoint()[0] or usual["endpoint_url"]
     flags = {
@@ -121,7 +116,7 @@ def _not_remembered(settings: BaseModel, store: Store, *, own_product: bool) -> 
         for key, value in settings.model_dump(mode="json", include=set(keys)).items()
         if value not in (None, usual[key]) and (key in _MAY_DIFFER or key not in kept)
     }
-    if "bbox" in flags and (files := dict(settings).get("places")):  # the box is only the one round them
+    if "bbox" in flags and (files := settings.places):  # the box is only the one round them
         del flags["bbox"]
         flags["places"] = "\n".join(map(str, files))
     if "coefficients" in flags:  # they are held as the file's content, and given as its path

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from pathlib import Path
+from datetime import date, datetime, timedelta
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
+from sdu_core.base.atomic import Stamp, stamp_of
 from sdu_core.base.coverage import Cell, Coverage
+from sdu_core.base.errors import DamagedFile
 from sdu_core.base.fingerprint import fingerprint
-from sdu_core.base.layout import Store
-from sdu_core.base.packing import FILL, Quantity, unpack
+from sdu_core.base.grid import Grid
+from sdu_core.base.packing import FILL, Quantity
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.satellite.image import Image
-from sdu_core.store import netcdf, schema
+from sdu_core.store import layout, netcdf, schema
+from sdu_core.store.reader import StoredFile
 from sdu_core.store.schema import IMAGE
 
 
@@ -34,24 +39,18 @@ class SlotInfo:
     simulated: bool
     classes: dict[int, str]
     complete: bool  # the scans cover every cell, so no other sector can add to it
-    scans: list[dict[str, Any]]  # as `sources.choice.Scan.record` gives them, best first
-    patches: int = (
-        1  # how many of the store's patches it has; those that were added since are still to be read
-    )
+    scans: list[dict[str, Any]]  # as `Scan.record` gives them, best first
+    patches: int = 1  # how many of the store's patches it has; later ones are still to be read
 
 
 def write_slot(
-    store: Store,
-    coverage: Coverage,
-    time: datetime,
-    images: Sequence[Image],
-    scans: Sequence[dict[str, Any]] = (),
+    settings: Settings, time: datetime, images: Sequence[Image], scans: Sequence[dict[str, Any]] = ()
 ) -> SlotInfo:
-    """Store images, laid out as `coverage` has it, as one slot.
+    """Store images, laid out as the store's coverage has it, as one slot.
 
     A cell takes its value and time from the first image that has it.
     """
-    first = images[0]
+    first, coverage, path = images[0], settings.coverage, layout.slot(settings, time)
     values, offsets = first.values, _offsets(first, time)
     for image in images[1:]:
         empty = np.isnan(values)
@@ -90,31 +89,60 @@ def write_slot(
         end,
         simulated=bool(record["simulated"]),
     )
-    netcdf.write(store.slot(time), variables, {**attrs, "slot_record": json.dumps(record)})
-    return _info(time, store.slot(time), record)
+    netcdf.write(path, variables, {**attrs, "slot_record": json.dumps(record)})
+    return _info(time, path, record)
 
 
 def _offsets(image: Image, time: datetime) -> np.ndarray:
     return image.offset_s.astype(np.int16) + np.int16(round((image.start - time).total_seconds()))
 
 
-def slot_info(store: Store, time: datetime) -> SlotInfo | None:
-    """What a slot holds; None if it is absent or its header is unreadable, so that it is made again."""
-    path = store.slot(time)
+def slot_path(settings: RunSettings, time: datetime) -> Path:
+    return layout.slot(settings, time)
+
+
+def slot_stamp(settings: RunSettings, time: datetime) -> Stamp | None:
+    """Return the stamp of a slot's file, or None if it has none. The file is not opened."""
+    return stamp_of(layout.slot(settings, time))
+
+
+def slot_info(settings: RunSettings, time: datetime) -> SlotInfo | None:
+    """Read what a slot holds; None if it is absent or its header is unreadable, so that it is made again."""
+    path = layout.slot(settings, time)
     try:
-        stat = path.stat()
-        return _read_info(time, path, (stat.st_ino, stat.st_mtime_ns, stat.st_size))
-    except (FileNotFoundError, NotADirectoryError, netcdf.DamagedFile, ValueError, TypeError):
+        return _read_info(time, path, stamp) if (stamp := stamp_of(path)) else None
+    except (FileNotFoundError, DamagedFile, ValueError, TypeError):
         return None
 
 
-def stored_slots(store: Store, times: Iterable[datetime]) -> list[SlotInfo]:
-    """Those of the slots that the store holds."""
-    return [info for time in times if (info := slot_info(store, time))]
+def stored_slots(settings: RunSettings, times: Iterable[datetime]) -> list[SlotInfo]:
+    """Read what each of the slots holds, and pass over those that the store lacks."""
+    return [info for time in times if (info := slot_info(settings, time))]
+
+
+def remove_slot(settings: RunSettings, time: datetime) -> None:
+    layout.slot(settings, time).unlink()
+
+
+def newest_slot(settings: RunSettings, now: datetime) -> datetime | None:
+    paths = layout.newest_first(settings.store / "slots", f"{layout.SLOT_NAME}.nc", now)
+    return next((time for time in map(layout.time_of_slot, paths) if time <= now), None)
+
+
+def slot_months(settings: RunSettings) -> list[date]:
+    """List the months that have a folder of slots, in order."""
+    folders = layout.find(settings.store, "slots/[12][0-9][0-9][0-9]/[01][0-9]")
+    return sorted(date(int(folder.parent.name), int(folder.name), 1) for folder in folders)
+
+
+def slot_dates(settings: RunSettings, month: date) -> list[date]:
+    """List the UTC dates of a month that have a folder of slots, in order."""
+    folders = layout.find(settings.store, f"slots/{month:%Y/%m}/[0-3][0-9]")
+    return sorted(month.replace(day=int(folder.name)) for folder in folders)
 
 
 @functools.lru_cache(maxsize=4096)
-def _read_info(time: datetime, path: Path, _version: tuple[int, ...]) -> SlotInfo:
+def _read_info(time: datetime, path: Path, _stamp: Stamp) -> SlotInfo:
     with netcdf.Reader(path) as file:
         return _info(time, path, json.loads(file.attr("slot_record")))
 
@@ -126,9 +154,9 @@ def _info(time: datetime, path: Path, record: dict[str, Any]) -> SlotInfo:
 
 
 def slot_image(info: SlotInfo, coverage: Coverage) -> Image:
-    """A stored slot as an image, to be joined with a further sector or with the patches of new places."""
-    with SlotReader(info) as reader:
-        held = reader.values(), reader.offset_s()
+    """Read a slot as an image, to be joined with a further sector or with the patches of new places."""
+    with StoredFile(info.path) as file:
+        held = file.values(info.quantity), file.packed("time_offset")
     values, offset_s = np.full(coverage.shape, np.nan, np.float32), np.zeros(coverage.shape, np.int16)
     window = tuple(slice(min(sizes)) for sizes in zip(held[0].shape, coverage.shape, strict=True))
     values[window], offset_s[window] = (array[window] for array in held)
@@ -148,37 +176,40 @@ def slot_image(info: SlotInfo, coverage: Coverage) -> Image:
     )
 
 
-def cell_of_slot(info: SlotInfo, coverage: Coverage, cell: Cell) -> tuple[float, float]:
-    """When a cell of the grid was seen, in seconds since 1970, and its value, which is NaN if missing."""
+def slot_on_grid(info: SlotInfo, coverage: Coverage) -> np.ndarray:
+    """Read a slot's values on `coverage.shown`, with NaN where they are missing."""
+    with StoredFile(info.path) as file:
+        return coverage.on_grid(file.values(info.quantity))
+
+
+def cell_values(slots: Iterable[SlotInfo], coverage: Coverage, cell: Cell) -> Iterator[tuple[float, float]]:
+    """Read when one cell was seen, in seconds since 1970, and its value, from each slot that has one."""
     window = coverage.in_file(cell)
-    with SlotReader(info) as reader:
-        values, offset_s = reader.values(*window), reader.offset_s(*window)
-    if not values.size:  # the slot is older than the place
-        return info.time.timestamp(), np.nan
-    return info.time.timestamp() + offset_s.item(), values.item()
+    for info in slots:
+        with contextlib.suppress(FileNotFoundError, DamagedFile), StoredFile(info.path) as file:
+            values = file.values(info.quantity, *window)
+            if np.isfinite(values).any():  # a slot that is older than the place has no such cell
+                yield info.time.timestamp() + file.packed("time_offset", *window).item(), values.item()
 
 
-class SlotReader:
-    """Windows of one open slot. Thread-safe; chunks are `TILE` cells square."""
-
-    def __init__(self, info: SlotInfo) -> None:
-        self.info = info
-        self._file = netcdf.Reader(info.path)
-
-    def __enter__(self) -> SlotReader:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def packed(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
-        """int16 as stored: `FILL` is missing, and all but classes count in `SCALE`."""
-        return self._file.raw(self.info.quantity, 0, rows, cols)
-
-    def values(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
-        """float32, NaN where missing."""
-        return unpack(self.packed(rows, cols), self.info.quantity)
-
-    def offset_s(self, rows: slice = slice(None), cols: slice = slice(None)) -> np.ndarray:
-        """int16 seconds after the slot's time; 0 where the value is missing."""
-        return self._file.raw("time_offset", 0, rows, cols)
+def write_image(path: Path, grid: Grid, image: Image, source: str) -> None:
+    """Write one image as a CF file outside the store, with the scan's start as a scalar coordinate."""
+    described: dict[str, Any] = {"coordinates": "time"}
+    if image.classes:
+        described["flag_values"] = np.array(list(image.classes), "i2")
+        described["flag_meanings"] = " ".join(image.classes.values())
+    time = schema.time_variables(image.start)["time"]
+    offsets = image.offset_s * image.covered
+    variables = {
+        **schema.grid_variables(grid),
+        "time": netcdf.Variable((), time.data.reshape(()), time.attrs),
+        image.quantity: IMAGE[image.quantity].variable(image.values, **described),
+        "time_offset": IMAGE["time_offset"].variable(offsets, coordinates="time"),
+    }
+    end = image.start + timedelta(seconds=int(offsets.max()))
+    summary = f"The {image.quantity.replace('_', ' ')} of one scan, averaged into cells."
+    attrs = schema.global_attrs(
+        grid, "Satellite image on the grid", summary, image.start, end, simulated=image.simulated
+    )
+    origin = {"source": PurePath(source).name, "platform": image.satellite, "calibration": image.calibration}
+    netcdf.write(path, variables, attrs | origin)

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from sdu_core.base import periods
 from sdu_core.base.flags import Status
-from sdu_core.products.aggregates import periods
-from sdu_core.products.colours import colourise
+from sdu_core.products.plots.colours import colourise
 from testkit.daily_stores import put_period
 from testkit.stores import make_store
 from testkit.support import need

@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 
 from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS
+from sdu_core.store import layout
 from sdu_core.store.advice import suggest
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
 from testkit.archive import BBOX, HOURLY, at, scans
 from testkit.stores import make_store, put_day, put_slot
 
@@ -100,11 +101,11 @@ def test_advice_along_the_life_of_a_store(sdu, paste, prefect, archive, tmp_path
 
 
 def test_a_second_product_is_told_to_fetch_and_a_merged_one_is_mended_at_its_origin(tmp_path):
-    store = make_store(tmp_path / "store").paths
+    store = make_store(tmp_path / "store").store
     assert "--fetch" in suggest(store, "backfill", DAY, DAY, product="trial")
     assert "--fetch" not in suggest(store, "backfill", DAY, DAY, product="daily")
-    (store.root / "merged").mkdir()
-    store.product_marker("merged").write_text('{"merged_from": "trial"}')
+    (store / "merged").mkdir()
+    layout.product_marker(store, "merged").write_text('{"merged_from": "trial"}')
     assert suggest(store, "run", DAY, product="merged").endswith("--product trial")
     assert suggest(store, "status", product="merged").endswith("--product merged")
 
@@ -132,4 +133,4 @@ def test_advice_on_a_store_that_lacks_days_makes_them(sdu, paste, prefect, archi
     refused = sdu(*asked.split(), "--store", ODD)
     assert refused.returncode != 0
     done = paste(refused.stderr)
-    assert settings.paths.daily("daily", date(2024, 7, 15)).exists(), done.stderr
+    assert layout.daily(settings, date(2024, 7, 15)).exists(), done.stderr

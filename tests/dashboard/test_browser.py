@@ -11,7 +11,7 @@ import xarray as xr
 from playwright.sync_api import expect
 
 from sdu_core.base.atomic import write_bytes, write_json
-from sdu_core.products.colours import colourise
+from sdu_core.products.plots.colours import colourise
 from testkit.dashboard import MARKUP, NOW, put_run
 from testkit.stores import make_store, put_day
 

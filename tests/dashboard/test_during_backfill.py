@@ -14,7 +14,6 @@ import pytest
 
 from sdu_app.dashboard.days import day_state
 from sdu_core.base.dates import days_between
-from sdu_core.base.layout import Store
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.simulation.abi_file import write_scan
@@ -63,7 +62,7 @@ def read_everything(http, turn, seen):
 def test_a_day_that_appears_between_two_looks_is_not_damaged(tmp_path):
     settings = make_store(tmp_path)
     put_day(settings, DAYS[0], 8)
-    view = SimpleNamespace(store=Store(tmp_path), settings=settings, today=DAYS[-1])
+    view = SimpleNamespace(settings=settings, today=DAYS[-1])
     assert day_state(view, DAYS[0], None) == "missing"
 
 

@@ -11,8 +11,9 @@ import rasterio
 from sdu_app.dashboard.maps import LAYERS
 from sdu_core.base.dates import days_between, iso
 from sdu_core.base.flags import Status
-from sdu_core.base.layout import Store
-from sdu_core.products.aggregates.update import update_aggregates
+from sdu_core.base.settings import Settings
+from sdu_core.products.aggregates import update_aggregates
+from sdu_core.store import layout
 from testkit.dashboard import BBOX, CLOUD, DAMAGED, GAP, GROUND, NOW, hours_of, put_run
 from testkit.stores import make_store, put_day
 
@@ -28,8 +29,8 @@ def cells(site, layer, day="2024-07-15", window=(0, 0, 11, 20), **others):
 
 
 def test_each_day_and_slot_has_its_state(client, store):
-    Store(store).daily("daily", date(2024, 7, 2)).write_bytes(b"not NetCDF")
-    Store(store).daily("daily", date(2024, 7, 1)).unlink()
+    layout.daily(Settings(store=store), date(2024, 7, 2)).write_bytes(b"not NetCDF")
+    layout.daily(Settings(store=store), date(2024, 7, 1)).unlink()
     month = told(client(store), "days", start="2024-07-01", end="2024-07-31")
     assert [day["state"] for day in month["days"]] == [
         *("before", "damaged", "final", "final", "final", "missing", "missing", "partial", "invalid"),
@@ -117,7 +118,7 @@ def test_a_month_that_has_its_aggregate_shows_that(client, tmp_path):
     settings, days = make_store(tmp_path, BBOX), days_between(date(2024, 6, 2), date(2024, 6, 30))
     for day in days:
         put_day(settings, day, 5)
-    update_aggregates(Store(tmp_path), settings, days)
+    update_aggregates(settings, days)
     assert told(client(tmp_path), "layer", layer="month_sum", day="2024-06-10")["when"] == "June 2024"
     np.testing.assert_array_equal(cells(client(tmp_path), "month_sum", "2024-06-10"), 150)
 

@@ -12,7 +12,7 @@ import jsonschema
 import pytest
 import yaml
 
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
 from testkit.support import ROOT
 from tests.deploy.stack import SECRETS, load_compose
 

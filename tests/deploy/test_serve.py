@@ -10,7 +10,7 @@ import pytest
 
 from sdu_app.serve.probe import answers
 from sdu_app.service.supervisor import choose_port
-from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
 from sdu_core.store.locks import lock
 from testkit.archive import flat, open_day, scans
 from testkit.prefect_api import LIVE, recent_day
@@ -65,7 +65,7 @@ def test_no_process_outlives_it_however_early_it_ends(tmp_path, number, code):
     with Served(tmp_path, "--port", 0, "--prefect-port", 0) as served:
         wait_until(lambda: served.family("server"), "the server")
         assert served.end(number) == code
-    with lock(Store(served.store), "serve", wait=False) as is_free:
+    with lock(Settings(store=served.store), "serve", wait=False) as is_free:
         assert is_free
 
 
@@ -110,7 +110,10 @@ def test_a_server_of_the_operator_is_used_and_named_when_it_is_down(tmp_path):
 def test_it_carries_on_after_each_of_its_processes_is_killed_in_a_cycle(tmp_path):
     day, options = recent_day(), (*NEVER, "--port", 0, "--prefect-port", 0)
     scans(tmp_path / "scans", day)
-    with lock(Store(tmp_path / "store"), "tick"), Served(tmp_path, *options) as served:  # the cycle hangs
+    with (
+        lock(Settings(store=tmp_path / "store"), "tick"),
+        Served(tmp_path, *options) as served,
+    ):  # the cycle hangs
         (first,) = wait_until(lambda: served.api.runs(LIVE, "RUNNING"), "a cycle", 600)
         assert served.family("prefect.engine")
         assert served.end(signal.SIGKILL) == -9
@@ -122,7 +125,7 @@ def test_it_carries_on_after_each_of_its_processes_is_killed_in_a_cycle(tmp_path
             served.family(name)[0].kill()
         wait_until(lambda: served.said.count("starts again") >= 2, "the news")
         wait_until(lambda: answers(f"{api.url}/health"), "the new server", 600)
-        with lock(Store(served.store), "tick"):
+        with lock(Settings(store=served.store), "tick"):
             last = api.start(LIVE)
             wait_until(lambda: api.state(last) == "Running", "a cycle on the new worker", 600)
             assert served.end(signal.SIGTERM) == 0

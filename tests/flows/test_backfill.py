@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from sdu_core.pipeline import days
+from sdu_core.pipeline import daily
 from sdu_core.pipeline.run import Run
 from testkit.archive import HOURLY, contents, open_day, scans, stamps
 from testkit.flaky_s3 import FlakyS3
@@ -95,7 +95,7 @@ def test_days_stay_provisional_until_their_month_has_all_its_slots(sdu, backfill
 
 
 def test_one_bad_day_does_not_stop_the_rest(backfill, monkeypatch):
-    write = days._write
+    write = daily._write
 
     def fail_once(settings, job, wanted):
         if str(job.day) == DAYS[0]:
@@ -103,7 +103,7 @@ def test_one_bad_day_does_not_stop_the_rest(backfill, monkeypatch):
         return write(settings, job, wanted)
 
     with monkeypatch.context() as patch:
-        patch.setattr(days, "_write", fail_once)
+        patch.setattr(daily, "_write", fail_once)
         done = backfill()
     assert done.returncode == 1 and "2 written, 0 skipped, 0 invalid, 1 failed" in done.stderr
     assert f"{DAYS[0]} failed" in done.stderr

@@ -11,7 +11,7 @@ import time
 import psutil
 import pytest
 
-from sdu_core.base.layout import Store
+from sdu_core.base.settings import Settings
 from sdu_core.store.locks import lock
 from testkit.archive import HOURLY, contents, scans, stamps
 from testkit.clusters import dask_process, overlap, whole_trace
@@ -115,7 +115,7 @@ def test_two_runs_of_a_day_and_cycles_during_a_backfill_read_each_slot_once(worl
 
 
 def test_a_backfill_waits_while_a_cycle_runs(world, tmp_path):
-    with lock(Store(tmp_path), "tick"):
+    with lock(Settings(store=tmp_path), "tick"):
         process = world.start(tmp_path, *BACKFILL)
         wait_until(lambda: (tmp_path / "state/open-months/daily/2024-07").exists(), "the backfill's plan")
         time.sleep(1)

@@ -13,9 +13,9 @@ from datetime import timedelta
 import pytest
 
 from sdu_app.service.engine import temporary_server
-from sdu_core import s3
 from sdu_core.base.dates import utc_now
 from sdu_core.pipeline import processes
+from sdu_core.s3.request import server_state
 from testkit.archive import HOURLY, contents, scans
 from testkit.flaky_s3 import FlakyS3
 from testkit.prefect_api import Api
@@ -114,7 +114,7 @@ def test_outages_during_a_listing_and_a_read_change_no_value(backfill, buckets, 
     with FlakyS3(buckets) as server:
         _, undisturbed = backfill("undisturbed", server)
         for during, nth in (("lists", 3), ("reads", 12)):
-            s3.address.remote.cache_clear()  # as in a new process
+            server_state.cache_clear()  # as in a new process
             server.reset()
             server.configure(outage=[during, nth, seconds])
             said, values = backfill(during, server)

@@ -8,8 +8,8 @@ from datetime import date
 import pytest
 
 from sdu_core.science.methods import METHODS
-from sdu_core.store import netcdf, revisions
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store import layout, netcdf, revisions
+from sdu_core.store.settings import load_settings
 from testkit.archive import HOURLY, contents, open_day, scans, stamps
 from tests.promises.releases import FIRST_MAP
 
@@ -57,9 +57,9 @@ def test_a_new_r_min_is_built_where_slots_remain_and_pruned_days_stay_counted(
     sdu(*BACKFILL, "--store", "pruned", "--keep-slots-months", "0")
     following = revisions.RMIN_REVISION + 1
     for name in (
-        "store.rmin_update.REVISION",
+        "pipeline.rmin.REVISION",
         "store.revisions.RMIN_REVISION",
-        "pipeline.days.RMIN_REVISION",
+        "pipeline.daily.RMIN_REVISION",
     ):
         monkeypatch.setattr(f"sdu_core.{name}", following)
     assert earlier(sdu)["days"] == 1 and "days to write:  1" in sdu(*BACKFILL, "--dry-run").stdout
@@ -79,7 +79,7 @@ def released(tmp_path, monkeypatch):
 
     def count(product):
         settings = load_settings({"store": str(tmp_path / "store"), "product": product})
-        return len(revisions.days_of_earlier_revision(settings.paths, product, settings))
+        return len(revisions.days_of_earlier_revision(settings))
 
     return count
 
@@ -95,15 +95,15 @@ def test_days_of_the_first_release_are_earlier_only_once_what_made_them_changes(
 
 
 def test_the_count_opens_only_files_that_changed_and_outlives_its_index(released, monkeypatch, tmp_path):
-    store = load_settings({"store": str(tmp_path / "store")}).paths
-    expected, opened, reader = revisions.stored_revisions(store, "daily"), [], netcdf.Reader
+    settings = load_settings({"store": str(tmp_path / "store")})
+    expected, opened, reader = revisions.stored_revisions(settings), [], netcdf.Reader
     monkeypatch.setattr(netcdf, "Reader", lambda path: opened.append(path) or reader(path))
     day = date(2024, 7, 3)
-    shutil.copy(store.daily("cptec", day), store.daily("daily", day))
-    found = revisions.stored_revisions(store, "daily")
-    assert opened == [store.daily("daily", day)] and (expected[day].method, found[day].method) == (
+    shutil.copy(layout.daily(settings.with_product("cptec"), day), layout.daily(settings, day))
+    found = revisions.stored_revisions(settings)
+    assert opened == [layout.daily(settings, day)] and (expected[day].method, found[day].method) == (
         "beam",
         "cptec",
     )
-    (store.cache / "revisions/daily/2024.json").write_text('{"2024-07-03": 5}')
-    assert revisions.stored_revisions(store, "daily") == found
+    (layout.cache(settings) / "revisions/daily/2024.json").write_text('{"2024-07-03": 5}')
+    assert revisions.stored_revisions(settings) == found

@@ -59,7 +59,7 @@ def test_helper_processes_and_months_at_once_give_the_same_bits(backfill, monkey
     backfill("--store", "threads")
     monkeypatch.setattr(processes, "_DAYS_FOR_EACH", 1)
     monkeypatch.setattr(processes, "cores", lambda: 2)
-    monkeypatch.setattr("sdu_core.pipeline.days._write", None)  # so only another process can write a day
+    monkeypatch.setattr("sdu_core.pipeline.daily._write", None)  # so only another process can write a day
     assert "2 written" in backfill().stderr
     for pattern in EVERYTHING:
         assert contents("sdu-data", pattern) == contents("threads", pattern)

@@ -1,7 +1,7 @@
 from datetime import date
 
 from sdu_app.service.engine import prefect_engine
-from sdu_core.evaluation.validation.latest import read_latest
+from sdu_core.store.state import read_validation
 from testkit.stores import make_store, put_day
 
 
@@ -16,6 +16,6 @@ def test_the_flow_scores_new_station_files_once(prefect, tmp_path):
         from flows.validation import validation_flow
 
         assert [validation_flow(flags), validation_flow(flags)] == [True, False]
-    latest = read_latest(settings.paths)
+    latest = read_validation(settings)
     assert latest["scores"]["bias_h"] == 1
     assert "damaged.zip" in latest["notes"][0]

@@ -5,7 +5,8 @@ from datetime import date, timedelta
 import pytest
 
 from sdu_core.base.settings import DEFAULT_METHOD
-from sdu_core.store.rejected_scans import Rejection, SlotNote, write_note
+from sdu_core.store import layout
+from sdu_core.store.inventory import Rejection, SlotNote, write_note
 from testkit.archive import BBOX, at
 from testkit.stores import make_store, put_day, put_slot
 
@@ -45,16 +46,15 @@ def test_a_morning_without_images_warns_and_then_is_stale(settings, status):
 
 
 def test_slots_without_their_day_are_stale(settings, status):
-    settings.paths.daily("daily", date(2024, 7, 15)).unlink()
+    layout.daily(settings, date(2024, 7, 15)).unlink()
     assert status("2024-07-15T22:00Z")["verdict"] == "ok"
     assert "2024-07-15 is overdue" in status("2024-07-16T01:00Z")["reason"]
 
 
 def test_gaps_and_damaged_files_are_listed(settings, status):
-    store = settings.paths
     for hour in (12, 13):
-        store.slot(at(f"2024-07-15T{hour}:00")).unlink()
-    write_note(store, at("2024-07-15T13:00"), SlotNote({"key": Rejection("in/x.nc", True, "it is empty")}))
+        layout.slot(settings, at(f"2024-07-15T{hour}:00")).unlink()
+    write_note(settings, at("2024-07-15T13:00"), SlotNote({"key": Rejection("in/x.nc", True, "it is empty")}))
     report = status("2024-07-15T23:00Z")
     assert report["verdict"] == "warning" and not report["stale"]
     assert report["gaps"] == ["2024-07-15T12:00:00Z", "2024-07-15T13:00:00Z"]
@@ -88,5 +88,5 @@ def test_the_store_speaks_for_itself_whatever_is_set(settings, status, sdu, monk
 
 
 def test_a_damaged_newest_day_is_named(settings, status):
-    settings.paths.daily("daily", date(2024, 7, 15)).write_bytes(b"cut")
+    layout.daily(settings, date(2024, 7, 15)).write_bytes(b"cut")
     assert "sdu_20240715.nc is damaged" in status("2024-07-16T09:00Z")["reason"]

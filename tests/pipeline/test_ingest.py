@@ -1,44 +1,14 @@
 import shutil
-from datetime import date
 
 import numpy as np
 import pytest
 
-from sdu_core.base.layout import Store
-from sdu_core.pipeline.ingest import ingest_slot
-from sdu_core.pipeline.plan import plan_slots
-from sdu_core.satellite.sources import open_source
-from sdu_core.store.rejected_scans import read_note
-from sdu_core.store.slots import SlotReader, slot_info
-from testkit.archive import BBOX, at, flat, scan
+from sdu_core.store import layout
+from sdu_core.store.inventory import read_note
+from sdu_core.store.slots import slot_info
+from testkit.archive import at, flat, scan
+from testkit.ingest_site import SLOT, Site
 from testkit.stores import make_store
-
-SLOT = at("2024-07-15T15:00")
-
-
-class Site:
-    def __init__(self, folder):
-        self.source = folder / "in"
-        self.source.mkdir()
-        self.settings = make_store(folder / "store", BBOX, source=str(self.source))
-        self.store = self.settings.paths
-
-    def plan(self):
-        return plan_slots(
-            self.settings, open_source(self.settings), [date(2024, 7, 15)], at("2025-01-01T00:00")
-        )
-
-    def ingest(self):
-        for job in self.plan():
-            ingest_slot(self.settings, job)
-        assert self.plan() == []
-
-    def read(self, slot=SLOT):
-        with SlotReader(slot_info(self.store, slot)) as reader:
-            return reader.values(), reader.offset_s()
-
-    def brightness(self):
-        return float(np.mean(self.read()[0]))
 
 
 @pytest.fixture
@@ -63,11 +33,11 @@ def test_a_neighbour_serves_under_its_true_time_until_a_good_copy_appears(site):
     assert site.brightness() == pytest.approx(0.1, abs=0.002)
     # 10 min 20 s to the scan's start, and about 385 s more to 16 S
     assert site.read()[1].mean() == pytest.approx(620 + 385, abs=40)
-    assert [rejection.url for rejection in read_note(site.store, SLOT).damaged] == [str(path)]
+    assert [rejection.url for rejection in read_note(site.settings, SLOT).damaged] == [str(path)]
     path.write_bytes(whole)
     site.ingest()
     assert site.brightness() == pytest.approx(0.3, abs=0.002)
-    assert not site.store.slot_note(SLOT).exists()
+    assert not layout.slot_note(site.settings, SLOT).exists()
 
 
 @pytest.mark.parametrize("mishap", [lambda path: path.unlink(), lambda path: path.write_bytes(b"")])
@@ -84,8 +54,8 @@ def test_a_file_whose_name_gives_another_day_is_not_used(site, tmp_path):
     path = scan(site.source, SLOT)
     shutil.copy(scan(tmp_path / "other", "2024-07-16T15:00"), path)
     site.ingest()
-    assert "holds the scan of 2024-07-16T15:00:20Z" in read_note(site.store, SLOT).damaged[0].cause
-    assert slot_info(site.store, SLOT) is None
+    assert "holds the scan of 2024-07-16T15:00:20Z" in read_note(site.settings, SLOT).damaged[0].cause
+    assert slot_info(site.settings, SLOT) is None
 
 
 def test_a_blank_scan_gives_way_to_its_neighbour(site):
@@ -99,7 +69,6 @@ def test_a_blank_scan_gives_way_to_its_neighbour(site):
 def test_two_sectors_make_one_slot_and_each_cell_keeps_its_time(tmp_path, first_is_lost):
     site = Site(tmp_path)
     site.settings = make_store(tmp_path / "tall", "-48,-18,-47.6,-14", source=str(site.source))
-    site.store = Store(site.settings.store)
     north = scan(site.source, SLOT, flat(0.1), bbox="-48,-16,-47.6,-14")
     site.ingest()
     if first_is_lost:
@@ -112,14 +81,14 @@ def test_two_sectors_make_one_slot_and_each_cell_keeps_its_time(tmp_path, first_
         0.1, abs=0.002
     )
     assert offsets[0].mean() - offsets[-1].mean() == pytest.approx(600, abs=60)
-    assert slot_info(site.store, SLOT).complete
+    assert slot_info(site.settings, SLOT).complete
 
 
 def test_a_slot_is_withdrawn_when_its_own_scan_turns_out_to_be_night(tmp_path):
     site, dusk = Site(tmp_path), at("2024-07-15T20:30")
     scan(site.source, "2024-07-15T20:16")
     site.ingest()
-    assert slot_info(site.store, dusk)
+    assert slot_info(site.settings, dusk)
     scan(site.source, "2024-07-15T20:39")
     site.ingest()
-    assert slot_info(site.store, dusk) is None
+    assert slot_info(site.settings, dusk) is None

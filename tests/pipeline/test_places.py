@@ -18,17 +18,18 @@ from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import Settings
 from sdu_core.pipeline import months
-from sdu_core.pipeline.days import DayJob, make_day
-from sdu_core.pipeline.ingest import ingest_slot
-from sdu_core.pipeline.plan import plan_slots
+from sdu_core.pipeline.daily import DayJob, make_day
+from sdu_core.pipeline.ingest import ingest_slot, slot_jobs
+from sdu_core.pipeline.plan import plan
+from sdu_core.pipeline.policy import BACKFILL
 from sdu_core.pipeline.preflight import check_run
-from sdu_core.products.points import read_points
+from sdu_core.pipeline.rmin import refresh_rmin, rmin_is_current
 from sdu_core.satellite.slot_times import is_lit
 from sdu_core.satellite.sources import open_source
-from sdu_core.store.gather_settings import load_settings
-from sdu_core.store.rmin_update import rmin_is_current
-from sdu_core.store.saved_settings import remember
+from sdu_core.store.inventory import prune
 from sdu_core.store.schema import DAILY
+from sdu_core.store.series import read_points
+from sdu_core.store.settings import load_settings, remember
 from testkit.archive import at, scans
 from testkit.flaky_s3 import FlakyS3
 
@@ -48,13 +49,11 @@ def backfill(days=DAYS, **flags):
     settings = load_settings({"cadence": "60", **{key: str(value) for key, value in flags.items()}})
     check_run(settings)
     remember(settings)
-    source, month = open_source(settings), month_of(days[0])
-    for job in plan_slots(settings, source, days, NOW):
+    [month] = plan(days, BACKFILL, settings, open_source(settings), NOW)
+    for job in [job for day in days for job in month.slots(day)]:
         ingest_slot(settings, job)
-    months.unprune_if_whole(settings, source, month, NOW)
-    months.refresh_rmin(
-        settings, month, closed=months.can_close(settings, source, month, NOW), seen_closed=True
-    )
+    months.unprune_if_whole(settings, month.source, month.month, NOW)
+    refresh_rmin(settings, month.rmin())
     for day in days:
         make_day(settings, DayJob(day, NOW))
     return settings
@@ -62,7 +61,7 @@ def backfill(days=DAYS, **flags):
 
 def values(settings, places, days=DAYS):
     lat, lon = zip(*places.values(), strict=True)
-    return read_points(settings.paths, settings, lat, lon, days[0], days[-1], tuple(DAILY)).values
+    return read_points(settings, lat, lon, days[0], days[-1], tuple(DAILY)).values
 
 
 def assert_same(found, expected):
@@ -126,11 +125,11 @@ def test_a_later_place_changes_no_other_even_before_its_month_is_whole(world, st
     grown = backfill(store=store)
     assert [place.name for place in grown.holding.places] == [*FARMS, *LATER]
     assert_same(values(grown, FARMS | LATER), values(world[1], FARMS | LATER))
-    assert plan_slots(grown, open_source(grown), DAYS, NOW) == []
+    assert slot_jobs(grown, open_source(grown), DAYS, NOW) == []
 
 
 def test_a_place_can_be_added_to_a_pruned_month(world, store, tmp_path):
-    months.prune(load_settings({"store": store}), DAYS[0].replace(day=1))
+    prune(load_settings({"store": store}), DAYS[0].replace(day=1))
     later = table(tmp_path / "later.csv", LATER)
     assert not months.is_archived(load_settings({"store": store, "places": later}), DAYS[0])
     grown = backfill(store=store, places=later)
@@ -138,7 +137,7 @@ def test_a_place_can_be_added_to_a_pruned_month(world, store, tmp_path):
 
 
 def test_one_day_of_a_pruned_month_is_not_archived_until_the_later_place_has_its_r_min(store, tmp_path):
-    months.prune(load_settings({"store": store}), DAYS[0].replace(day=1))
+    prune(load_settings({"store": store}), DAYS[0].replace(day=1))
     grown = backfill(DAYS[:1], store=store, places=table(tmp_path / "later.csv", LATER))
     assert not months.is_archived(grown, DAYS[0])
 
@@ -153,12 +152,12 @@ def test_a_run_that_began_before_a_place_was_added_does_not_undo_it(world, store
         make_day(settings, DayJob(DAYS[0], NOW))
 
     remember(grown)
-    for job in plan_slots(grown, open_source(grown), DAYS, NOW):
+    for job in slot_jobs(grown, open_source(grown), DAYS, NOW):
         ingest_slot(grown, job)
     for settings in (earlier, grown, earlier):
         finish(settings)
     assert_same(values(grown, between, DAYS[:1]), values(world[1], between, DAYS[:1]))
-    assert rmin_is_current(grown.paths, grown, DAYS[0], closed=True)
+    assert rmin_is_current(grown, DAYS[0], closed=True)
 
 
 def test_an_idle_cycle_records_a_place_whose_cell_is_held_already(store, tmp_path, sdu, prefect):

@@ -8,7 +8,7 @@ import pytest
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
-from sdu_core.products.cptec_binary import FRAME, date_in_name, read_binary, write_binary
+from sdu_core.products.export.cptec_binary import FRAME, date_in_name, read_binary, write_binary
 
 
 def offset(lat, lon):

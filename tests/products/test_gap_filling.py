@@ -10,9 +10,8 @@ import rasterio
 import xarray as xr
 
 import sdu_core
-from sdu_core.base.atomic import write_json
 from sdu_core.products import gap_filling
-from sdu_core.store.inventory import pruned_marker
+from sdu_core.store.inventory import prune
 from testkit.daily_stores import put_period
 from testkit.stores import make_store, put_slot
 
@@ -74,7 +73,7 @@ def test_a_day_that_is_not_over_is_not_filled(settings, monkeypatch):
 
 def test_pruned_slots_leave_the_mean_and_a_note(settings):
     shutil.rmtree(settings.store / "slots")
-    write_json(pruned_marker(settings.paths, date(2024, 7, 1)), {})
+    prune(settings, date(2024, 7, 1))
     with pytest.warns(UserWarning, match="slots of 2024-07 were pruned"):
         assert farms(settings).sdu_h["overcast", "2024-07-03"] == pytest.approx(5.5, abs=0.02)
 

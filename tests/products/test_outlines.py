@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdu_core.base.grid import DEFAULT_BBOX
-from sdu_core.products.outlines import outlines
+from sdu_core.products.plots.outlines import outlines
 
 
 def distance(lines, lon, lat):

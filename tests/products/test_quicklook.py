@@ -9,9 +9,9 @@ from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.flags import Status
 from sdu_core.base.grid import Grid
 from sdu_core.base.settings import DEFAULT_METHOD
-from sdu_core.products.colours import NO_DATA, chosen_range, colormap, colourise, hex_stops, ramp
-from sdu_core.products.map_picture import write_map
-from sdu_core.products.quicklook import write_quicklook
+from sdu_core.products.plots.colours import NO_DATA, chosen_range, colormap, colourise, hex_stops, ramp
+from sdu_core.products.plots.maps import write_map, write_quicklook
+from sdu_core.store.daily import quicklook_path
 from testkit.stores import make_store, put_day
 
 DAY = date(2024, 7, 15)
@@ -19,9 +19,9 @@ GREY = tuple(bytes.fromhex(NO_DATA[1:]))
 
 
 def draw(tmp_path, hours, bbox="-30,-33.8,-29,-33.2", **others):
-    daily = put_day(make_store(tmp_path / "store", bbox), DAY, hours, **others)
-    write_quicklook(daily, tmp_path / "day.png")
-    return Image.open(tmp_path / "day.png")
+    put_day(settings := make_store(tmp_path / "store", bbox), DAY, hours, **others)
+    write_quicklook(settings, DAY)
+    return Image.open(quicklook_path(settings, DAY))
 
 
 def pixels_of(picture, colour):
@@ -102,18 +102,19 @@ def test_single_cells_and_strips_are_visible(tmp_path, bbox):
 
 
 def test_threads_draw_the_same_picture(tmp_path):
-    daily = put_day(make_store(tmp_path / "store"), DAY, 5)
-    paths = [tmp_path / f"{index}.png" for index in range(4)]
+    stores = [make_store(tmp_path / str(index)) for index in range(4)]
+    for settings in stores:
+        put_day(settings, DAY, 5)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda path: write_quicklook(daily, path), paths))
-    assert len({path.read_bytes() for path in paths}) == 1
+        list(pool.map(lambda settings: write_quicklook(settings, DAY), stores))
+    assert len({quicklook_path(settings, DAY).read_bytes() for settings in stores}) == 1
 
 
 def test_a_damaged_day_is_named_and_leaves_no_picture(tmp_path):
-    (tmp_path / "day.nc").write_bytes(b"half a file")
-    with pytest.raises(StoreError, match=r"day\.nc"):
-        write_quicklook(tmp_path / "day.nc", tmp_path / "day.png")
-    assert not (tmp_path / "day.png").exists()
+    put_day(settings := make_store(tmp_path), DAY, 5).write_bytes(b"half a file")
+    with pytest.raises(StoreError, match=r"sdu_20240715\.nc"):
+        write_quicklook(settings, DAY)
+    assert not quicklook_path(settings, DAY).exists()
 
 
 def test_anomalies_run_from_purple_through_white_to_orange(tmp_path):

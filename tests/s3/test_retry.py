@@ -11,7 +11,7 @@ from sdu_core.base.settings import Settings
 from sdu_core.s3.client import filesystem
 from sdu_core.s3.retry import RetryPolicy
 from sdu_core.satellite.readers import read_scan
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
 from testkit.buckets import address, put, through
 from testkit.flaky_s3 import FlakyS3
 from testkit.support import free_port, wait_until

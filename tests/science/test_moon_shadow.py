@@ -7,7 +7,7 @@ import pytest
 
 from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
-from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.compute.from_arrays import InMemorySlots
 from sdu_core.ground.site_series import read_series
 from sdu_core.satellite.readers import read_scan
 from sdu_core.science import eclipse, solar

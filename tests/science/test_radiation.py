@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.products.radiation_columns import chosen_angstrom, radiation_columns
+from sdu_core.products.series import chosen_angstrom, radiation_columns
 from sdu_core.science.radiation import Angstrom, daylight_hours, extraterrestrial_radiation, solar_radiation
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from sdu_app.service.handover import checked_settings, flags_for_schedule, portable_flags
-from sdu_core.store.gather_settings import load_settings
+from sdu_core.store.settings import load_settings
 
 
 @pytest.mark.parametrize("way", ["flags", "environment", "file"])

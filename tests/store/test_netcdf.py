@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from sdu_core.base.errors import StoreError
+from sdu_core.base.errors import DamagedFile, StoreError
 from sdu_core.store import netcdf
-from sdu_core.store.netcdf.through_xarray import write_through_xarray
+from sdu_core.store.netcdf.writer import write_through_xarray
 
 
 @pytest.mark.parametrize("write", [netcdf.write, write_through_xarray])
@@ -71,7 +71,7 @@ def test_a_flipped_bit_among_bytes_that_are_stored_as_they_are_is_noticed(tmp_pa
     content = bytearray(path.read_bytes())
     content[content.index(data.astype("u1").tobytes()) + 999] ^= 1
     path.write_bytes(content)
-    with pytest.raises(netcdf.DamagedFile), netcdf.Reader(path) as file:
+    with pytest.raises(DamagedFile), netcdf.Reader(path) as file:
         file.raw("v")
 
 
@@ -92,5 +92,5 @@ def test_a_cut_file_is_called_damaged(tmp_path):
     path = tmp_path / "file.nc"
     netcdf.write(path, {"v": netcdf.Variable(("x",), np.arange(999, dtype="i2"), {}, (99,))}, {})
     path.write_bytes(path.read_bytes()[:-200])
-    with pytest.raises(netcdf.DamagedFile, match=r"file\.nc"), netcdf.Reader(path) as file:
+    with pytest.raises(DamagedFile, match=r"file\.nc"), netcdf.Reader(path) as file:
         file.raw("v")

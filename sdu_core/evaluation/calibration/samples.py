@@ -15,12 +15,11 @@ import pandas as pd
 
 from sdu_core.base.dates import utc_now
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import find
 from sdu_core.base.packing import TILE
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_inputs import as_day, recipe_of
-from sdu_core.compute.image_record import InMemorySlots
-from sdu_core.compute.stored_inputs import StoredDay
+from sdu_core.compute.from_arrays import InMemorySlots
+from sdu_core.compute.from_store import StoredDay
+from sdu_core.compute.inputs import as_day, recipe_of
 from sdu_core.evaluation.calibration import lattice
 from sdu_core.evaluation.calibration.lattice import Cell, StationDay, picked
 from sdu_core.evaluation.validation.estimates import KEYS, VALUES, Estimates, Notify, some
@@ -34,21 +33,30 @@ from sdu_core.method_choice import check_quantity
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science.methods.base import ANY_CLASS
 from sdu_core.store.advice import suggest
-from sdu_core.store.saved_settings import check_store, existing_store
-from sdu_core.store.slots import SlotInfo, slot_info, stored_slots
+from sdu_core.store.settings import check_readable
+from sdu_core.store.slots import (
+    SlotInfo,
+    slot_dates,
+    slot_info,
+    slot_months,
+    slot_path,
+    slot_stamp,
+    stored_slots,
+)
 
 _COLUMNS = [*KEYS, *VALUES, "cloudiness", "detail"]
 
 
 def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) -> Estimates:
-    store = existing_store(settings)
-    check_store(settings)
-    stored = sorted(folder.parts[-3:] for folder in find(store.root, "slots/[12]???/[01][0-9]/[0-3][0-9]"))
+    check_readable(settings)
+    stored = [day for month in slot_months(settings) for day in slot_dates(settings, month)]
     if not stored:
         observed = observed_span(stations)
         fetch = suggest(settings, "backfill", *observed, "--fetch", "--dry-run")
-        raise InputError(f"the store {store.root} holds no slots. `{fetch}` tells what fetching them takes.")
-    first, last = (pd.Timestamp("-".join(stored[end])) for end in (0, -1))
+        raise InputError(
+            f"the store {settings.store} holds no slots. `{fetch}` tells what fetching them takes."
+        )
+    first, last = (pd.Timestamp(stored[end]) for end in (0, -1))
     wanted: dict[date, dict[str, Cell]] = defaultdict(dict)
     covered, simulated = set(), []
     for station in require_coordinates(list(stations)):
@@ -67,11 +75,11 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
     def days() -> Iterator[StationDay]:
         for day, cells in sorted(wanted.items()):
             times = slots_of_day(day, settings)
-            slots = stored_slots(store, times)
+            slots = stored_slots(settings, times)
             for time in sorted(set(times) - {slot.time for slot in slots}):
-                if store.slot(time).exists() and not slot_info(store, time):
+                if slot_stamp(settings, time) and not slot_info(settings, time):
                     again = suggest(settings, "run", day)
-                    notify(f"{store.slot(time)} is damaged, and left out. `{again}` makes it again.")
+                    notify(f"{slot_path(settings, time)} is damaged, and left out. `{again}` makes it again.")
             if slots:
                 simulated.append(any(slot.simulated for slot in slots))
                 yield from store_days(settings, day, slots, cells)

@@ -11,11 +11,9 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from sdu_core.base.atomic import write_json
 from sdu_core.base.errors import InputError
 from sdu_core.base.grid import Grid
-from sdu_core.base.settings import PRODUCT_KEYS, RunSettings, Settings
-from sdu_core.base.version import FORMAT_VERSION
+from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.evaluation.merging.interpolation import (
     MAX_STATIONS,
     MIN_STATIONS,
@@ -26,14 +24,13 @@ from sdu_core.evaluation.merging.interpolation import (
 )
 from sdu_core.evaluation.validation.estimates import Estimates, Notify, some
 from sdu_core.evaluation.validation.pairing import Pairs, places
-from sdu_core.products.quicklook import write_quicklook
+from sdu_core.products.plots.maps import write_quicklook
 from sdu_core.science.geometry import points_km
-from sdu_core.store import netcdf
-from sdu_core.store.daily_file import DAILY_TILE, day_info, write_daily
-from sdu_core.store.held_places import need_map
+from sdu_core.store.daily import day_info, open_day, product_folder, stored_days, write_daily
+from sdu_core.store.extent import need_map
 from sdu_core.store.locks import lock
-from sdu_core.store.saved_settings import merged_from
 from sdu_core.store.schema import DAILY, UNCERTAINTIES, Spec
+from sdu_core.store.settings import merged_from, remember_merged, stored_products
 
 _PAIRS_AT_ONCE = 500_000  # of a cell and a station: bounds the memory, and stays in the processor's cache
 _INHERITED = (
@@ -73,7 +70,7 @@ def merge_days(
         left_out.append(fitted.left_out)
         if source:
             path = _write_merged(source, into, fitted, baselines=baselines)
-            write_quicklook(path, source.paths.quicklook(into, fitted.day))
+            write_quicklook(source.with_product(into), fitted.day)
             tell(f"{fitted.day}: merged {(~fitted.left_out['false_zero']).sum():,} stations into {path}")
     return left_out_scores(pd.concat(left_out))
 
@@ -115,8 +112,7 @@ def _finished(days: list[date], product: Estimates, notify: Notify) -> list[date
     """Keep the days that are over, lest whole days from the east correct a running total in the west."""
     if product.settings is None:
         return days
-    store = product.settings.paths
-    running = [day for day in days if (info := day_info(store, product.name, day)) and not info.day_over]
+    running = [day for day in days if (info := day_info(product.settings, day)) and not info.day_over]
     text = f"days that are not over on the whole grid are not merged: {some(running)}."
     if len(running) == len(days):
         raise InputError(f"{text} Run again after the last sunset.")
@@ -127,40 +123,36 @@ def _finished(days: list[date], product: Estimates, notify: Notify) -> list[date
 
 def _check_target(source: RunSettings, into: str) -> None:
     """Refuse to merge a merged product, or to write over one that is not a merge of this source."""
-    store = source.paths
     try:
         Settings.model_validate({"product": into})
     except ValidationError as error:
         cause = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise InputError(f"--into cannot be {into!r}: {cause}.") from error
-    if origin := merged_from(store, source.product):
+    if origin := merged_from(source):
         raise InputError(f"{source.product} is already merged with stations. Give --product {origin}.")
-    in_use = store.product_marker(into).exists() or any(store.days(into))
-    if in_use and merged_from(store, into) != source.product:
-        raise InputError(f"{store.root / into} holds another product. Give --into NAME to write beside it.")
+    target = source.with_product(into)
+    in_use = into in stored_products(source) or any(stored_days(target))
+    if in_use and merged_from(target) != source.product:
+        raise InputError(
+            f"{product_folder(target)} holds another product. Give --into NAME to write beside it."
+        )
 
 
 def _write_merged(source: Settings, into: str, fitted: FittedDay, *, baselines: bool = False) -> Path:
     """Merge the whole grid. A cell without a satellite value stays without a value."""
-    store = source.paths
-    with netcdf.Reader(store.daily(source.product, fitted.day)) as file:
+    with open_day(source, fitted.day) as file:
         attrs = file.attrs()
-        fields = {name: (file.values if spec.scale else file.raw)(name, 0) for name, spec in DAILY.items()}
+        fields = {name: file.unpacked(name) for name in DAILY}
     maps = _maps(source.grid, fields["sdu"], fields["day_length"], fitted, baselines)
     with np.errstate(invalid="ignore", divide="ignore"):
         fields["relative_sdu"] = maps["sdu"] / fields["day_length"]
     fields["sdu"] = maps.pop("sdu")
-    extra = {
-        name: _spec(name).variable(values[None], ("time", "lat", "lon"), DAILY_TILE)
-        for name, values in maps.items()
-    }
-    with lock(store, "settings"):
+    extra = {name: (_spec(name), values) for name, values in maps.items()}
+    with lock(source, "settings"):
         _check_target(source, into)
-        marker = {"format_version": FORMAT_VERSION, "settings": source.pick(PRODUCT_KEYS)}
-        write_json(store.product_marker(into), {**marker, "merged_from": source.product})
+        remember_merged(source, into)
     return write_daily(
-        store,
-        source.model_copy(update={"product": into}),
+        source.with_product(into),
         fitted.day,
         fields,
         final=attrs.get("product_status") == "final",

@@ -10,9 +10,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from sdu_core.base.periods import Period
 from sdu_core.base.settings import Settings
-from sdu_core.products.aggregates import statistics
-from sdu_core.products.aggregates.periods import Period
+from sdu_core.products import statistics
 from sdu_core.store.schema import DAILY
 
 Notify = Callable[[str], None]

@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sdu_core.base.grid import Bbox
 from sdu_core.evaluation.validation.results import IMAGE_CLASSES
-from sdu_core.products.outlines import draw_outlines
+from sdu_core.products.plots.outlines import draw_outlines
 
 INK = "#1b1b1f"
 _FAINT, _RULE, _AGREED = "#5b616b", "#e3e6ea", "#c62828"

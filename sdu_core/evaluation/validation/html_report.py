@@ -1,7 +1,6 @@
 """The validation report, one HTML file that needs nothing else: its figures' content, and its template."""
 
 import calendar
-import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -24,8 +23,7 @@ from sdu_core.evaluation.validation.summary import Evaluation, extent, label, si
 from sdu_core.ground.stations import Station
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
-from sdu_core.store import netcdf
-from sdu_core.store.slots import cell_of_slot, stored_slots
+from sdu_core.store.slots import cell_values, slot_months, stored_slots
 
 _SERIES_UP_TO = 4  # stations that get a time series each; more share one of their mean
 _MOST_REGIONS = 12  # that get figures of their own, the largest first
@@ -183,7 +181,7 @@ def clear_day_curves(pairs: Pairs) -> Iterator[tuple[Station, list[ClearDayCurve
     It takes the stations with most clear days, one of every region first, and needs stored slots.
     """
     settings = next((product.settings for product in pairs.products if product.settings), None)
-    if settings is None or not settings.paths.root.joinpath("slots").is_dir():
+    if settings is None or not slot_months(settings):
         return
     clear = pairs.of(pairs.names[0]).query("observed > @CLEAR * day_length")
     counts = clear.groupby(["region", "id"], observed=True).size().sort_values(ascending=False, kind="stable")
@@ -210,14 +208,11 @@ def _station_curves(settings: Settings, station: Station, dates: pd.Series) -> l
 
 
 def _day_curve(settings: Settings, cell: tuple[int, int], day: date) -> ClearDayCurve:
-    seen = []
-    for slot in stored_slots(settings.paths, slots_of_day(day, settings)):
-        if slot.quantity == "reflectance":
-            with contextlib.suppress(FileNotFoundError, netcdf.DamagedFile):
-                seconds, value = cell_of_slot(slot, settings.coverage, cell)
-                seen.append(((seconds - solar.midnight(day)) / 3600, value))
-    hours, reflectance = np.array([point for point in seen if np.isfinite(point[1])]).reshape(-1, 2).T
-    return ClearDayCurve(day, hours, reflectance)
+    slots = (
+        slot for slot in stored_slots(settings, slots_of_day(day, settings)) if slot.quantity == "reflectance"
+    )
+    seconds, reflectance = np.array(list(cell_values(slots, settings.coverage, cell))).reshape(-1, 2).T
+    return ClearDayCurve(day, (seconds - solar.midnight(day)) / 3600, reflectance)
 
 
 def _number(value: float, digits: int = 2) -> str:

@@ -29,12 +29,11 @@ from sdu_core.evaluation.validation.pairing import observed_span, places
 from sdu_core.ground.stations import Station
 from sdu_core.ground.tables import Table, headings, read_table
 from sdu_core.ground.tables.files import WrongKindError, files_under
-from sdu_core.products.cptec_binary import FRAME, date_in_name, read_binary
-from sdu_core.products.points import read_points, readable_store
+from sdu_core.products.export.cptec_binary import FRAME, date_in_name, read_binary
 from sdu_core.science.geometry import points_km
-from sdu_core.store.gather_settings import load_settings
-from sdu_core.store.saved_settings import merged_from
-from sdu_core.store.span import stored_span
+from sdu_core.store.daily import stored_span
+from sdu_core.store.series import read_points
+from sdu_core.store.settings import check_readable, load_settings, merged_from
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _GZIP = b"\x1f\x8b\x08"
@@ -85,11 +84,12 @@ def gather(
 
 def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) -> Estimates:
     """Read a product of the store in the cells that contain the stations, over the days that they span."""
-    store, (ids, lat, lon) = readable_store(settings), places(stations)
-    first, last = stored_span(store, settings.product)
+    check_readable(settings)
+    ids, lat, lon = places(stations)
+    first, last = stored_span(settings)
     start, end = observed_span(stations)
     start, end = max(start, first), min(end, last)
-    series = read_points(store, settings, lat, lon, start, end, tuple(_VARIABLES.values()))
+    series = read_points(settings, lat, lon, start, end, tuple(_VARIABLES.values()))
     for error in series.damaged:
         notify(f"{error} Its day is left out.")
     return Estimates(
@@ -98,7 +98,7 @@ def from_store(settings: Settings, stations: Sequence[Station], notify: Notify) 
         span=(pd.Timestamp(first), pd.Timestamp(last)),
         covered=frozenset(name for name, inside in zip(ids, series.on_grid, strict=True) if inside),
         simulated=series.simulated,
-        merged=bool(merged_from(store, settings.product)),
+        merged=bool(merged_from(settings)),
         fitted=bool(settings.coefficients),
         settings=settings,
     )

@@ -1,6 +1,5 @@
 """Validation against a folder of station files, whenever they or the days that they pair with change."""
 
-import contextlib
 import json
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdu_core.base.atomic import read_json, write_json
+from sdu_core.base.atomic import stamp_of
 from sdu_core.base.dates import days_between, iso, utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.fingerprint import fingerprint
@@ -18,14 +17,15 @@ from sdu_core.base.settings import RunSettings, Settings
 from sdu_core.base.version import FORMAT_VERSION, __version__
 from sdu_core.evaluation.validation import output
 from sdu_core.evaluation.validation.estimates import Notify
-from sdu_core.evaluation.validation.latest import folder_of, latest_path, read_latest
 from sdu_core.evaluation.validation.pairing import pair
 from sdu_core.evaluation.validation.readers import from_store
 from sdu_core.evaluation.validation.summary import Evaluation, Notes, evaluate
 from sdu_core.ground.stations import Station, load_stations
 from sdu_core.ground.tables.files import files_under
+from sdu_core.store.daily import daily_path, stored_days
 from sdu_core.store.locks import lock
-from sdu_core.store.saved_settings import existing_store
+from sdu_core.store.settings import store_exists
+from sdu_core.store.state import read_state, read_validation, validation_folder, write_state, write_validation
 
 Spans = list[list[str]]  # the first and last date of each run of days that some station has
 
@@ -35,47 +35,42 @@ def validate_folder(settings: Settings, notify: Notify) -> dict[str, Any] | None
 
     Return the new content of latest.json, or None if there was nothing to do. Bad files go to `notify`.
     """
-    if settings.stations_folder is None or not settings.paths.marker.exists():
+    if settings.stations_folder is None or not store_exists(settings):
         return None
-    folder, store = settings.stations_folder, existing_store(settings)
+    folder = settings.stations_folder
     if not folder.is_dir():
         raise InputError(f"no folder of station files at {folder}. Create it, or check --stations-folder.")
-    if folder_of(store).resolve().is_relative_to(folder.resolve()):
+    if validation_folder(settings).resolve().is_relative_to(folder.resolve()):
         raise InputError(
             f"the store lies in the stations' folder, {folder}. Give them a folder of their own."
         )
-    with lock(store, "validation"):
+    with lock(settings, "validation"):
         # Inputs are stamped before they are read, so that a change meanwhile brings another run.
         paths = files_under(folder)
         files = fingerprint(__version__, settings.product, _stamps(paths))
-        if _is_current(settings, files) or not (paths or read_latest(store)):
+        if _is_current(settings, files) or not (paths or read_validation(settings)):
             return None
         notes = Notes(notify)
         stations = load_stations([folder], notify=notes, skip_bad=True)
         spans = _spans(stations)
         state = {"files": files, "spans": spans, "days": _days_fingerprint(settings, spans)}
         latest = _validate(settings, stations, notes)
-        write_json(latest_path(store), latest)
-        write_json(store.state("validation"), {"format_version": FORMAT_VERSION, **state})
+        write_validation(settings, latest)
+        write_state(settings, "validation", state)
     return latest
 
 
 def _is_current(settings: RunSettings, files: str) -> bool:
-    store = settings.paths
-    state, latest = read_json(store.state("validation")) or {}, read_latest(store)
+    state, latest = read_state(settings, "validation") or {}, read_validation(settings)
     if not latest or state.get("files") != files:
         return False
-    if latest.get("report") and not (store.root / latest["report"]).exists():
+    if latest.get("report") and not (settings.store / latest["report"]).exists():
         return False
     return state.get("days") == _days_fingerprint(settings, state.get("spans", []))
 
 
 def _stamps(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
-    stamps = []
-    for path in paths:
-        with contextlib.suppress(FileNotFoundError):
-            stamps.append((str(path), (stat := path.stat()).st_size, stat.st_mtime_ns))
-    return stamps
+    return [(str(path), stamp.size, stamp.modified_ns) for path in paths if (stamp := stamp_of(path))]
 
 
 def _spans(stations: Sequence[Station]) -> Spans:
@@ -90,17 +85,13 @@ def _spans(stations: Sequence[Station]) -> Spans:
 
 
 def _days_fingerprint(settings: RunSettings, spans: Spans) -> str:
-    store = settings.paths
     wanted = {day for span in spans for day in days_between(*map(date.fromisoformat, span))}
-    return fingerprint(
-        _stamps(store.daily(settings.product, d) for d in store.days(settings.product) if d in wanted)
-    )
+    return fingerprint(_stamps(daily_path(settings, day) for day in stored_days(settings) if day in wanted))
 
 
 def _validate(settings: Settings, stations: Sequence[Station], notes: Notes) -> dict[str, Any]:
     """Write the results and return latest.json's content. Nothing to score is a note: no retry cures it."""
     latest = {"format_version": FORMAT_VERSION, "time": iso(utc_now()), "product": settings.product}
-    store = settings.paths
     try:
         if not stations:
             raise InputError(f"no station data in {settings.stations_folder}.")
@@ -109,11 +100,11 @@ def _validate(settings: Settings, stations: Sequence[Station], notes: Notes) -> 
         notes(str(error))
         return {**latest, "scores": None, "regions": [], "stations": [], "report": None, "notes": notes.kept}
     evaluation = evaluate(pairs, stations, notes.kept)
-    report = output.write_results(evaluation, folder_of(store))
+    report = output.write_results(evaluation, validation_folder(settings))
     return {
         **latest,
         **_scores(evaluation),
-        "report": report.relative_to(store.root).as_posix(),
+        "report": report.relative_to(settings.store).as_posix(),
         "notes": notes.kept,
     }
 

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import deflate
 import h5py
@@ -37,7 +37,7 @@ def _get_attrs(source: h5py.HLObject) -> dict[str, Any]:
 
 
 def _get_attr(source: h5py.HLObject, key: str, default: Any = None) -> Any:
-    """Text as sdu writes it is read through h5py's low level, in a third of the time."""
+    """Read one attribute. Text goes through h5py's low level, in a third of the time."""
     if not h5py.h5a.exists(source.id, key.encode()):
         return default
     attribute = h5py.h5a.open(source.id, key.encode())
@@ -68,7 +68,7 @@ class Reader:
         with self._explained():
             self._file = h5py.File(path, "r", locking=False)
 
-    def __enter__(self) -> Reader:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -78,21 +78,22 @@ class Reader:
         self._file.close()
 
     def __contains__(self, name: str) -> bool:
-        return name in self._file
+        with self._explained():
+            return name in self._variables or self._file.id.links.exists(name.encode())
 
     def names(self) -> list[str]:
-        """Of the variables, and of the dimensions that have none."""
+        """List the variables, and the dimensions that have none."""
         with self._explained():
             return list(self._file)
 
     def attr(self, key: str, variable: str | None = None, default: Any = None) -> Any:
         """One attribute of the file or of a variable."""
         with self._explained():
-            return _get_attr(self._stored(variable).dataset if variable else self._file, key, default)
+            return _get_attr(self._holder(variable), key, default)
 
     def attrs(self, variable: str | None = None) -> dict[str, Any]:
         with self._explained():
-            return _get_attrs(self._stored(variable).dataset if variable else self._file)
+            return _get_attrs(self._holder(variable))
 
     def shape(self, name: str) -> tuple[int, ...]:
         with self._explained():
@@ -111,17 +112,8 @@ class Reader:
                 raise ValueError("it is not compressed as sdu does it")
             return ChunkTable(stored.shape, stored.chunks, stored.fill, stored.present)
 
-    def values(self, name: str, *index: int | slice) -> np.ndarray:
-        """A window as float32, unpacked, with NaN for fill."""
-        stored = self.raw(name, *index)
-        values = stored.astype(np.float32)
-        if (scale := self.attr("scale_factor", name)) is not None:
-            values *= np.float32(scale)
-        if (offset := self.attr("add_offset", name)) is not None:
-            values += np.float32(offset)
-        if (fill := self.attr("_FillValue", name)) is not None:
-            values[stored == fill] = np.nan
-        return values
+    def _holder(self, variable: str | None) -> h5py.HLObject:
+        return h5py.Dataset(h5py.h5d.open(self._file.id, variable.encode())) if variable else self._file
 
     def _stored(self, name: str) -> _Stored:
         if name not in self._variables:

@@ -1,12 +1,15 @@
-"""Writes a NetCDF-4 file. It is built in memory, so a full disk is a plain write error.
+"""Writes a NetCDF-4 file, through h5py or through xarray.
 
-For a small grid, declaring the variables costs far more than storing their values. Files of one kind
-declare the same ones, so that is done once, and each file starts as a copy of this skeleton.
+`write` builds the file in memory, so a full disk is a plain write error. It compresses chunks as HDF5's
+shuffle and deflate filters would, so that any reader can open them. For a small grid, declaring the
+variables costs far more than storing their values. Files of one kind declare the same ones, so that is
+done once, and each file starts as a copy of this skeleton.
 """
 
 import functools
 import itertools
 import pickle
+import struct
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,12 +17,22 @@ from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
+from isal import isal_zlib
 
-from sdu_core.base.atomic import write_bytes
-from sdu_core.store.netcdf.tiles import PackedArray
+from sdu_core.base.atomic import replacing, write_bytes
+from sdu_core.base.errors import StoreError
+from sdu_core.base.machine import NETCDF_LOCK
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 _HDF5_VERSIONS = ("earliest", "v108")  # what every NetCDF-4 reader understands
+
+_hdf5_type = functools.lru_cache(maxsize=256)(h5py.h5t.py_create)
+_hdf5_space = functools.lru_cache(maxsize=16)(h5py.h5s.create_simple)
+_ZLIB_HEADER = b"\x78\x01"  # RFC 1950
+_LONGEST_STORED_BLOCK = 65_535  # bytes (RFC 1951, section 3.2.4)
+_SAMPLE_LINES, _SAMPLE_LENGTH = 16, 128  # the stretches of a plane that are tried, and the bytes of each
+_INCOMPRESSIBLE = 0.97  # of its size, which a sample keeps
+_HEADER_BYTES = 200_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,25 @@ class Variable:
     data: Any  # an array, or for `write` a `PackedArray` with the same chunks and fill value
     attrs: Mapping[str, Any] = field(default_factory=dict)
     chunks: tuple[int, ...] | None = None
+
+
+class PackedArray:
+    """An array that is only ever held compressed. Whole chunks are assigned to it, from any thread."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: Any, chunks: tuple[int, ...], fill: Any = None) -> None:
+        self.shape, self.ndim, self.dtype, self.fill = shape, len(shape), np.dtype(dtype), fill
+        self.chunks = tuple(map(min, chunks, shape))
+        self.stored: dict[tuple[int, ...], bytes] = {}  # by corner, without the chunks that are all fill
+
+    def __setitem__(self, index: tuple[slice, ...], values: np.ndarray) -> None:
+        starts = [at.start or 0 for at in index]
+        for within in itertools.product(*map(range, [0] * self.ndim, values.shape, self.chunks)):
+            block = values[tuple(slice(at, at + size) for at, size in zip(within, self.chunks, strict=True))]
+            corner = tuple(start + at for start, at in zip(starts, within, strict=True))
+            if (first := block.flat[0]) != block.flat[-1] or (block != first).any():
+                self.stored[corner] = _pack(block, self.chunks, self.fill or 0)
+            elif self.fill is None or first != self.fill:
+                self.stored[corner] = _pack_even(first, self.dtype, self.chunks)
 
 
 class _Declaration(NamedTuple):
@@ -71,7 +103,7 @@ def _declare(variable: Variable) -> _Declaration:
 
 @functools.lru_cache(maxsize=32)
 def _skeleton(pickled: bytes) -> bytes:
-    """A file with the declared variables and no values. They come pickled, since a cache needs a key."""
+    """Build a file with the declared variables and no values. They come pickled, as a cache needs a key."""
     declared: dict[str, _Declaration] = pickle.loads(pickled)
     with h5py.File.in_memory(track_order=True, libver=_HDF5_VERSIONS) as file:
         datasets = {name: _create(file, name, variable) for name, variable in declared.items()}
@@ -132,7 +164,7 @@ def _packed(
 
 
 def _set_attrs(target: h5py.h5f.FileID | h5py.h5d.DatasetID, attrs: Mapping[str, Any]) -> None:
-    """Through h5py's low level, which takes a third of the time: attributes are most of a small file."""
+    """Write attributes through h5py's low level, in a third of the time. They are most of a small file."""
     for key, value in attrs.items():
         if isinstance(value, str):
             if not value:
@@ -144,5 +176,71 @@ def _set_attrs(target: h5py.h5f.FileID | h5py.h5d.DatasetID, attrs: Mapping[str,
         h5py.h5a.create(target, key.encode(), kind, _hdf5_space(array.shape)).write(array, mtype=kind)
 
 
-_hdf5_type = functools.lru_cache(maxsize=256)(h5py.h5t.py_create)
-_hdf5_space = functools.lru_cache(maxsize=16)(h5py.h5s.create_simple)
+@functools.lru_cache(maxsize=256)
+def _pack_even(value: Any, dtype: np.dtype, chunks: tuple[int, ...]) -> bytes:
+    """Compress a chunk of a single value, as most chunks of counts are."""
+    return _pack(np.full(chunks, value, dtype), chunks, value)
+
+
+def _pack(block: np.ndarray, chunks: tuple[int, ...], fill: Any) -> bytes:
+    whole = block
+    if block.shape != chunks:
+        whole = np.full(chunks, fill, block.dtype)
+        whole[tuple(map(slice, block.shape))] = block
+    words = whole.view(f"<u{whole.itemsize}")
+    planes = np.empty((whole.itemsize, whole.size), np.uint8)
+    for index, plane in enumerate(planes):
+        np.right_shift(words, 8 * index, out=plane.reshape(chunks), casting="unsafe")
+    return _deflate(planes)
+
+
+def _deflate(planes: np.ndarray) -> bytes:
+    """Compress planes of bytes. Noisy low bytes are left as they are, which saves both room and time."""
+    low, everything = planes[0], planes.reshape(-1).data
+    if len(planes) == 1 or low.size > _LONGEST_STORED_BLOCK or not _is_noise(low):
+        return isal_zlib.compress(everything, 1)
+    stored_block = struct.pack("<BHH", 0, low.size, low.size ^ 0xFFFF), low.data
+    rest = isal_zlib.compress(everything[low.size :], 1, -isal_zlib.MAX_WBITS)  # without header or checksum
+    return b"".join([_ZLIB_HEADER, *stored_block, rest, struct.pack(">I", isal_zlib.adler32(everything))])
+
+
+def _is_noise(plane: np.ndarray) -> bool:
+    if (step := plane.size // _SAMPLE_LINES) < 2 * _SAMPLE_LENGTH:
+        return False
+    sample = plane[: step * _SAMPLE_LINES].reshape(_SAMPLE_LINES, step)[:, :_SAMPLE_LENGTH].tobytes()
+    return len(isal_zlib.compress(sample, 1)) > _INCOMPRESSIBLE * len(sample)
+
+
+def write_through_xarray(path: Path, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
+    """Write the same file as `write` does, through xarray and the netCDF library."""
+    import xarray as xr  # checking a day needs no xarray
+
+    dataset = xr.Dataset({name: _for_xarray(item) for name, item in variables.items()}, attrs=_classic(attrs))
+    with replacing(path) as temporary:
+        # The library calls every failure an "HDF error". Taking the room first gives the system's own cause.
+        temporary.write_bytes(bytes(dataset.nbytes + _HEADER_BYTES))
+        try:
+            with NETCDF_LOCK:
+                dataset.to_netcdf(temporary, engine="netcdf4")
+        except RuntimeError as error:
+            raise StoreError(f"cannot write {path}: {error}. Check the disk, and run again.") from error
+
+
+def _for_xarray(variable: Variable) -> tuple[Any, ...]:
+    attrs = _classic(variable.attrs)
+    encoding: dict[str, Any] = {} if "_FillValue" in attrs else {"_FillValue": None}
+    if variable.chunks:
+        chunks = tuple(map(min, variable.chunks, variable.data.shape))
+        encoding |= {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": chunks}
+    return variable.dims, variable.data, attrs, encoding
+
+
+def _classic(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert attributes to the types that every reader knows: characters, and 32-bit whole numbers."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, str):
+            return value if value.isascii() else value.encode(errors="replace")
+        return np.int32(value) if isinstance(value, int) else value
+
+    return {key: convert(value) for key, value in attrs.items() if not isinstance(value, str) or value}

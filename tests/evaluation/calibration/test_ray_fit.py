@@ -12,8 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_from_arrays import daily_from_arrays
-from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.compute.from_arrays import InMemorySlots, daily_from_arrays
 from sdu_core.evaluation.calibration.lattice import picked
 from testkit.exit_codes import succeeded
 from testkit.sites import site_images, times_of, write_series, write_stations

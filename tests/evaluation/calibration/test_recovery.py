@@ -11,13 +11,13 @@ import pytest
 
 from sdu_core.base.dates import days_between
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_from_arrays import daily_from_arrays
-from sdu_core.compute.day_from_store import day_from_store
+from sdu_core.compute.from_arrays import daily_from_arrays
+from sdu_core.compute.from_store import day_from_store
 from sdu_core.evaluation.calibration.models import extraterrestrial
 from sdu_core.ground.stations.station import day_length
+from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
-from sdu_core.store.rmin_update import update_rmin
 from sdu_core.store.slots import stored_slots
 from testkit.exit_codes import succeeded
 from testkit.sites import reflectance, site_images, times_of, write_series, write_stations
@@ -152,10 +152,10 @@ def write_cells(settings, days, hours):
 
 
 def grids(settings, days, **more):
-    settings, store = settings.model_copy(update=more), settings.paths
-    slots = [stored_slots(store, slots_of_day(day, settings)) for day in days]
+    settings = settings.model_copy(update=more)
+    slots = [stored_slots(settings, slots_of_day(day, settings)) for day in days]
     pairs = zip(days, slots, strict=True)
-    return np.stack([day_from_store(store, settings, *pair, LATER).fields["sdu"] for pair in pairs])
+    return np.stack([day_from_store(settings, *pair, LATER).fields["sdu"] for pair in pairs])
 
 
 def test_by_season_and_region_from_a_store_and_back_onto_the_grid(sdu):
@@ -187,7 +187,7 @@ def test_heliosat_from_a_store_uses_its_window_and_r_min(sdu):
     level = random.random(28)
     settings, days = simulated_store(lambda number: 0.12 + level[number] * random.random((4, 8)) ** 2)
     for month in (date(2024, 2, 1), date(2024, 3, 1)):
-        update_rmin(settings.paths, settings, month, closed=True)
+        update_rmin(settings, month, closed=True)
     planted = {"coefficients": {"r_cloud": 0.65}}
     write_cells(
         settings, days, grids(settings, days, method="heliosat", rmin="diurnal", coefficients=planted)

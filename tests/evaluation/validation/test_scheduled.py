@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.evaluation.validation.latest import read_latest
 from sdu_core.evaluation.validation.scheduled import validate_folder
+from sdu_core.store.state import read_validation
 from testkit.stores import make_store, put_day
 
 PLACE = {"lat": -15.79, "lon": -47.93}
@@ -41,7 +41,7 @@ def test_a_bad_file_is_reported_and_the_rest_is_scored(settings, table):
     (settings.stations_folder / "bad.csv").write_text("date,sunshine_h\n2024-07-01,4\n2024-07-01,5\n")
     heard = []
     validate_folder(settings, heard.append)
-    latest = read_latest(settings.paths)
+    latest = read_validation(settings)
     assert latest["notes"] == heard
     assert "bad.csv" in heard[0]
     assert [(row["id"], row["bias_h"], row["r"]) for row in latest["stations"]] == [("good", 1.5, None)]

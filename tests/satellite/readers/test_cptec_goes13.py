@@ -8,7 +8,7 @@ from matplotlib.path import Path as Polygon
 
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
-from sdu_core.products.outlines import outlines
+from sdu_core.products.plots.outlines import outlines
 from sdu_core.satellite.names import identify
 from sdu_core.satellite.readers import probe, read_scan
 

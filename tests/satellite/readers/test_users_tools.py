@@ -14,7 +14,7 @@ import xarray as xr
 
 from sdu_core.base.errors import ScanError
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_inputs import recipe_of
+from sdu_core.compute.inputs import recipe_of
 from sdu_core.satellite.readers import probe, read_scan
 from sdu_core.science.day import Day, Images
 from testkit.scans import BOX, DAY_SCAN, small_scan, spa_cosine

@@ -7,7 +7,7 @@ import pytest
 
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
-from sdu_core.pipeline.plan import plan_slots
+from sdu_core.pipeline.ingest import slot_jobs
 from sdu_core.satellite.sources import open_source
 from testkit.archive import BBOX, at, scan, scans
 from testkit.flaky_s3 import FlakyS3
@@ -27,7 +27,7 @@ def buckets(tmp_path_factory):
 
 def plan(tmp_path, day, now=LATER, **options):
     settings = Settings(store=tmp_path / "store", bbox=BBOX, **options)
-    jobs = plan_slots(settings, open_source(settings), [date.fromisoformat(day)], now)
+    jobs = slot_jobs(settings, open_source(settings), [date.fromisoformat(day)], now)
     return {f"{job.time:%H:%M}": job.best for job in jobs}
 
 

@@ -7,10 +7,10 @@ import shutil
 import pytest
 
 from sdu_core.base.errors import InputError
-from sdu_core.base.layout import find
 from sdu_core.base.settings import Settings
 from sdu_core.ground.tables.files import files_under
 from sdu_core.satellite.sources import open_source
+from sdu_core.store.layout import find
 from testkit.archive import BBOX, at, scan
 
 NOON = at("2024-07-15T15:00")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.compute import check_settings
-from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.from_arrays import daily_from_arrays
 from sdu_core.science import solar
 from sdu_core.science.geometry import cos_view_zenith
 from sdu_core.science.methods import beam, kernels

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdu_core.compute.day_from_arrays import daily_from_arrays
-from sdu_core.compute.day_from_store import day_from_store
+from sdu_core.compute.from_arrays import daily_from_arrays
+from sdu_core.compute.from_store import day_from_store
+from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar
-from sdu_core.store.rmin_update import update_rmin
 from testkit.sites import site_images
 from testkit.stores import make_store, put_slot
 
@@ -27,13 +27,13 @@ def scene(tmp_path_factory):
     mu = np.array([solar.cos_zenith(time.timestamp(), grid.lat[:, None], grid.lon) for time in times])
     values[(random.random(values.shape) < 0.03) | (mu < np.cos(np.radians(85)))] = np.nan
     slots = [put_slot(settings, time, layer) for time, layer in zip(times, values, strict=True)]
-    update_rmin(settings.paths, settings, DAY.replace(day=1), closed=True)
+    update_rmin(settings, DAY.replace(day=1), closed=True)
     return settings, slots, values
 
 
 def on_grid(scene, method, block=(99, 99), **more):
     settings = scene[0].model_copy(update={"method": method, **more})
-    return day_from_store(settings.paths, settings, DAY, scene[1], LATER, block=block)
+    return day_from_store(settings, DAY, scene[1], LATER, block=block)
 
 
 def through_series(scene, method, sdu):
@@ -61,7 +61,7 @@ def test_twilight_slots_of_a_wide_grid_do_not_change_a_cell(method, quantity, tm
     times = [datetime(2024, 7, 15, 10, tzinfo=UTC) + timedelta(minutes=30 * step) for step in range(22)]
     values = [1] * 8 + [0] * 7 + [1] * 7
     slots = [put_slot(settings, *pair, quantity=quantity) for pair in zip(times, values, strict=True)]
-    grid = day_from_store(settings.paths, settings, DAY, slots, LATER).fields["sdu"].item()
+    grid = day_from_store(settings, DAY, slots, LATER).fields["sdu"].item()
     images = site_images(values, pd.DatetimeIndex(times).tz_localize(None), -47.0, -48.0)
     assert grid == daily_from_arrays(images, settings, quantity=quantity)["sdu"].item() > 1
 

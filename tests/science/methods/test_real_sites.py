@@ -9,7 +9,7 @@ import xarray as xr
 
 from sdu_core import open_store
 from sdu_core.base.settings import Settings
-from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.compute.from_arrays import InMemorySlots
 from sdu_core.evaluation.calibration.lattice import StationDay
 from sdu_core.satellite.readers import read_scan
 from sdu_core.science.methods import ray

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_from_arrays import daily_from_arrays
-from sdu_core.compute.image_record import InMemorySlots
+from sdu_core.compute.from_arrays import InMemorySlots, daily_from_arrays
 from sdu_core.science.rmin.samples import HalfHourSummary, summarise
 from testkit.skies import simulated_month, site
 

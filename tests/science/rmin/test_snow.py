@@ -10,10 +10,10 @@ from pvlib.location import lookup_altitude
 from sdu_core.base.dates import days_between
 from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
-from sdu_core.compute.day_from_arrays import daily_from_arrays
+from sdu_core.compute.from_arrays import daily_from_arrays
 from sdu_core.ground.altitude import highest_ground
+from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.science.rmin.snow import fresh_snow_line, lasting_snow_line, scatter
-from sdu_core.store.rmin_update import update_rmin
 from testkit.skies import put_sky, run_day
 from testkit.stores import make_store
 
@@ -122,7 +122,7 @@ def test_fresh_snow_does_not_depend_on_the_blocks(tmp_path):
     settings = make_store(tmp_path, "-69,-45,-68.76,-44.76", cadence=60, method="beam")
     for day in days_between(date(2021, 7, 1), date(2021, 7, 4)):
         slots = put_sky(settings, day, TERRAIN if day.day == 4 else 0.12)
-    update_rmin(settings.paths, settings, day, closed=True)
+    update_rmin(settings, day, closed=True)
     whole, pieces = (run_day(settings, day, slots, block=block).fields for block in ((9, 9), (2, 3)))
     assert (whole["relative_sdu"][1:-1, 1:-1] > 0.9).all()
     np.testing.assert_equal(pieces, whole)

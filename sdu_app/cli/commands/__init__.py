@@ -1,1 +1,0 @@
-"""One module per command. Each has a function `command` and imports heavy libraries inside it."""

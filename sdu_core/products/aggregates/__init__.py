@@ -1,1 +1,0 @@
-"""Means and sums over periods, long-term means and anomalies, made from the daily files."""

@@ -1,0 +1,1 @@
+"""Exports of a day or a period, for other programs."""

@@ -1,0 +1,1 @@
+"""Maps to look at: colours, outlines and pictures."""
