@@ -8,7 +8,7 @@ BENCHMARKS ?= everyday cluster daily_file scan scan_s3 chunk_table classic_netcd
 # An environment is made again if it is absent, was left half made, or has lost its Python.
 UNUSABLE := $(shell $(BIN)/python -c 'import pip' 2>/dev/null || echo environment)
 
-.PHONY: install demo test test-long lint bench constraints environment
+.PHONY: install demo test test-fast test-long lint bench constraints environment
 
 install: $(VENV)/.all
 
@@ -18,6 +18,10 @@ demo: install
 # xdist would run files with few tests last, and the slowest test is alone in its file.
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+# Tests that start no server, browser or flow. tests/conftest.py chooses and guards them.
+test-fast: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m 'not slow and not long'
 
 test-long: $(VENV)/.dev
 	$(BIN)/python -m pytest -m long

@@ -1,6 +1,7 @@
 """Fixtures for every test. Tests talk to loopback only, with dummy credentials and no telemetry."""
 
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,38 @@ for name in [name for name in os.environ if name.startswith(("SDU_", "PREFECT_",
 os.environ.update(LOOPBACK_ONLY)
 # As in an activated environment, where suggested commands begin with a plain "sdu".
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+# A test that uses one of these fixtures is `slow` with no marker of its own. `data` holds the real files.
+SLOW_FIXTURES = {"prefect", "s3", "serve", "browser", "webhook", "_server", "_bucket", "buckets", "data"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Fail a test of the fast set if it, or a fixture that it sets up, starts a server, a browser or a flow.
+
+    Each of those listens on a socket, or starts Playwright or another Python, as a flow does for its server.
+    """
+
+    def refuse(what):
+        pytest.fail(f"This test {what}. Mark it `slow`, or add its fixture to SLOW_FIXTURES.")
+
+    def start(process, args, *others, _start=subprocess.Popen.__init__, **named):
+        if sys.executable in str(args) or "playwright" in str(args):
+            refuse(f"starts {args}")
+        _start(process, args, *others, **named)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not (item.get_closest_marker("slow") or item.get_closest_marker("long")):
+            patch.setattr(subprocess.Popen, "__init__", start)
+            patch.setattr(socket.socket, "listen", lambda *_: refuse("listens on a socket"))
+        return (yield)
 
 
 def pytest_make_parametrize_id(val, argname):

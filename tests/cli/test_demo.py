@@ -13,6 +13,7 @@ from testkit.stores import make_store
 from testkit.support import ROOT, need, run_sdu
 
 
+@pytest.mark.slow
 def test_the_demo_runs_on_the_temporary_server_and_leaves_a_store_to_explore(sdu_ok, tmp_path):
     done = run_sdu("demo", cwd=tmp_path, env={"SDU_PUBLISH": "s3://real-products", "SDU_METHOD": "zhu"})
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr

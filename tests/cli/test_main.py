@@ -26,6 +26,7 @@ def test_a_tilde_after_an_equals_sign_is_the_home_folder(monkeypatch):
     assert normalise_arguments(["--out=~/day.csv", "a=~/b"]) == ["--out=/home/ana/day.csv", "a=~/b"]
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy():
     script = "import sys; from sdu_app.cli.main import build_app; build_app(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout

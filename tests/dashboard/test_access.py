@@ -74,6 +74,7 @@ def test_answers_carry_the_content_policy_and_nothing_can_be_posted(client, buil
         assert site.post(address).status_code == 405
 
 
+@pytest.mark.slow
 def test_the_command_refuses_bad_starts(sdu):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
@@ -83,6 +84,7 @@ def test_the_command_refuses_bad_starts(sdu):
     assert link.returncode == 2 and "http://localhost:4200" in link.stderr
 
 
+@pytest.mark.slow
 def test_sigterm_ends_it_quietly(tmp_path, monkeypatch):
     monkeypatch.setenv("SDU_TOKEN", TOKEN)
     with dashboard(tmp_path / "none") as (address, process):
@@ -91,6 +93,7 @@ def test_sigterm_ends_it_quietly(tmp_path, monkeypatch):
         assert (process.wait(60), process.stderr.read()) == (0, "")
 
 
+@pytest.mark.slow
 def test_prefect_is_not_imported():
     code = "import sys, sdu_app.dashboard.app; sys.exit('prefect' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -17,6 +17,8 @@ from testkit.prefect_api import LIVE, recent_day
 from testkit.served import QUICK, Served
 from testkit.support import free_port, wait_until
 
+pytestmark = pytest.mark.slow
+
 NEVER = ("--cron", "0 0 29 2 *")  # but for the cycle at the start
 
 

@@ -1,11 +1,14 @@
 import os
 
 import psutil
+import pytest
 
 from sdu_app.service import child
 from sdu_app.service.child import Child
 from testkit.served import is_alive
 from testkit.support import ROOT, wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def start(tmp_path, code):
