@@ -31,6 +31,7 @@ def test_the_examples_of_the_manual(settings, tmp_path, monkeypatch):
     assert result.attempted and not result.failed
 
 
+@pytest.mark.slow
 def test_the_public_names_and_a_light_import():
     assert sdu_core.__all__ == [
         "SduError",

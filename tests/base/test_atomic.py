@@ -23,6 +23,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == b"old"
 
 
+@pytest.mark.slow
 def test_the_next_write_sweeps_up_after_the_dead_but_not_the_living(tmp_path):
     subprocess.run([sys.executable, "-c", _KILLED_WHILE_WRITING, tmp_path / "a"], check=False)
     assert len(list(tmp_path.glob(".*.part"))) == 1

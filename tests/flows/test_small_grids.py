@@ -74,6 +74,7 @@ with helper_processes([os.getpid]):
 """
 
 
+@pytest.mark.slow
 def test_a_busy_helper_ends_with_its_killed_parent():
     with subprocess.Popen([sys.executable, "-c", _WITH_HELPERS], stdout=subprocess.PIPE, cwd=ROOT) as parent:
         helper = psutil.Process(int(parent.stdout.readline()))

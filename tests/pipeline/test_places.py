@@ -32,6 +32,8 @@ from sdu_core.store.schema import DAILY
 from testkit.archive import at, scans
 from testkit.flaky_s3 import FlakyS3
 
+pytestmark = pytest.mark.slow
+
 DAYS = [date(2024, 7, 15), date(2024, 7, 16), date(2024, 7, 17)]
 NOW = at("2025-01-01T00:00")
 FARMS = {"Boa Vista": (-15.79, -47.88), "Santa Fé": (-15.7, -47.61), "Três Rios": (-16.33, -48.5)}

@@ -66,6 +66,7 @@ def test_any_digits_give_their_own_time_or_nothing(digits):
     assert header is None or f"{header.start.year:04}{header.start:%j%H%M%S}" == digits[:13]
 
 
+@pytest.mark.slow
 def test_naming_loads_no_heavy_library():
     code = (
         "import sys; from sdu_core.satellite.names import identify; identify('x');"

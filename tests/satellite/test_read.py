@@ -105,6 +105,7 @@ def test_no_such_file(tmp_path, name, message):
         read_scan(str(tmp_path / name), HERE)
 
 
+@pytest.mark.slow
 def test_twenty_scans_on_four_threads_twenty_times(tmp_path):
     paths = [small_scan(tmp_path, NOON + timedelta(minutes=10 * step), product="MCMIP") for step in range(20)]
     paths[::5] = [resave(path, Path(f"{path}3"), format="NETCDF3_CLASSIC") for path in paths[::5]]

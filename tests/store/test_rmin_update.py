@@ -223,6 +223,7 @@ def test_windows_and_curves_for_display(settings):
     np.testing.assert_array_equal(curve.r_min, fields.r_min_diurnal.sel(half_hour=curve.hours)[:, 3, 4])
 
 
+@pytest.mark.slow
 def test_checking_settings_and_fields_needs_neither_numba_nor_dask():
     script = (
         "import sys, sdu_core.store.rmin_update, sdu_core.science.methods; "

@@ -22,6 +22,8 @@ from sdu_core.store.slots import stored_slots
 from testkit.sites import reflectance, site_images, times_of, write_series, write_stations
 from testkit.stores import make_store, put_slot
 
+pytestmark = pytest.mark.slow
+
 NOISE_H = 0.3
 LATER = datetime(2025, 1, 1, tzinfo=UTC)
 

@@ -20,6 +20,7 @@ JUNE = days_between(date(2024, 6, 1), date(2024, 6, 30))
         ({}, "merged", ["Not independent"]),
     ],
 )
+@pytest.mark.slow
 def test_the_store_its_daily_files_and_its_monthly_files_bring_the_same_caution(
     sdu, tmp_path, coefficients, product, expected
 ):

@@ -197,6 +197,7 @@ def test_a_view_is_not_run(tmp_path):
         read_places([tmp_path / "a.gpkg"])
 
 
+@pytest.mark.slow
 def test_no_link_is_followed(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as server:
         url = f"http://127.0.0.1:{server.getsockname()[1]}/farms"

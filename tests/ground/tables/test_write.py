@@ -47,6 +47,7 @@ def test_an_input_is_never_overwritten(tmp_path):
     assert source.read_text() == "precious"
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet():
     code = "from sdu_core.ground.tables import write_csv; write_csv(['x'], [['y' * 100]] * 10_000)"
     with subprocess.Popen(

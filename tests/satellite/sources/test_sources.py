@@ -114,6 +114,7 @@ def test_a_box_that_goes_east_cannot_see_is_refused():
 
 
 @pytest.mark.parametrize("source", ["noaa", "s3://noaa-goes16/ABI-L2-MCMIPF"])
+@pytest.mark.slow
 def test_days_in_a_row_are_listed_ahead_and_each_once(tmp_path, source):
     days = [date(2024, 3, number) for number in range(1, 21)]
     made = scans(tmp_path / "noaa-goes16", days[0], hours=(15, 16))
