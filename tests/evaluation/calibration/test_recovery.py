@@ -23,6 +23,8 @@ from testkit.exit_codes import succeeded
 from testkit.sites import reflectance, site_images, times_of, write_series, write_stations
 from testkit.stores import make_store, put_slot
 
+pytestmark = pytest.mark.slow
+
 NOISE_H = 0.3
 LATER = datetime(2025, 1, 1, tzinfo=UTC)
 
