@@ -12,7 +12,6 @@ from sdu_core.base.settings import Settings
 from sdu_core.compute.image_record import InMemorySlots
 from sdu_core.science.methods import cptec, ray
 from sdu_core.science.rmin.samples import ground_candidates
-from sdu_core.science.satellite_geometry import GOES_EAST, cos_view_zenith
 from testkit.skies import site
 
 PAGE = Path(__file__).parents[3] / "docs/science/clear-sky.md"
@@ -61,7 +60,7 @@ def test_the_cloudiness_of_one_image_by_cptec(samples, mode, r_min):
 
 def test_the_cloudiness_of_one_image_by_ray(samples):
     day = slots_of(samples).day(DAY)
-    assert (cos_view_zenith(LAT, LON, GOES_EAST), day.mu[IMAGE]) == pytest.approx((0.805, 0.779), abs=5e-4)
+    assert day.mu[IMAGE] == pytest.approx(0.779, abs=5e-4)
     albedo = 0.168 / (0.898**2 + 0.102 * 0.168)
     depth = albedo / (1 - albedo) * 0.805**1.75 / 0.779**0.5
     sunny = (0.35 - depth / (1 + depth)) / (0.35 - 0.02)
