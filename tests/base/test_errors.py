@@ -17,9 +17,9 @@ from sdu_core.base.errors import (
     reading,
     whose,
 )
+from sdu_core.base.settings import Settings
 from sdu_core.store.settings import stored_products
 from testkit.support import no_more_open_files
-from sdu_core.base.settings import Settings
 
 
 def system_error(number):

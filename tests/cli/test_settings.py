@@ -15,7 +15,7 @@ from testkit.stores import make_store
 
 
 @pytest.fixture
-def store(tmp_path):
+def settings(tmp_path):
     for name in ("old", "new"):
         (tmp_path / name).mkdir()
     return make_store(tmp_path / "sdu-data", source=str(tmp_path / "old"))

@@ -23,7 +23,7 @@ from sdu_core.pipeline.ingest import ingest_slot, slot_jobs
 from sdu_core.pipeline.plan import plan
 from sdu_core.pipeline.policy import BACKFILL
 from sdu_core.pipeline.preflight import check_run
-from sdu_core.pipeline.rmin import refresh_rmin, rmin_is_current
+from sdu_core.pipeline.rmin import RminJob, refresh_rmin, rmin_is_current
 from sdu_core.satellite.slot_times import is_lit
 from sdu_core.satellite.sources import open_source
 from sdu_core.store.inventory import prune
@@ -150,7 +150,7 @@ def test_a_run_that_began_before_a_place_was_added_does_not_undo_it(world, store
     grown = load_settings({"store": store, "places": table(tmp_path / "between.csv", between)})
 
     def finish(settings):
-        months.refresh_rmin(settings, month_of(DAYS[0]), closed=True, seen_closed=True)
+        refresh_rmin(settings, RminJob(month_of(DAYS[0]), closed=True, was_closed=True))
         make_day(settings, DayJob(DAYS[0], NOW))
 
     remember(grown)

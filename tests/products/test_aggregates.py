@@ -139,7 +139,8 @@ def test_a_closed_month_without_values_is_final_and_says_why(settings):
 def test_a_month_that_never_counted_its_flagged_days_leaves_the_seasons_count_unknown(settings):
     build(settings, put_period(settings, "2024-06-01", 8), "monthly")
     path = settings.store / "aggregates/daily/monthly/sdu_monthly_202406.nc"
-    xr.load_dataset(path, decode_cf=False).drop_vars(["flagged_days", "missing_reason"]).to_netcdf(path)
+    old = xr.load_dataset(path, decode_cf=False).assign_attrs(format_version=1)
+    old.drop_vars(["flagged_days", "missing_reason"]).to_netcdf(path)
     update(settings, put_period(settings, "2024-07-01", 8))
     season = load(settings, "seasonal/sdu_seasonal_202406-202408.nc").isel(lat=0, lon=0)
     assert season.valid_days == 2 and np.isnan(season.flagged_days)

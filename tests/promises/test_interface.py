@@ -52,6 +52,7 @@ def test_the_flows_keep_their_entry_points_names_and_parameters(release):
         assert_accepts_the_same_calls(then["parameters"], now["parameters"])
 
 
+@pytest.mark.slow
 def test_the_modules_that_deployments_name_still_run(tmp_path):
     (tmp_path / "health").mkdir()
     (tmp_path / "health/ready").write_text("ok")
