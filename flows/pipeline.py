@@ -47,7 +47,7 @@ def run_flow(day: date, flags: Flags = None, force: bool = False, fetch: bool = 
 def backfill_flow(
     start: date, end: date, flags: Flags = None, force: bool = False, fetch: bool = True
 ) -> RunSummary:
-    """The same for a range, both ends included: month by month, R_min before the days."""
+    """Process a range of days, both ends included: month by month, R_min before the days."""
     return _process(replace(BACKFILL, force=force), start, end, flags, fetch)
 
 

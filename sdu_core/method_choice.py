@@ -68,7 +68,9 @@ def _values(given: dict[str, Any], known: dict[str, Coefficient]) -> dict[str, f
             raise _error(f"sets {name!r}, which the method lacks. It has: {', '.join(known)}")
         limits = known[name]
         if not _is_within(value, limits.low, limits.high):
-            wanted = f"from {limits.low:g} to {limits.high:g}" + ", without quotes" * isinstance(value, str)
+            wanted = f"from {limits.low:g} to {limits.high:g}"
+            if isinstance(value, str):
+                wanted += ", without quotes"
             raise _error(f"sets {name} to {value!r}. Give a number {wanted}")
     return {name: float(value) for name, value in given.items()}
 

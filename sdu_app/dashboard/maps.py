@@ -281,7 +281,7 @@ def _daily_source(view: View, layer: PageLayer, day: date) -> FieldSource:
 def _period_source(view: View, layer: PageLayer, whole: Period) -> FieldSource:
     """Find a period's field. One that has no value yet is shown over the days at hand, and says so."""
     found = {day: day_header(view.settings, day) for day in whole.days if day <= view.today}
-    usable = {day: header for day, header in found.items() if header and header.day_over}
+    usable = {day: header for day, header in found.items() if header and header.usable}
     stored = read_header(Aggregate(whole).path(view.settings))
     complete = not usable or (stored and stored.valid_cells and whole.last < view.today)
     period = whole if complete else Period(min(usable), max(usable))

@@ -22,15 +22,21 @@ _TEMPORARY = re.compile(r"\.([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}\.part")
 
 
 class Stamp(NamedTuple):
-    """Tells one version of a file from the next. It has no inode, which differs between machines."""
+    """Tells one version of a file from the next."""
 
     size: int
     modified_ns: int
     changed_ns: int  # a copy cannot keep it, so leave it out of any stamp that is stored
+    inode: int  # for disks with coarse times; it differs between the machines that share a folder
 
     @classmethod
     def of(cls, stat: os.stat_result) -> "Stamp":
-        return cls(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        return cls(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_ino)
+
+    @property
+    def portable(self) -> "Stamp":
+        """The stamp as every machine sees it."""
+        return self._replace(inode=0)
 
 
 def stamp_of(path: Path) -> Stamp | None:

@@ -61,9 +61,8 @@ def usable_path(value: Any, info: ValidationInfo) -> Any:
     if not value.strip():
         raise ValueError("it is empty")
     if "://" in value and info.field_name != "source":
-        raise ValueError(
-            "give a local or shared path" + "; --publish mirrors to S3" * (info.field_name == "store")
-        )
+        hint = "; --publish mirrors to S3" if info.field_name == "store" else ""
+        raise ValueError(f"give a local or shared path{hint}")
     try:
         str(Path(value).expanduser().absolute()).encode()
     except RuntimeError:

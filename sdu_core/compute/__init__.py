@@ -1,4 +1,4 @@
-"""Computes a day, from the store's slots or from a user's arrays."""
+"""Computes R_min and days, from the store's slots or from a user's arrays, once the settings are checked."""
 
 from sdu_core.base.settings import ProductSettings
 from sdu_core.method_choice import check_method

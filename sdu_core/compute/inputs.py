@@ -63,7 +63,8 @@ def day_inputs(
     for fields, earlier in r_min:
         for name, array in vars(fields).items():
             key = f"{_AGES[earlier]}_{name}"
-            variables[key] = ((f"{key}_layer",) * (array.ndim != 2) + CELLS * (array.ndim > 1), array)
+            dims = {1: (f"{key}_layer",), 2: CELLS, 3: (f"{key}_layer", *CELLS)}
+            variables[key] = (dims[array.ndim], array)
     if r_min and settings.rmin == "diurnal":
         variables["altitude"] = (CELLS, highest_ground(lat, lon))
     if settings.snow_mask:

@@ -83,7 +83,7 @@ def rebuild(
     signatures: Mapping[int, str],
     record: dict[str, Any],
 ) -> None:
-    """Summarise the half hours whose slots changed, and write the month's file. Hold the month's lock."""
+    """Summarise the half hours whose slots changed, and write the month's file. Hold its R_min lock."""
 
     def summary(half_hour: int, each: Map) -> Part:
         file = files.PartFile(settings, month, half_hour, signatures[half_hour])

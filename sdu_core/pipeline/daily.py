@@ -11,7 +11,7 @@ from sdu_core.base.settings import PRODUCT_KEYS, STORE_KEYS, Settings, StoreSett
 from sdu_core.method_choice import needs_rmin
 from sdu_core.pipeline.policy import RUN, Policy, is_due
 from sdu_core.pipeline.processes import is_small
-from sdu_core.satellite.slot_times import day_span, slots_of_day
+from sdu_core.satellite.slot_times import day_span, slots_until
 from sdu_core.science import eclipse
 from sdu_core.science.rmin import REVISION as RMIN_REVISION
 from sdu_core.store.daily import day_info, lacks_quicklook, write_daily
@@ -61,10 +61,6 @@ class _Wanted:
     final: bool
 
 
-def slots_until(day: date, settings: StoreSettings, now: datetime) -> list[datetime]:
-    return [slot for slot in slots_of_day(day, settings) if slot <= now]
-
-
 def unchanged_day(settings: Settings, job: DayJob) -> DayReport | None:
     """Report on a day that needs no work; None if it needs some."""
     info = day_info(settings, job.day)
@@ -97,10 +93,10 @@ def _wanted(settings: Settings, job: DayJob) -> _Wanted:
     month = month_of(job.day)
     slots = stored_slots(settings, slots_until(job.day, settings, job.now))
     uses_rmin = bool(slots) and slots[0].quantity == "reflectance" and needs_rmin(settings)
-    field = rmin_info(settings, month) if uses_rmin else None
-    closed = not uses_rmin or bool(field and field.closed)
+    rmin = rmin_info(settings, month) if uses_rmin else None
+    closed = not uses_rmin or bool(rmin and rmin.closed)
     # A pruned month keeps its field, so a day that is made now may still rest on an earlier revision.
-    rmin_revision = field.revision if field else RMIN_REVISION * uses_rmin
+    rmin_revision = rmin.revision if rmin else RMIN_REVISION * uses_rmin
     return _Wanted(
         slots=slots,
         inputs=fingerprint(

@@ -15,7 +15,7 @@ from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.pipeline.policy import ends_run
 from sdu_core.satellite.image import Image
 from sdu_core.satellite.readers import read_scan
-from sdu_core.satellite.slot_times import is_lit, slots_of_day
+from sdu_core.satellite.slot_times import is_lit, slots_until
 from sdu_core.satellite.sources import open_source
 from sdu_core.satellite.sources.base import Scan, Source, rank_scans
 from sdu_core.science import eclipse, solar
@@ -55,7 +55,7 @@ class SlotBatch:
 
 def slot_jobs(settings: Settings, source: Source, days: Iterable[date], now: datetime) -> list[SlotJob]:
     """Make a job for each slot of the days that the source can add to or improve, oldest first."""
-    slots = sorted({slot for day in days for slot in slots_of_day(day, settings) if slot <= now})
+    slots = sorted({slot for day in days for slot in slots_until(day, settings, now)})
     return [job for slot in slots if (job := _slot_job(settings, source, slot, now))]
 
 

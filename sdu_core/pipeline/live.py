@@ -8,13 +8,12 @@ from sdu_core.base.dates import days_between, days_of, iso, utc_now
 from sdu_core.base.errors import InputError
 from sdu_core.base.settings import Settings
 from sdu_core.base.version import FORMAT_VERSION, __version__
-from sdu_core.pipeline.daily import slots_until
 from sdu_core.pipeline.months import due_months, months_to_prune
 from sdu_core.pipeline.plan import MonthPlan, plan
 from sdu_core.pipeline.policy import TICK
 from sdu_core.pipeline.preflight import check_run
 from sdu_core.pipeline.recovery import reopen_months
-from sdu_core.satellite.slot_times import slot_of
+from sdu_core.satellite.slot_times import slot_of, slots_until
 from sdu_core.satellite.sources import open_source
 from sdu_core.satellite.sources.base import Source
 from sdu_core.store.daily import stored_days

@@ -63,7 +63,12 @@ class MonthPlan:
 
     def rmin(self) -> RminJob:
         """Decide whether the month's R_min is to be open or closed. Ask for each day's slots first."""
-        return self._rmin(has_work=bool(self._with_slots) or any(map(self._is_stale, self.days)))
+        has_work = (
+            bool(self._with_slots)
+            or any(map(self._is_stale, self.days))
+            or rmin_is_stale(self.settings, RminJob(self.month, closed=True, was_closed=True))
+        )
+        return self._rmin(has_work=has_work)
 
     def day(self, day: date, *, settled: bool = True) -> DayJob | DayReport:
         """Give the job that writes a day, or the day's report if it needs no work."""

@@ -9,10 +9,9 @@ from sdu_core.base.errors import InputError, StoreError
 from sdu_core.base.settings import Settings, StoreSettings
 from sdu_core.compute import check_settings
 from sdu_core.method_choice import check_quantity
-from sdu_core.pipeline.daily import slots_until
 from sdu_core.pipeline.ingest import try_scan
 from sdu_core.pipeline.policy import Policy
-from sdu_core.satellite.slot_times import day_span, is_lit, slots_of_day
+from sdu_core.satellite.slot_times import day_span, is_lit, slots_of_day, slots_until
 from sdu_core.satellite.sources import open_source
 from sdu_core.satellite.sources.base import Source
 from sdu_core.store.advice import suggest

@@ -179,9 +179,10 @@ def finish_if_up_to_date(run: Run, days: Sequence[date]) -> bool:
 
     It also mends what a killed run may have left undone after its days. False if there is work for a flow.
     """
-    settings, plans = run.settings, run.plan(days)
+    settings = run.settings
     if run.policy.force or not remembered_by_product(settings) or months.months_to_prune(settings, run.now):
         return False
+    plans = run.plan(days)
     for month in reversed(plans):  # a run that is resumed has its work at the end
         if (found := month.up_to_date()) is None:
             return False

@@ -166,7 +166,7 @@ class Builder:
         target = aggregate.path(self.target)
         stored = target if self.estimates else aggregate.path(self.settings)
         trusted = self.suspects is not None and aggregate not in self.suspects
-        if trusted and (header := read_header(stored)) and header.day_over:
+        if trusted and (header := read_header(stored)) and header.usable:
             return stored
         sources = [self._path(part) for part in aggregate.parts] or [
             daily_path(self.settings, day) for day in aggregate.period.days
@@ -225,7 +225,7 @@ class Builder:
 
 def _as_input(header: Header) -> Header:
     """Drop what a damaged file or a running total says, since it gives an aggregate nothing."""
-    if header.day_over:
+    if header.usable:
         return header
     reason = "unreadable" if header.damage else "not over"
     return Header(header.path, header.damage, simulated=header.simulated, fingerprint=reason)
@@ -243,7 +243,7 @@ def _inputs(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header
         inputs = {path: header for path, header in inputs.items() if header.valid_cells}
     if aggregate.kind == "anomaly" and len(inputs) < len(sources):
         return {}
-    return inputs if any(header.day_over for header in inputs.values()) else {}
+    return inputs if any(header.usable for header in inputs.values()) else {}
 
 
 def _is_final(
@@ -261,7 +261,7 @@ def _is_final(
 
 def _is_kept(aggregate: Aggregate, sources: list[Path], inputs: dict[Path, Header]) -> bool:
     """Whether the store keeps this aggregate. Of trailing windows, it keeps those of finished days."""
-    return aggregate.kind != "15day" or (sources[-1] in inputs and inputs[sources[-1]].day_over)
+    return aggregate.kind != "15day" or (sources[-1] in inputs and inputs[sources[-1]].usable)
 
 
 def _read_day(header: Header) -> statistics.PackedDay:

@@ -20,7 +20,7 @@ from sdu_core.store.settings import origin_attrs
 
 _CHUNKS = (8, 4 * DAILY_TILE, 4 * DAILY_TILE)
 
-_DAYS = 64  # of a task. Each also reads the two weeks before and after, so they should not be few
+_FILL_DAYS = 64  # filled by one task. Each also reads the two weeks on either side, so they are not few
 
 
 def open_days(
@@ -107,13 +107,13 @@ def with_gaps_filled(days: xr.Dataset, settings: Settings) -> xr.Dataset:
     sdu, cells = days["sdu"], days["sdu"].dims[1:]
     lat, lon = (axis.transpose(*cells).to_numpy() for axis in xr.broadcast(days["lat"], days["lon"]))
     dates = days["time"].to_numpy().astype("datetime64[D]")
-    chunks = (_DAYS, *[DAILY_TILE] * len(cells))
+    chunks = (_FILL_DAYS, *[DAILY_TILE] * len(cells))
     grids = [dask.array.from_array(axis, chunks[1:]) for axis in (lat, lon)]
     own = tuple(range(2, 2 + len(cells)))
     estimates = dask.array.blockwise(
         functools.partial(_block, settings=settings),
         (0, 1, *own),
-        *(dask.array.from_array(dates, _DAYS, name=False), (1,), grids[0], own, grids[1], own),
+        *(dask.array.from_array(dates, _FILL_DAYS, name=False), (1,), grids[0], own, grids[1], own),
         new_axes={0: len(FILLED_VARIABLES)},
         meta=np.empty((0,) * (sdu.ndim + 1), np.float32),
     )

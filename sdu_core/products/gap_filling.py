@@ -147,7 +147,7 @@ class StoredShares:
     """Reads the sunny shares of some cells from the slots, and keeps each day until told to forget it."""
 
     def __init__(self, settings: Settings, cells: np.ndarray) -> None:
-        """`cells` has a row and a column of the store's grid for each cell, all of which it must hold."""
+        """Prepare to read `cells`, each a row and a column of the grid. The store must hold them all."""
         self.settings, self.cells = settings, cells
         self.damaged: list[DamagedFile] = []  # their days count as having no image
         self._step = settings.cadence / 60

@@ -87,7 +87,7 @@ def _account(settings: RunSettings, period: Period, valid: list[date]) -> tuple[
             awaited.append(day)
         if header is None:
             kinds["without a file"] += 1
-        elif not header.day_over:
+        elif not header.usable:
             kinds["damaged" if header.damage else "not over"] += 1
         elif day not in valid:
             kinds["invalid"] += 1

@@ -26,6 +26,10 @@ def slots_of_day(day: date, settings: StoreSettings) -> list[datetime]:
     return [first + index * step for index in range((last - first) // step + 1)]
 
 
+def slots_until(day: date, settings: StoreSettings, now: datetime) -> list[datetime]:
+    return [slot for slot in slots_of_day(day, settings) if slot <= now]
+
+
 def slots_of_month(month: date, settings: StoreSettings) -> list[datetime]:
     return sorted({slot for day in days_of(month) for slot in slots_of_day(day, settings)})
 

@@ -20,10 +20,14 @@ from sdu_core.base.coverage import Coverage
 from sdu_core.base.errors import DamagedFile, FileReplaced
 from sdu_core.base.packing import FILL
 from sdu_core.science.rmin.fields import RminFields
-from sdu_core.store.netcdf import Piece, Reader
+from sdu_core.store.netcdf import Reader
 from sdu_core.store.netcdf.reader import chunk_pieces
 from sdu_core.store.rmin import RminInfo
 from sdu_core.store.slots import SlotInfo
+
+# A chunk as planes of bytes, lowest first (or the fill value, if it is not stored), the part of it that a
+# window takes, and that part's place in the window.
+Piece = tuple[Any, tuple[slice, ...], tuple[slice, ...]]
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def read_together(variables: Sequence[StoredVariable], outs: Sequence[np.ndarray
     except FileNotFoundError:
         raise _replaced(path) from None
     try:
-        if Stamp.of(os.fstat(descriptor)) != version:
+        if Stamp.of(os.fstat(descriptor)).portable != version:
             raise _replaced(path)
         for variable, out in zip(variables, outs, strict=True):
             if any((at.stop or 0) > size for at, size in zip(index, variable.shape, strict=True)):
@@ -94,7 +98,9 @@ def _layout(spans: tuple[range, ...], chunks: tuple[int, ...]) -> list[tuple[Any
 def stored_variables(path: Path, *names: str) -> tuple[StoredVariable, ...]:
     """Locate some variables of a file as it is now. Their chunk tables are cached while it stays the same."""
     stat = path.stat()
-    return (_of_small_file if stat.st_size < _SMALL_FILE else _of_large_file)(path, Stamp.of(stat), names)
+    return (_of_small_file if stat.st_size < _SMALL_FILE else _of_large_file)(
+        path, Stamp.of(stat).portable, names
+    )
 
 
 def _tables(path: Path, version: Stamp, names: tuple[str, ...]) -> tuple[StoredVariable, ...]:

@@ -6,7 +6,7 @@ import functools
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -75,6 +75,11 @@ class Header:
     revision: Revision | None = None
     uncertainty_kind: str = "sampling"  # a key of `UNCERTAINTIES`
 
+    @property
+    def usable(self) -> bool:
+        """Whether the file is readable, and not a running total."""
+        return self.day_over and not self.damage
+
 
 def read_header(path: Path) -> Header | None:
     """Read the header of a day or an aggregate; None if there is no such file."""
@@ -95,8 +100,8 @@ def _read_header(path: Path, _stamp: Stamp) -> Header:
 class StoredFile:
     """One open file of the store. A variable that the file is too old to have reads as absent.
 
-    It is thread-safe, and keeps seeing the same content if the file is replaced. Raises FileNotFoundError
-    for an absent file and DamagedFile for a damaged one.
+    The lack of one that its format always has is damage. It is thread-safe, and keeps seeing the same content
+    if the file is replaced. Raises FileNotFoundError for an absent file and DamagedFile for a damaged one.
     """
 
     def __init__(self, path: Path) -> None:
@@ -127,18 +132,23 @@ class StoredFile:
 
     def packed(self, name: str, *window: int | slice) -> np.ndarray:
         """Read the stored integers of a slot, a day or an aggregate. `window` leaves out the axis of time."""
-        spec = SPECS[name]
-        if name in self or (
-            spec.since and spec.since <= self._file.attr("format_version", default=spec.since)
-        ):
-            return self._file.raw(name, 0, *window)
-        dims = ("cell",) if "cell" in self else ("lat", "lon")
-        shape = [self._file.shape(dim)[0] for dim in dims]
-        return np.broadcast_to(np.array(spec.absent, spec.dtype), shape)[window].copy()
+        if self._predates(name):
+            spec, dims = SPECS[name], ("cell",) if "cell" in self else ("lat", "lon")
+            shape = [self._file.shape(dim)[0] for dim in dims]
+            return np.broadcast_to(np.array(spec.absent, spec.dtype), shape)[window].copy()
+        if (stored := self._file.raw(name, 0, *window)).dtype.kind != "i":
+            raise DamagedFile(self.path, f"its {name} is not packed as sdu packs it")
+        return stored
 
     def values(self, name: str, *window: int | slice) -> np.ndarray:
-        """Read a window as float32, with NaN for fill."""
-        return SPECS[name].unpack(self.packed(name, *window))
+        """Read a window as float32, with NaN for fill. It heeds the file's own packing, as xarray does."""
+        if self._predates(name):
+            return SPECS[name].unpack(self.packed(name, *window))
+        scale, offset, fill = (
+            self._file.attr(key, name) for key in ("scale_factor", "add_offset", "_FillValue")
+        )
+        values = replace(SPECS[name], scale=scale, fill=fill).unpack(self._file.raw(name, 0, *window))
+        return values if offset is None else values + np.float32(offset)
 
     def unpacked(self, name: str, *window: int | slice) -> np.ndarray:
         """Read a window as `values` does, but leave counts and flags whole numbers."""
@@ -154,6 +164,13 @@ class StoredFile:
             listed = np.append(self.packed(name).astype(np.float64), np.nan)
             stored = listed[np.minimum(cells.positions, listed.size - 1)]
         return SPECS[name].decimals(stored)
+
+    def _predates(self, name: str) -> bool:
+        """Whether the file lacks a variable that its format need not have."""
+        since = SPECS[name].since
+        return name not in self and (
+            since is None or self._file.attr("format_version", default=since) < since
+        )
 
     def _parse_header(self) -> Header:
         def text(key: str) -> str:

@@ -183,7 +183,7 @@ def remove_fields(settings: RunSettings, month: date) -> None:
 
 
 def tidy_rmin(settings: RunSettings, month: date, *, closed: bool) -> None:
-    """Remove what a killed run left behind, and the parts of a closed month. Hold the month's lock."""
+    """Remove what a killed run left behind, and the parts of a closed month. Hold its R_min lock."""
     if closed:
         shutil.rmtree(layout.rmin_parts(settings, month), ignore_errors=True)
     for leftover in layout.rmin(settings, month).parent.rglob(f".*{TEMPORARY_SUFFIX}"):

@@ -1,4 +1,4 @@
-"""What runs leave in the store besides products: their records, and notes that later runs go on from.
+"""What runs leave in the store besides products: records, notes, scores and the mirror's receipts.
 
 Each run has a JSON record under STORE/runs/YYYY/MM/DD. An index of empty files names the months with days
 that are still to be made final, so that no cycle scans the archive. Without its folder, the index is worked
@@ -85,7 +85,7 @@ def read_state(settings: RunSettings, name: str) -> dict[str, Any] | None:
 
 
 def write_state(settings: RunSettings, name: str, content: dict[str, Any]) -> None:
-    write_json(layout.state(settings, f"{name}.json"), {"format_version": FORMAT_VERSION, **content})
+    write_json(layout.state(settings, f"{name}.json"), content)
 
 
 def has_live_state(settings: RunSettings) -> bool:

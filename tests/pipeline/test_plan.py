@@ -97,6 +97,12 @@ def test_a_closed_month_is_reopened_only_by_a_run_that_has_work_in_it(settings, 
     assert not plan_of(settings, DAYS[:1], policy=replace(BACKFILL, force=True)).rmin().closed
 
 
+def test_a_closed_month_that_lost_a_slot_is_not_made_final_without_it(settings):
+    execute(plan_of(settings))
+    layout.slot(settings, at("2024-07-16T15:00")).unlink()
+    assert not plan_of(settings, DAYS[:1]).rmin().closed
+
+
 def test_a_live_cycle_reads_the_newest_first_and_leaves_days_that_only_r_min_has_passed(
     settings, deliver_late_scan
 ):

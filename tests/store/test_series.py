@@ -7,9 +7,9 @@ from sdu_core.base.flags import Status
 from sdu_core.base.settings import Settings
 from sdu_core.store import layout, netcdf
 from sdu_core.store.schema import DAILY
-from sdu_core.store.series import read_points
+from sdu_core.store.series import read_points, read_window
 from testkit.daily_stores import put_period, spoil_values
-from testkit.stores import make_store
+from testkit.stores import make_store, put_day
 
 
 def test_places_across_chunks_equal_xarrays_nearest_cells(tmp_path, monkeypatch):
@@ -43,3 +43,12 @@ def test_what_is_missing_running_or_damaged_is_never_a_number(tmp_path):
     assert series.stored.tolist() == [True, False, False, True]
     assert series.final.tolist() == [True, False, False, False]
     assert [error.path.name for error in series.damaged] == ["sdu_20240703.nc"]
+
+
+def test_a_day_saved_again_as_floats_is_never_read_a_thousand_times_too_small(tmp_path):
+    settings, day = make_store(tmp_path), date(2024, 7, 1)
+    path = put_day(settings, day, 10.38)
+    xr.load_dataset(path).drop_encoding().to_netcdf(path)
+    np.testing.assert_allclose(read_window(settings, day, "sdu", (slice(2), slice(2))), 10.38, rtol=1e-6)
+    series = read_points(settings, -15.8, -47.8, day, day)
+    assert np.isnan(series.values["sdu"]).all() and "not packed as sdu packs it" in str(series.damaged[0])

@@ -56,7 +56,7 @@ def validate_folder(settings: Settings, notify: Notify) -> dict[str, Any] | None
         state = {"files": files, "spans": spans, "days": _days_fingerprint(settings, spans)}
         latest = _validate(settings, stations, notes)
         write_validation(settings, latest)
-        write_state(settings, "validation", state)
+        write_state(settings, "validation", {"format_version": FORMAT_VERSION, **state})
     return latest
 
 

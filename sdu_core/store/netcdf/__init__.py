@@ -5,7 +5,7 @@ are packed and unpacked outside every lock. The daily file, which other programs
 through xarray instead. `benchmarks/daily_file.py` measures the difference.
 """
 
-from sdu_core.store.netcdf.reader import Piece, Reader
+from sdu_core.store.netcdf.reader import Reader
 from sdu_core.store.netcdf.writer import PackedArray, Variable, write, write_through_xarray
 
-__all__ = ["PackedArray", "Piece", "Reader", "Variable", "write", "write_through_xarray"]
+__all__ = ["PackedArray", "Reader", "Variable", "write", "write_through_xarray"]

@@ -1,4 +1,8 @@
-"""Reads windows of the store's own NetCDF-4 files, from many threads at once."""
+"""Reads windows of the store's own NetCDF-4 files, from many threads at once.
+
+Chunks are inflated with libdeflate, outside h5py's lock. A whole field then takes about half of h5py's time.
+A single cell is left to h5py, which is quicker there, as it needs no table of all the chunks.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +23,6 @@ from sdu_core.base.errors import DamagedFile, reading
 _SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, RuntimeError, deflate.DeflateError)  # as h5py gives them
 _BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
 _SHUFFLE_THEN_DEFLATE = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
-
-# A chunk as planes of bytes, lowest first (or the fill value, if it is not stored), the part of it that a
-# window takes, and that part's place in the window.
-Piece = tuple[Any, tuple[slice, ...], tuple[slice, ...]]
 
 
 class ChunkTable(NamedTuple):
@@ -100,17 +100,14 @@ class Reader:
             return self._stored(name).shape
 
     def raw(self, name: str, *index: int | slice) -> np.ndarray:
-        """Stored values of a window, still packed; only the chunks that it touches are read."""
+        """Read the stored values of a window, still packed. Only the chunks that it touches are read."""
         with self._explained():
             return self._stored(name).read(index)
 
     def chunk_table(self, name: str) -> ChunkTable:
-        """Where a variable's compressed chunks lie, so that they can be read without HDF5."""
+        """Find where a variable's compressed chunks lie, so that they can be read without HDF5."""
         with self._explained():
-            stored = self._stored(name)
-            if not stored.direct:
-                raise ValueError("it is not compressed as sdu does it")
-            return ChunkTable(stored.shape, stored.chunks, stored.fill, stored.present)
+            return self._stored(name).table
 
     def _holder(self, variable: str | None) -> h5py.HLObject:
         return h5py.Dataset(h5py.h5d.open(self._file.id, variable.encode())) if variable else self._file
@@ -132,37 +129,30 @@ class _Stored:
         layout = dataset.get_create_plist()
         filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
         self.direct = filters == _SHUFFLE_THEN_DEFLATE and self.dtype.isnative
-        self.present: dict[tuple[int, ...], tuple[int, int]] = {}
         if self.direct:
             layout.get_fill_value(fill := np.zeros(1, self.dtype))
             self.chunks, self.fill = layout.get_chunk(), fill[0]
-            dataset.chunk_iter(lambda at: self.present.update({at.chunk_offset: (at.byte_offset, at.size)}))
 
-    @property
-    def dataset(self) -> h5py.Dataset:
-        return h5py.Dataset(self.id, readonly=True)
-
-    def read(self, index: tuple[int | slice, ...]) -> np.ndarray:
-        picked = self._picked(index)
-        ranges = [at for at in picked if isinstance(at, range)]
-        if not self.direct or any(span.step != 1 for span in ranges):
-            return np.asarray(self.dataset[index])
-        out = np.empty([len(at) if isinstance(at, range) else 1 for at in picked], self.dtype)
-        for chunk, source, target in self.pieces(index):
-            out[target] = self._join(chunk[:, *source]) if isinstance(chunk, np.ndarray) else chunk
-        return out.reshape([len(span) for span in ranges])
-
-    def pieces(self, index: tuple[int | slice, ...]) -> Iterator[Piece]:
+    @functools.cached_property
+    def table(self) -> ChunkTable:
         if not self.direct:
             raise ValueError("it is not compressed as sdu does it")
-        spans = [at if isinstance(at, range) else range(at, at + 1) for at in self._picked(index)]
+        spans: dict[tuple[int, ...], tuple[int, int]] = {}
+        self.id.chunk_iter(lambda at: spans.update({at.chunk_offset: (at.byte_offset, at.size)}))
+        return ChunkTable(self.shape, self.chunks, self.fill, spans)
+
+    def read(self, index: tuple[int | slice, ...]) -> np.ndarray:
+        whole_index = index + (slice(None),) * (len(self.shape) - len(index))
+        picked = [range(size)[at] for at, size in zip(whole_index, self.shape, strict=True)]
+        spans = [at if isinstance(at, range) else range(at, at + 1) for at in picked]
+        if not self.direct or any(span.step != 1 for span in spans) or math.prod(map(len, spans)) == 1:
+            return np.asarray(h5py.Dataset(self.id, readonly=True)[index])
+        out = np.empty(list(map(len, spans)), self.dtype)
         for pieces in itertools.product(*map(chunk_pieces, spans, self.chunks)):
             corner, source, target = zip(*pieces, strict=True)
-            yield self._planes(corner) if corner in self.present else self.fill, source, target
-
-    def _picked(self, index: tuple[int | slice, ...]) -> list[int | range]:
-        index += (slice(None),) * (len(self.shape) - len(index))
-        return [range(size)[at] for at, size in zip(index, self.shape, strict=True)]
+            is_stored = corner in self.table.spans
+            out[target] = self._join(self._planes(corner)[:, *source]) if is_stored else self.fill
+        return out.reshape([len(at) for at in picked if isinstance(at, range)])
 
     def _planes(self, corner: tuple[int, ...]) -> np.ndarray:
         packed, size = self.id.read_direct_chunk(corner)[1], self.dtype.itemsize
@@ -178,7 +168,7 @@ class _Stored:
 
 
 def chunk_pieces(span: range, chunk: int) -> Iterator[tuple[int, slice, slice]]:
-    """For each chunk along an axis: where it starts, the part wanted, and that part's place in `span`."""
+    """Yield, for each chunk along an axis, its start, the part wanted, and that part's place in `span`."""
     for corner in range(span.start - span.start % chunk, span.stop, chunk):
         start, stop = max(span.start, corner), min(span.stop, corner + chunk)
         yield corner, slice(start - corner, stop - corner), slice(start - span.start, stop - span.start)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sdu_core.compute.image_record import InMemorySlots
 
 from sdu_core.base.packing import FILL, SCALE
 from sdu_core.base.settings import Settings
+from sdu_core.compute.from_arrays import InMemorySlots
 from sdu_core.science.methods import cptec, ray
 from sdu_core.science.rmin.samples import ground_candidates
 from testkit.skies import site
