@@ -96,12 +96,27 @@ def prefect(_prefect_server, monkeypatch):
     return _prefect_server
 
 
+class _Finished(subprocess.CompletedProcess):
+    """A finished command that notes whether the test has looked at its exit code."""
+
+    is_checked = False
+
+    def __getattribute__(self, name):
+        if name == "returncode":
+            self.is_checked = True
+        return super().__getattribute__(name)
+
+
 @pytest.fixture
 def sdu(capsys, monkeypatch, tmp_path):
-    """Run the command line in this process, in an empty folder: sdu("series", path).stdout."""
+    """Run the command line in this process, in an empty folder: sdu("series", path).stdout.
+
+    A command that fails, and whose exit code the test never looks at, fails the test.
+    """
     from sdu_app.cli.main import main
 
     monkeypatch.chdir(tmp_path)
+    failed = []
 
     def call(*arguments):
         argv = [str(argument) for argument in arguments]
@@ -109,9 +124,14 @@ def sdu(capsys, monkeypatch, tmp_path):
         with pytest.raises(SystemExit) as stop:
             main(argv)
         sys.stdout.flush()
-        return subprocess.CompletedProcess(argv, stop.value.code or 0, *capsys.readouterr())
+        done = _Finished(argv, stop.value.code or 0, *capsys.readouterr())
+        if stop.value.code:
+            failed.append(done)
+        return done
 
-    return call
+    yield call
+    for done in failed:
+        assert done.is_checked, f"unchecked: sdu {' '.join(done.args)} exits {done.returncode}: {done.stderr}"
 
 
 @pytest.fixture

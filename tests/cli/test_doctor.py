@@ -82,5 +82,6 @@ def test_no_secret_is_shown(sdu, bucket, monkeypatch, tmp_path, webhook):
     monkeypatch.setattr(os, "environ", {**os.environ, **secrets})
     (tmp_path / "sdu.toml").write_text(f'webhook = "{webhook}"\ntoken = "s3cr3t-7"\n')
     done = sdu("doctor", BOX, "--endpoint-url", bucket.url.replace("//", "//me:s3cr3t-8@"))
+    assert done.returncode == (0 if webhook.startswith("https://") else 1)
     assert "s3cr3t" not in done.stdout + done.stderr and all(name in done.stdout for name in secrets)
     assert line(done, "AWS profile")[0] == "warn"

@@ -16,6 +16,7 @@ from sdu_core.store import layout
 from sdu_core.store.advice import suggest
 from sdu_core.store.settings import load_settings
 from testkit.archive import BBOX, HOURLY, at, scans
+from testkit.exit_codes import failed
 from testkit.stores import make_store, put_day, put_slot
 
 DAY = "2024-07-15"
@@ -90,14 +91,14 @@ def test_advice_along_the_life_of_a_store(sdu, paste, prefect, archive, tmp_path
     assert retried.returncode == 0 and "1 written" in retried.stderr
 
     daily.write_bytes(b"cut")
-    made = paste(sdu("status", "--now", "2024-07-16T09:00Z", *place).stdout)
+    made = paste(failed(sdu("status", "--now", "2024-07-16T09:00Z", *place)).stdout)
     assert made.returncode == 0 and "100 % of cells valid" in made.stderr
     assert "R_min" in made.stderr and paste(made.stderr).returncode == 0
 
     other = sdu("run", DAY, "--source", archive, *place)
     assert other.returncode == 0 and "later runs go back" in other.stderr
     assert paste(other.stderr).returncode == 0
-    assert json.loads(sdu("status", "--json", *place).stdout)["source"] == str(archive)
+    assert json.loads(failed(sdu("status", "--json", *place)).stdout)["source"] == str(archive)
 
 
 def test_a_second_product_is_told_to_fetch_and_a_merged_one_is_mended_at_its_origin(tmp_path):

@@ -11,6 +11,7 @@ from sdu_core.science.methods import METHODS
 from sdu_core.store import layout, netcdf, revisions
 from sdu_core.store.settings import load_settings
 from testkit.archive import HOURLY, contents, open_day, scans, stamps
+from testkit.exit_codes import failed
 from tests.promises.releases import FIRST_MAP
 
 RANGE = ("2024-07-30", "2024-07-31")
@@ -22,7 +23,7 @@ def revise(monkeypatch, name, **changes):
 
 
 def earlier(sdu, *options):
-    return json.loads(sdu("status", "--json", *options).stdout)["earlier_revision"]
+    return json.loads(failed(sdu("status", "--json", *options)).stdout)["earlier_revision"]
 
 
 def test_a_changed_constant_is_counted_left_alone_by_cycles_and_redone_by_a_backfill(
@@ -36,7 +37,7 @@ def test_a_changed_constant_is_counted_left_alone_by_cycles_and_redone_by_a_back
     name, first = next(iter(shipped.items()))
     revise(monkeypatch, "beam", coefficients={**shipped, name: first._replace(default=first.default * 0.8)})
     assert earlier(sdu) == {"days": 2, "pruned_days": 0, "first": RANGE[0], "last": RANGE[1]}
-    assert "sdu backfill 2024-07-30 2024-07-31" in sdu("status").stdout
+    assert "sdu backfill 2024-07-30 2024-07-31" in failed(sdu("status")).stdout
 
     assert "1 written" in sdu("backfill", RANGE[0], RANGE[0]).stderr
     untouched = {path: time for path, time in before.items() if "0731" in path.name}

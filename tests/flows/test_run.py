@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 from testkit.archive import BOX, HOURLY, at, contents, flat, open_day, scans, stamps
+from testkit.exit_codes import failed
 from testkit.prefect_api import Api
 from testkit.support import free_port, need, wait_until
 
@@ -51,7 +52,7 @@ def test_status_tells_of_a_damaged_file_that_belongs_to_no_slot(sdu, prefect, tm
     whole = next(iter(scans(tmp_path / "in", "2024-07-15").values())).read_bytes()
     (tmp_path / "in/renamed.nc").write_bytes(whole[: len(whole) // 2])
     assert sdu("run", "2024-07-15", "--source", "in", *HOURLY).returncode == 0
-    assert "renamed.nc" in sdu("status").stdout
+    assert "renamed.nc" in failed(sdu("status")).stdout
 
 
 def test_damaged_scans_cost_their_slots_until_good_copies_appear(sdu, prefect, tmp_path):

@@ -88,7 +88,7 @@ def test_a_run_with_nothing_to_do_loads_nothing_heavy_yet_mends_what_a_kill_left
     days, aggregates = stamps("sdu-data", "daily/**/*"), contents("sdu-data", EVERYTHING[-1])
     done = run_sdu("run", RANGE[0], cwd=tmp_path, env={"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "up to date" in done.stderr and "numpy" in loaded
+    assert done.returncode == 0 and "up to date" in done.stderr and "numpy" in loaded
     assert not loaded & {"prefect", "numba", "xarray", "dask", "pandas", "scipy", "matplotlib"}
     assert len(list(tmp_path.glob("sdu-data/runs/*/*/*/*.json"))) == 2
 

@@ -6,6 +6,7 @@ import pytest
 
 from sdu_core.base.dates import iso
 from testkit.archive import BOX, HOURLY, at, contents, flat, open_day, scan, scans, stamps
+from testkit.exit_codes import failed, rejected
 from testkit.flaky_s3 import FlakyS3
 
 
@@ -85,8 +86,8 @@ def test_the_day_is_ended_although_the_source_is_down(sdu, prefect, tmp_path):
 
 
 def test_a_first_cycle_with_a_wrong_source_or_a_future_time_leaves_nothing(sdu, tmp_path):
-    assert "cannot reach" in sdu("tick", "--now", "2024-07-15T15:15Z", BOX).stderr
-    assert "in the future" in sdu("tick", "--now", "2199-07-15T15:15Z", BOX).stderr
+    assert "cannot reach" in failed(sdu("tick", "--now", "2024-07-15T15:15Z", BOX)).stderr
+    assert "in the future" in rejected(sdu("tick", "--now", "2199-07-15T15:15Z", BOX)).stderr
     assert not (tmp_path / "sdu-data").exists()
 
 

@@ -8,6 +8,7 @@ from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.store import layout
 from sdu_core.store.inventory import Rejection, SlotNote, write_note
 from testkit.archive import BBOX, at
+from testkit.exit_codes import rejected
 from testkit.stores import make_store, put_day, put_slot
 
 
@@ -28,7 +29,9 @@ def status(sdu):
         done = sdu("status", "--json", "--now", now)
         report = json.loads(done.stdout)
         assert done.returncode == report["stale"]
-        assert sdu("status", "--now", now).stdout.startswith(f"{report['verdict']}: {report['reason']}")
+        in_words = sdu("status", "--now", now)
+        assert in_words.returncode == done.returncode
+        assert in_words.stdout.startswith(f"{report['verdict']}: {report['reason']}")
         return report
 
     return call
@@ -82,9 +85,9 @@ def test_an_absent_store_is_empty_and_is_not_created(status, tmp_path):
 def test_the_store_speaks_for_itself_whatever_is_set(settings, status, sdu, monkeypatch):
     monkeypatch.setenv("SDU_METHOD", "cptec")
     assert status("2024-07-16T09:00Z")["method"] == DEFAULT_METHOD
-    assert "has no product nope" in sdu("status", "--product", "nope").stderr
+    assert "has no product nope" in rejected(sdu("status", "--product", "nope")).stderr
     monkeypatch.setenv("SDU_CADENCE", "10")
-    assert "made with cadence 60, not 10" in sdu("status").stderr
+    assert "made with cadence 60, not 10" in rejected(sdu("status")).stderr
 
 
 def test_a_damaged_newest_day_is_named(settings, status):

@@ -31,6 +31,7 @@ from sdu_core.store.schema import DAILY
 from sdu_core.store.series import read_points
 from sdu_core.store.settings import load_settings, remember
 from testkit.archive import at, scans
+from testkit.exit_codes import failed
 from testkit.flaky_s3 import FlakyS3
 
 pytestmark = pytest.mark.slow
@@ -222,7 +223,7 @@ def test_the_commands_and_the_api_default_to_the_stores_places(world, sdu):
     lines = sdu("point", "--store", farms.store).stdout.splitlines()
     assert len(lines) == 1 + len(DAYS) * len(FARMS) and "Três Rios" in lines[-1]
     assert (
-        json.loads(sdu("status", "--json", "--store", farms.store).stdout)["newest_day"]["date"]
+        json.loads(failed(sdu("status", "--json", "--store", farms.store)).stdout)["newest_day"]["date"]
         == "2024-07-17"
     )
     expected = sdu_core.read_point(box.store, lat=-16.33, lon=-48.5)

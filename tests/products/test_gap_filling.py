@@ -13,6 +13,7 @@ import sdu_core
 from sdu_core.products import gap_filling
 from sdu_core.store.inventory import prune
 from testkit.daily_stores import put_period
+from testkit.exit_codes import failed
 from testkit.stores import make_store, put_slot
 
 CLEAR, OVERCAST = 0.09, 0.9
@@ -80,7 +81,7 @@ def test_pruned_slots_leave_the_mean_and_a_note(settings):
 
 def test_a_month_that_lacks_days_in_a_row_can_be_had(sdu, settings):
     put_period(settings, "2024-07-10..2024-07-31", 5.5)
-    assert "add --fill" in sdu("point", *FARM, "--monthly", "--out", "a.csv").stderr
+    assert "add --fill" in failed(sdu("point", *FARM, "--monthly", "--out", "a.csv")).stderr
     row = pd.read_csv("a.csv").iloc[0]
     assert (row.status, row.reasons) == (
         "final",
