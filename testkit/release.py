@@ -1,6 +1,6 @@
-"""Runs the latest release of sdu as a peer, so that a benchmark can give a ratio to it in one run.
+"""Runs the latest release of sdu as a peer, so that one run can compare today's code with it.
 
-    from benchmarks import release
+    from testkit import release
 
     for tree in release.both():  # the release, then today's code
         seconds = tree.sdu("run", "2024-07-15", "--store", folder / tree.name).seconds

@@ -4,11 +4,12 @@ The files stand for what users have, so they are never made again, least of all 
 `releases.py` tells what the stores hold. To record a further release, add it and its stores there.
 
 The recording runs in the release's own source tree. It imports the files beside it by their bare names,
-since `tests` is the release's package there.
+since `tests` is the release's package there. The scans and the server come from the release's own helpers.
 """
 
 import argparse
 import getpass
+import importlib
 import json
 import re
 import shutil
@@ -24,8 +25,8 @@ _CPTEC = ("--product", "cptec", "--method", "cptec")
 
 
 def main():
-    from benchmarks import release
-    from benchmarks.common import loopback_only
+    from testkit import release
+    from testkit.support import loopback_only
     from tests.promises import releases
 
     parser = argparse.ArgumentParser(description=__doc__)
@@ -61,34 +62,38 @@ def _record(commit, into):
     releases.listing_path(commit, into).write_text(one_line_each + "\n")
 
 
+def _helper(name):
+    """Imports a module of the release's helpers, which 10d40a1 and f5ddb6a keep among their tests."""
+    package = "testkit" if Path("testkit").is_dir() else "tests"
+    return importlib.import_module(f"{package}.{name}")
+
+
 def _make_store(stored, folder):
     """Writes a store from a server in NOAA's layout, so that it holds no path of this machine."""
     import releases
-    from tests.archive import scans
-    from tests.flaky_s3 import FlakyS3
-    from tests.support import run_sdu
 
+    archive, flaky_s3, support = map(_helper, ("archive", "flaky_s3", "support"))
     buckets = folder / "buckets"
     days, options, commands = (_format_1 if stored.format == 1 else _format_2)(stored, folder)
-    made = list(scans(buckets / "noaa-goes16", *days, hours=(10, 21), **options).values())
+    made = list(archive.scans(buckets / "noaa-goes16", *days, hours=(10, 21), **options).values())
     (damaged,) = (path for path in made if releases.DAMAGED in path.name)
     damaged.write_bytes(damaged.read_bytes()[:9000])
     releases.backdate(*made)
     sizes = {path.relative_to(buckets).as_posix(): path.stat().st_size for path in made}
     (folder / "scans.json").write_text(json.dumps(sizes, indent=0))
-    with FlakyS3(buckets) as server:
+    with flaky_s3.FlakyS3(buckets) as server:
         for command in commands:
             source = ("--cadence", 60, "--endpoint-url", server.url) * (command[0] != "aggregate")
-            done = run_sdu(*command, "--store", folder / "store", *source)
+            done = support.run_sdu(*command, "--store", folder / "store", *source)
             assert done.returncode == 0, (command, done.stderr)
 
 
 def _format_1(stored, folder):
     """Returns the days that have scans, the scans' options, and the commands that make the store."""
     import answers
-    from tests.archive import BOX
 
-    june, cycle = ("backfill", "2024-06-01", "2024-06-30", BOX), ("tick", "--now", answers.NOW.isoformat())
+    box = _helper("archive").BOX
+    june, cycle = ("backfill", "2024-06-01", "2024-06-30", box), ("tick", "--now", answers.NOW.isoformat())
     commands = [june, (*june, *_CPTEC), cycle, (*cycle, *_CPTEC, "--keep-slots-months", 0), ("aggregate",)]
     return [date(2024, 6, 1) + timedelta(n) for n in range(35) if n != 19], {}, commands
 
@@ -97,12 +102,12 @@ def _format_2(stored, folder):
     """Returns the same as `_format_1`. July stays open, as its last scans are offered and never fetched."""
     import answers
     import releases
-    from tests.archive import BOX
 
+    box = _helper("archive").BOX
     days = [date(2024, 5, 1) + timedelta(n) for n in (*range(19), *range(20, 31), *range(59, 66))]
     finished = ("backfill", "2024-05-01", "2024-07-04")
     if stored.is_map:
-        commands = [(*finished, BOX)]
+        commands = [(*finished, box)]
     else:
         days.append(date(2024, 4, 30))
         later = answers.places_file(folder / "later.csv", [releases.LATER_PLACE])
@@ -172,8 +177,8 @@ def _interface():
 
 def _answers(stored, store, folder):
     import answers
-    from tests.archive import BOX, scan
 
+    archive = _helper("archive")
     files = ["daily/2024/sdu_20240704.nc", *[answers.monthly_file(stored)] * stored.is_map]
     found = {
         "status": answers.status(store),
@@ -186,7 +191,8 @@ def _answers(stored, store, folder):
         found["further results"] = answers.further_results(stored, store, folder)
         found["files"]["range.nc"] = answers.layout(answers.range_file(store, folder))
     if stored.is_map:
-        answers.sdu("grid", scan(folder / "one", "2024-07-15T15:00"), BOX, "--out", folder / "image.nc")
+        scan = archive.scan(folder / "one", "2024-07-15T15:00")
+        answers.sdu("grid", scan, archive.BOX, "--out", folder / "image.nc")
         found["files"]["image.nc"] = answers.layout(folder / "image.nc")
         found["columns"] = answers.columns(stored, store, folder)
         found["report_columns"] = answers.report_columns(stored, store, folder)
