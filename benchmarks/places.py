@@ -17,7 +17,6 @@ from benchmarks.scan_inputs import needed_chunks, variables
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.grid import Grid
 from sdu_core.store.settings import load_settings
-from testkit import release
 from testkit.flaky_s3 import FlakyS3
 from testkit.support import ROOT, bench_folder, loopback_only
 
@@ -93,15 +92,14 @@ def farms():
                 held, size, before = len(patches), megabytes(store), series(store)
         pd.testing.assert_frame_equal(series(store).iloc[: len(before)], before)
         print("the sixth farm changed no value of the five")
-        arguments = "--store", box, "--endpoint-url", server.url, f"--bbox={Grid.from_bbox(BOX)}"
-        release.released().sdu("backfill", MONTH[0], MONTH[-1], *arguments)
+        backfill(server, box, MONTH, f"--bbox={Grid.from_bbox(BOX)}")
     peer = megabytes(box)
-    print(f"store: {size:.1f} MB, {size / peer:.2f} of the release's {peer:.0f} MB for the box")
+    print(f"store: {size:.1f} MB, {size / peer:.2f} of the {peer:.0f} MB that a map of the box takes")
 
 
 def stations():
     root, catalogue = repeated_day("week-bucket", WEEK, Grid.from_bbox().widened(30)), fresh("stations.csv")
-    listed = pd.read_csv(ROOT / "sdu_core/io/stations/built_in.csv", comment="#")
+    listed = pd.read_csv(ROOT / "sdu_core/ground/stations/built_in.csv", comment="#")
     listed[listed["acronym"].isna()][["id", "name", "lat", "lon"]].to_csv(catalogue, index=False)
     print("| A week of | Time, s | Peak memory, GB | Download, MB | Disk, MB |\n|---|---|---|---|---|")
     with FlakyS3(root) as server:

@@ -1,12 +1,13 @@
 """The R_min fields of the whole grid: closing a month, opening one, one new slot, and nothing new.
 
-The slots are simulated and in the page cache. Each case is timed beside the release, which simulates
-a month of its own. The fields are checked against a plain minimum, read with netCDF4.
+The slots are simulated and in the page cache. The peer is a plain minimum of each half hour, by netCDF4 and
+numpy. It does less than sdu, since it neither rejects shadows nor fits a curve. The fields are checked by it.
 """
 
-import json
+import os
 import shutil
 import time
+from collections import defaultdict
 
 import netCDF4
 import numpy as np
@@ -14,71 +15,59 @@ import numpy as np
 from benchmarks.slot_store import MONTH, month_of_slots, peak_gb
 from sdu_core.pipeline.rmin import update_rmin
 from sdu_core.satellite.slot_times import slots_of_month
+from sdu_core.science.rmin.fields import half_hour_of
+from sdu_core.store import layout
 from sdu_core.store.rmin import read_rmin
-from testkit import release
-from testkit.support import bench_folder
 
 MEMORY_GB = 4
+CHECKED = 32  # the half hour from 16:00 UTC
 
-# It runs in both trees, each of which has this module's `update`.
-CASES = """
-import json, os, time
-from benchmarks.rmin import month_of_slots, update
 
-def timed(**options):
-    cpu = time.process_time()
-    return update(**options), time.process_time() - cpu
-
-newest = max(month_of_slots().store.glob("slots/**/*1600*.nc"))
-taken = {"Closing a month": timed(), "An open month at once": timed(closed=False)}
-os.utime(newest)
-taken["One new slot"] = timed(closed=False, afresh=False)
-taken["Nothing new"] = timed(closed=False, afresh=False)
-print(json.dumps(taken))
-"""
+def timed(job, *arguments, **options):
+    """Seconds, and seconds of CPU."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    job(*arguments, **options)
+    return time.perf_counter() - wall, time.process_time() - cpu
 
 
 def update(closed=True, afresh=True):
-    """Seconds for one update."""
+    """The times of one update."""
     settings = month_of_slots()
-    store = settings.paths
     if afresh:
-        shutil.rmtree(store.rmin_folder(MONTH), ignore_errors=True)
-    start = time.perf_counter()
-    update_rmin(store, settings, MONTH, closed=closed)
-    return time.perf_counter() - start
+        shutil.rmtree(layout.rmin(settings, MONTH).parent, ignore_errors=True)
+    return timed(update_rmin, settings, MONTH, closed=closed)
 
 
-def plain_minimum(store, slots):
+def plain_minimum(paths):
     lowest = np.float32(np.nan)
-    for slot in slots:
-        with netCDF4.Dataset(store.slot(slot)) as file:
+    for path in paths:
+        with netCDF4.Dataset(path) as file:
             lowest = np.fmin(lowest, file["reflectance"][0].filled(np.nan))
     return lowest
 
 
 def main():
-    folders = {"release": bench_folder(f"rmin-{release.COMMIT}"), "current": bench_folder("slots").parent}
-    old, new = (
-        json.loads(tree.python("-c", CASES, env={"SDU_BENCH_DIR": str(folders[tree.name])}).stdout)
-        for tree in release.both()
-    )
-    settings = month_of_slots()
-    store = settings.paths
-    slots = [slot for slot in slots_of_month(MONTH, settings) if store.slot(slot).exists()]
-    lowest = plain_minimum(store, [slot for slot in slots if (slot.hour, slot.minute) == (16, 0)])
-    clear_once = lowest < 0.1  # with no shadows in the scene, the minimum is then the ground
-    assert np.nanmedian(np.abs(read_rmin(store, MONTH, 32) - lowest)[clear_once]) < 0.005
+    settings, half_hours = month_of_slots(), defaultdict(list)
+    for slot in slots_of_month(MONTH, settings):
+        if (path := layout.slot(settings, slot)).exists():
+            half_hours[half_hour_of(slot)].append(path)
 
-    print(
-        f"| R_min of the whole grid, {len(slots)} slots | sdu, s | Release, s | Ratio | Ratio of CPU time |"
-    )
-    print("|---|---|---|---|---|")
-    for name, (seconds, cpu) in new.items():
-        before, cpu_before = old[name]
-        print(
-            f"| {name} | {seconds:.2f} | {before:.2f} | {before / seconds:.1f}× | {cpu_before / cpu:.1f}× |"
-        )
+    taken = {"Closing a month": update(), "An open month at once": update(closed=False)}
+    os.utime(half_hours[CHECKED][-1])
+    taken["One new slot"] = update(closed=False, afresh=False)
+    taken["Nothing new"] = update(closed=False, afresh=False)
+    peer, peer_cpu = np.sum([timed(plain_minimum, paths) for paths in half_hours.values()], axis=0)
+
+    lowest = plain_minimum(half_hours[CHECKED])
+    clear_once = lowest < 0.1  # with no shadows in the scene, the minimum is then the ground
+    assert np.nanmedian(np.abs(read_rmin(settings, MONTH, CHECKED) - lowest)[clear_once]) < 0.005
+
+    slots = sum(map(len, half_hours.values()))
+    print(f"| R_min of the whole grid, {slots} slots | Seconds (CPU) | ÷ the plain minimum (CPU) |")
+    print("|---|---|---|")
+    print(f"| A plain minimum of the month | {peer:.2f} ({peer_cpu:.2f}) | |")
+    for name, (seconds, cpu) in taken.items():
+        print(f"| {name} | {seconds:.2f} ({cpu:.2f}) | {seconds / peer:.2f}× ({cpu / peer_cpu:.2f}×) |")
     peak = peak_gb("benchmarks.rmin", "update")
     print(f"\nClosing the month takes {peak:.2f} GB at its peak; the target is under {MEMORY_GB} GB.")
 

@@ -1,6 +1,6 @@
-"""Reads every scan under a prefix, eight at a time as `sdu run` does, with today's code or the release's.
+"""Reads the scans under a prefix, eight at a time as `sdu run` does, and prints the times as JSON.
 
-It is run by its path from either tree, with the arguments of `main`.
+`benchmarks.scan_s3` starts it with the arguments of `main`, so that each run has new connections.
 """
 
 import json
@@ -11,28 +11,26 @@ from pathlib import Path
 
 import numpy as np
 
-from sdu_core import SduError
-
-if Path("sdu_core/base").exists():
-    from sdu_core import s3
-    from sdu_core.base.settings import Settings
-    from sdu_core.satellite.readers import read_scan
-else:
-    from sdu_core.imagery import s3
-    from sdu_core.imagery.read import read_scan
-    from sdu_core.settings import Settings
+from sdu_core import SduError, s3
+from sdu_core.base.settings import Settings
+from sdu_core.satellite.readers import read_scan
 
 AT_ONCE = 8
 
 
 def main(server, prefix, count, maps, local_copy):
-    settings = Settings(endpoint_url=server)
+    """Without a server it reads the local copy as many times, which is the limit for any reader of S3."""
+    settings = Settings(endpoint_url=server or None)
     expected = read_scan(local_copy, settings, cache=Path(maps)).values  # this also loads the map
-    objects = s3.list_objects(prefix, settings)[: int(count)]
+    if server:
+        scans = [(found.url, found.size) for found in s3.list_objects(prefix, settings)[: int(count)]]
+    else:
+        scans = [(local_copy, None)] * int(count)
 
-    def is_read(found):
+    def is_read(scan):
+        url, size = scan
         try:
-            image = read_scan(found.url, settings, size=found.size, cache=Path(maps))
+            image = read_scan(url, settings, size=size, cache=Path(maps))
         except SduError:
             return False
         assert np.array_equal(image.values[::50], expected[::50], equal_nan=True)
@@ -40,7 +38,7 @@ def main(server, prefix, count, maps, local_copy):
 
     start, cpu = time.perf_counter(), time.process_time()
     with ThreadPoolExecutor(AT_ONCE) as pool:
-        failed = list(pool.map(is_read, objects)).count(False)
+        failed = list(pool.map(is_read, scans)).count(False)
     times = {"seconds": time.perf_counter() - start, "cpu_seconds": time.process_time() - cpu}
     print(json.dumps({**times, "failed": failed}))
 

@@ -1,11 +1,10 @@
-"""Full-size simulated scans from an S3 server on loopback: bytes fetched, and time against the release.
+"""Full-size simulated scans from an S3 server on loopback: bytes fetched, and time against local files.
 
 A day is one noon scan under 26 names, read eight at a time as `sdu run` does. The server shares the cores.
 """
 
 import itertools
 import json
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -67,27 +66,24 @@ def bytes_table(server):
     print(f"| L1b tiles, a 2° box | {small.requests} | {small.bytes / 1e6:.1f} | | {share} | < 2 % |")
 
 
-def read_day(tree, url, name, count=SCANS_A_DAY, env=None):
-    """Seconds, seconds of CPU and the number of scans that failed, from a process of its own."""
-    reader = Path(__file__).with_name("s3_reader.py")
-    done = tree.python(reader, url, day_of(name), count, MAPS / tree.name, scan(name), env=env)
-    return json.loads(done.stdout)
+def read_day(url, name, count=SCANS_A_DAY, env=None):
+    """Seconds, seconds of CPU and the number of scans that failed. An empty `url` stands for the disk."""
+    arguments = url, day_of(name), count, MAPS, scan(name)
+    return json.loads(release.current().python("-m", "benchmarks.s3_reader", *arguments, env=env).stdout)
 
 
 def latency_table(server, names):
-    print("\n| A day's scans | Latency, ms | Release, s | Today, s | Ratio | Ratio of CPU | Target |")
-    print("|---|---|---|---|---|---|---|")
+    print("\n| A day's scans | Latency, ms | From S3, s | From disk, s | Ratio | Ratio of CPU |")
+    print("|---|---|---|---|---|---|")
     for name, latency in itertools.product(names, (0, LATENCY)):
         server.configure(latency=latency)
         runs = range(3 if name == "MCMIP" else 1)
-        pairs = [[read_day(tree, server.url, name) for tree in release.both()] for _ in runs]
+        pairs = [[read_day(url, name) for url in (server.url, "")] for _ in runs]
         assert not any(done["failed"] for pair in pairs for done in pair)
-        best = np.min([[(done["seconds"], done["cpu_seconds"]) for done in pair] for pair in pairs], axis=0)
-        ratios = " | ".join(f"{ratio:.2f}×" for ratio in best[1] / best[0])
-        print(
-            f"| {name} | {1000 * latency:.0f} | {best[0, 0]:.1f} | {best[1, 0]:.1f} | {ratios} | ≤ 1.1× |",
-            flush=True,
-        )
+        times = [[(done["seconds"], done["cpu_seconds"]) for done in pair] for pair in pairs]
+        remote, local = np.min(times, axis=0)
+        ratios = " | ".join(f"{ratio:.2f}×" for ratio in remote / local)
+        print(f"| {name} | {1000 * latency:.0f} | {remote[0]:.1f} | {local[0]:.1f} | {ratios} |", flush=True)
 
 
 def main():
