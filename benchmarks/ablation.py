@@ -10,12 +10,12 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks import sites as real
+from benchmarks.sites import data_folder, four_sites, print_table, score_row
 from sdu_core.evaluation.calibration import lattice
 from sdu_core.science.day import Day
 from sdu_core.science.geometry import cloud_offset
 from sdu_core.science.methods import ray, ray_path
-from sdu_core.science.methods import ray as ray_response
+from testkit.real_sites import fits
 
 
 def overhead(direction):
@@ -23,7 +23,7 @@ def overhead(direction):
 
 
 def exponents(view, sun):
-    return mock.patch.multiple(ray_response, VIEW_EXPONENT=view, SUN_EXPONENT=sun)
+    return mock.patch.multiple(ray, VIEW_EXPONENT=view, SUN_EXPONENT=sun)
 
 
 VARIANTS = {
@@ -39,10 +39,10 @@ VARIANTS = {
         f"The spread of heights: {height:g} km alone": mock.patch.object(ray_path, "HEIGHTS_KM", (height,))
         for height in (1.0, 5.0, 10.0)
     },
-    "The shadow on the cell": mock.patch.object(ray_response, "unshaded_share", lambda *_: 1),
-    "The satellite's slant": exponents(0, ray_response.SUN_EXPONENT),
-    "The satellite's slant beyond μ_view": exponents(1, ray_response.SUN_EXPONENT),
-    "The Sun's slant": exponents(ray_response.VIEW_EXPONENT, 0),
+    "The shadow on the cell": mock.patch.object(ray, "unshaded_share", lambda *_: 1),
+    "The satellite's slant": exponents(0, ray.SUN_EXPONENT),
+    "The satellite's slant beyond μ_view": exponents(1, ray.SUN_EXPONENT),
+    "The Sun's slant": exponents(ray.VIEW_EXPONENT, 0),
 }
 
 
@@ -53,7 +53,7 @@ def errors(site, coefficients):
 
 
 def left_out(sites):
-    return [errors(site, fit.values) for site, fit in zip(sites, real.fits(sites)[1], strict=True)]
+    return [errors(site, fit.values) for site, fit in zip(sites, fits(sites)[1], strict=True)]
 
 
 def with_exponents_left_out(sites):
@@ -61,7 +61,7 @@ def with_exponents_left_out(sites):
     tried = {}
     for pair in itertools.product((1, 1.5, 2, 2.5), (0.25, 0.5, 0.75)):
         with exponents(*pair):
-            tried[pair] = real.fits(sites)[1]
+            tried[pair] = fits(sites)[1]
     for index, site in enumerate(sites):
         best = min(tried, key=lambda pair, index=index: tried[pair][index].rmse)
         with exponents(*best):
@@ -81,16 +81,16 @@ def without_snow(site):
 def rows(sites):
     for label, change in VARIANTS.items():
         with change:
-            yield real.score_row(label, left_out(sites))
-    yield real.score_row("Fresh snow in R_min", left_out([without_snow(site) for site in sites]))
+            yield score_row(label, left_out(sites))
+    yield score_row("Fresh snow in R_min", left_out([without_snow(site) for site in sites]))
     monthly = [site.using(method="ray", rmin="monthly") for site in sites]
-    yield real.score_row("The diurnal R_min: the monthly one", left_out(monthly))
-    yield real.score_row("Nothing, with the exponents fitted too", list(with_exponents_left_out(sites)))
+    yield score_row("The diurnal R_min: the monthly one", left_out(monthly))
+    yield score_row("Nothing, with the exponents fitted too", list(with_exponents_left_out(sites)))
 
 
 def main():
-    sites = real.four_sites(real.data_folder())
-    real.print_table(["Taken away", *(site.name for site in sites), "All"], rows(sites))
+    sites = four_sites(data_folder())
+    print_table(["Taken away", *(site.name for site in sites), "All"], rows(sites))
 
 
 if __name__ == "__main__":

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import minimize
 
-from benchmarks import sites as real
-from benchmarks.sites import print_table, score, score_row
+from benchmarks.sites import data_folder, four_sites, print_table, score, score_row
 from sdu_core.science.methods.base import LOWEST_SUN
 from sdu_core.science.methods.recipe import sampling_error
+from testkit.real_sites import left_out_errors, rms, series_site, within_twice_the_uncertainty
 from testkit.support import ROOT
 
 FIGURE = ROOT / "docs" / "images" / "accuracy.png"
@@ -43,7 +43,7 @@ def print_uncertainty(sites):
     rows = [
         [f"{site.name}, {kind}", days, f"{stated:.2f}", f"{error:.2f}", f"{within:.0%}"]
         for site in sites
-        for kind, (days, stated, error, within) in real.within_twice_the_uncertainty(site).items()
+        for kind, (days, stated, error, within) in within_twice_the_uncertainty(site).items()
     ]
     print_table(["Days", "Count", "Mean `sdu_uncertainty`, h", "RMSE, h", "Within twice it"], rows)
 
@@ -71,7 +71,7 @@ def draw(sites, left_out):
         panel.axline((0, 0), slope=1, color="0.6", linewidth=1)
         shown = {"cptec": (site.using(**PUBLISHED).errors(), "x", "#D55E00"), "ray": (errors, "o", "#0072B2")}
         for name, (error, marker, colour) in shown.items():
-            label = f"{name}: RMSE {real.rms(error):.2f} h"
+            label = f"{name}: RMSE {rms(error):.2f} h"
             panel.plot(
                 site.observed, site.observed + error, marker, color=colour, markersize=3.5, label=label
             )
@@ -83,14 +83,14 @@ def draw(sites, left_out):
 
 
 def main():
-    folder = real.data_folder()
-    sites = real.four_sites(folder)
-    left_out, pooled = real.left_out_errors(sites)
+    folder = data_folder()
+    sites = four_sites(folder)
+    left_out, pooled = left_out_errors(sites)
     print_scores(sites, left_out)
     print("\nFitted to all four sites:", ", ".join(f"{name} {value:.3f}" for name, value in pooled.items()))
     print_desert_rock(sites[-1], left_out[-1])
     for name, cadence in (("Yuto", 15), ("La Quiaca", 10), ("Desert Rock", 10)):
-        print(f"{name}, every {cadence} minutes: {score(real.series_site(folder, name, cadence).errors())}.")
+        print(f"{name}, every {cadence} minutes: {score(series_site(folder, name, cadence).errors())}.")
     print_uncertainty(sites)
     print("\nLikeliest steady error {:.2f} h, broken error {:.2f} h.".format(*likeliest_errors(sites)))
     draw(sites, left_out)

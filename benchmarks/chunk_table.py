@@ -13,8 +13,8 @@ from benchmarks.scan_inputs import FOLDER, needed_chunks, scan, variables
 from benchmarks.scan_s3 import LATENCY, SMALL_BOX, day_of
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.base.settings import Settings
-from sdu_core.satellite.containers import chunks as btree
 from sdu_core.satellite.containers import opened_dataset
+from sdu_core.satellite.containers.chunks import chunk_key, locate
 from sdu_core.satellite.containers.file import S3File
 from sdu_core.satellite.containers.windows import PlainStream
 from testkit.flaky_s3 import FlakyS3
@@ -23,11 +23,9 @@ from testkit.support import loopback_only
 
 def by_walker(file, corners):
     with opened_dataset(file) as dataset:
-        trees = [
-            (dataset[name].chunks().root, btree.chunk_key(*np.array(at).T)) for name, at in corners.items()
-        ]
+        trees = [(dataset[name].chunks().root, chunk_key(*np.array(at).T)) for name, at in corners.items()]
     yield
-    yield [start for spans in btree.locate(file, trees) for start in spans[:, 0].tolist()]
+    yield [start for spans in locate(file, trees) for start in spans[:, 0].tolist()]
 
 
 def by_whole_table(file, corners):

@@ -10,8 +10,8 @@ from datetime import UTC, date, datetime
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import sites as real
 from benchmarks.ablation import without_snow
+from benchmarks.sites import data_folder, four_sites, print_table, score_row
 from sdu_core.base.dates import days_of
 from sdu_core.base.flags import Status
 from sdu_core.base.packing import FILL, SCALE
@@ -21,7 +21,7 @@ from sdu_core.science.rmin.fallback import RminSource
 from sdu_core.science.rmin.fields import half_hour_of
 from sdu_core.science.rmin.samples import ground_candidates, summarise
 from sdu_core.store import layout
-from sdu_core.store.netcdf import Reader
+from sdu_core.store.reader import StoredFile
 from sdu_core.store.schema import IMAGE
 from sdu_core.store.settings import load_settings
 from testkit.support import ROOT, bench_folder
@@ -67,9 +67,9 @@ def april_at_golden():
     settings = load_settings({"store": bench_folder("golden") / "store"})
     hours, flags = [], []
     for day in days_of(date(2014, 4, 1)):
-        with Reader(layout.daily(settings, day)) as file:
-            hours.append(file.values("sdu")[0])
-            flags.append(file.raw("status_flag")[0] & Status.LOW_CONTRAST > 0)
+        with StoredFile(layout.daily(settings, day)) as file:
+            hours.append(file.values("sdu"))
+            flags.append(file.packed("status_flag") & Status.LOW_CONTRAST > 0)
     mean = np.nanmean(hours, axis=0)
     return (
         f"April's mean round Golden: {(mean < 4).sum()} of {mean.size} cells are under 4 h, the lowest at "
@@ -105,7 +105,7 @@ def draw_snow(panel, site, day):
 
 
 def main():
-    sites = real.four_sites(real.data_folder())
+    sites = four_sites(data_folder())
     named = {site.name: site for site in sites}
     figure = Figure(figsize=(13, 4.2), layout="constrained")
     panels = figure.subplots(1, 3)
@@ -118,10 +118,10 @@ def main():
     figure.savefig(FIGURE, dpi=100)
 
     rows = (
-        real.score_row(label, [with_moving_r_min(site, reach).errors() for site in sites])
+        score_row(label, [with_moving_r_min(site, reach).errors() for site in sites])
         for label, reach in (("the whole month", 31), ("the days within 10", 10), ("the days within 7", 7))
     )
-    real.print_table(["The curve rests on", *named, "All"], rows)
+    print_table(["The curve rests on", *named, "All"], rows)
     print(f"\n{april_at_golden()}")
 
 

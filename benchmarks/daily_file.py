@@ -14,6 +14,7 @@ from benchmarks.flows import without_prefect
 from sdu_core.base.dates import utc_now
 from sdu_core.pipeline.daily import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot, slot_jobs
+from sdu_core.pipeline.policy import Policy
 from sdu_core.satellite.sources import open_source
 from sdu_core.store import layout, netcdf
 from sdu_core.store.netcdf.writer import write_through_xarray
@@ -68,7 +69,8 @@ def main():
         slot("A slot of a 0.2° box", load_settings({**source, "store": name, "bbox": SMALL_BOX}), scratch)
         slot("A slot of the grid", settings := load_settings(flags), scratch)
         without_prefect(flags)
-        step = cpu_seconds(lambda: make_day(settings, DayJob(DAY, utc_now(), force=True)), runs=2)
+        forced = DayJob(DAY, utc_now(), Policy("run", force=True))
+        step = cpu_seconds(lambda: make_day(settings, forced), runs=2)
         direct, library = both_writers(layout.daily(settings, DAY), scratch)
         row("A day of the grid, from its slots", step - library + direct, direct, library)
 

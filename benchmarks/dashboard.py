@@ -11,9 +11,10 @@ from datetime import UTC, date, datetime, timedelta
 
 import httpx
 
+from benchmarks.links import link
 from sdu_core.base.dates import days_between, iso
 from sdu_core.satellite.slot_times import slots_of_day
-from sdu_core.store.layout import Store
+from sdu_core.store import layout
 from testkit.dashboard import chromium, dashboard, put_run
 from testkit.stores import make_store, put_day, put_slot
 from testkit.support import bench_folder
@@ -24,17 +25,11 @@ ROUNDS = 9
 TARGET = 1.5
 
 
-def link(source, target):
-    if not target.exists():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.hardlink_to(source)
-
-
 def make_years(folder, years):
     if (folder / "complete").exists():
         return folder
     shutil.rmtree(folder, ignore_errors=True)
-    settings, store = make_store(folder), Store(folder)
+    settings = make_store(folder)
     for year in range(LAST.year - years + 1, LAST.year + 1):
         days = days_between(date(year, 1, 1), date(year, 12, 31))
         noon = datetime(year, 1, 1, 15, tzinfo=UTC)
@@ -42,9 +37,9 @@ def make_years(folder, years):
         put_run(folder, noon - timedelta(minutes=1))
         (record,) = (folder / "runs" / str(year)).rglob("*.json")
         for day in days:
-            link(daily, store.daily("daily", day))
+            link(daily, layout.daily(settings, day))
             for moment in slots_of_day(day, settings):
-                link(slot, store.slot(moment))
+                link(slot, layout.slot(settings, moment))
             for hour in range(24):
                 link(record, folder / "runs" / f"{day:%Y/%m/%d}" / f"{hour:02}0000000000_tick_0.json")
     (folder / "complete").touch()

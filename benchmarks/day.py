@@ -24,9 +24,8 @@ CASES = {"`beam`, diurnal R_min": ("beam", "diurnal"), "`cptec`, constant R_min"
 
 def ours(settings=None):
     settings = settings or month_of_slots()
-    store = settings.paths
-    slots = stored_slots(store, slots_of_day(DAY, settings))
-    return day_from_store(store, settings, DAY, slots, datetime.now(UTC)).fields
+    slots = stored_slots(settings, slots_of_day(DAY, settings))
+    return day_from_store(settings, DAY, slots, datetime.now(UTC)).fields
 
 
 def plain_numpy(settings, rmin_path):

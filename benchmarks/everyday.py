@@ -1,4 +1,6 @@
-"""Times everyday commands against the release: `python -m benchmarks.everyday [CASE...] [--runs N]`.
+"""Times everyday commands against the latest release, as a guard against slowing.
+
+Usage: python -m benchmarks.everyday [CASE...] [--runs N]
 
 Each side runs whole commands with its own default method, after a small run that compiles its code and
 sets up its Prefect database. The sides take turns, since the machine's speed drifts.
@@ -6,7 +8,6 @@ Inputs are in the page cache. All but Golden's are simulated.
 """
 
 import argparse
-import os
 import shutil
 import subprocess
 import sys
@@ -19,9 +20,11 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.everyday_inputs import DAY, SMALL_BOX, golden_scans, month_in_a_bucket, whole_disk_day
+from benchmarks.links import link
 from sdu_core.base.dates import days_of, month_of
 from sdu_core.base.settings import Settings
 from sdu_core.satellite.slot_times import slots_of_day
+from sdu_core.store import layout
 from testkit import release
 from testkit.archive import at, scans
 from testkit.flaky_s3 import FlakyS3
@@ -119,18 +122,15 @@ def cycle(side, runs):
     """The month's earlier days are links to the slots of `DAY`. An untimed cycle builds their R_min."""
     if not (side.folder / "day").exists():
         next(day(side, 1))
-    whole, live, start = (
-        Settings(store=side.folder / "day"),
-        Settings(store=side.folder / "live"),
-        at(f"{DAY}T17:15"),
-    )
-    for slot in slots_of_day(DAY, Settings()):
-        for time_ in (slot - timedelta(back) for back in range(DAY.day)):
-            if whole.slot(slot).exists() and time_ < start:
-                live.slot(time_).parent.mkdir(parents=True, exist_ok=True)
-                os.link(whole.slot(slot), live.slot(time_))
-    shutil.copy(whole.marker, live.marker)
-    shutil.copytree(whole.cache, live.cache)
+    whole, live = Settings(store=side.folder / "day"), Settings(store=side.folder / "live")
+    start = at(f"{DAY}T17:15")
+    for slot in slots_of_day(DAY, whole):
+        original = layout.slot(whole, slot)
+        for earlier in (slot - timedelta(back) for back in range(DAY.day)):
+            if original.exists() and earlier < start:
+                link(original, layout.slot(live, earlier))
+    shutil.copy(layout.marker(whole.store), layout.marker(live.store))
+    shutil.copytree(layout.cache(whole), layout.cache(live))
     moments = [(start + timedelta(minutes=30 * step)).isoformat() for step in range(runs + 1)]
     side.sdu("live", "tick", "--now", moments[0], expect="0 failed")
     yield from (side.sdu("live", "tick", "--now", now, expect="slots read: 1\n") for now in moments[1:])

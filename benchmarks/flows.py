@@ -20,7 +20,7 @@ from sdu_app.service.engine import prefect_engine
 from sdu_core.base.dates import days_between, month_of, utc_now
 from sdu_core.pipeline.daily import DayJob, make_day
 from sdu_core.pipeline.ingest import ingest_slot, slot_jobs
-from sdu_core.pipeline.months import refresh_rmin
+from sdu_core.pipeline.rmin import RminJob, refresh_rmin
 from sdu_core.products.aggregates import update_aggregates
 from sdu_core.satellite.sources import open_source
 from sdu_core.store.settings import load_settings, remember
@@ -32,12 +32,13 @@ BOX = "-49,-17,-47,-15"
 
 def without_prefect(flags):
     settings, now = load_settings(flags), utc_now()
-    store, jobs = remember(settings), slot_jobs(settings, open_source(settings), [DAY], now)
+    remember(settings)
+    jobs = slot_jobs(settings, open_source(settings), [DAY], now)
     with ThreadPoolExecutor(2) as threads:
         list(threads.map(lambda job: ingest_slot(settings, job), jobs))
-    refresh_rmin(settings, month_of(DAY), closed=True, seen_closed=False)
+    refresh_rmin(settings, RminJob(month_of(DAY), closed=True, was_closed=False))
     make_day(settings, DayJob(DAY, now))
-    update_aggregates(store, settings, [DAY])
+    update_aggregates(settings, [DAY])
 
 
 def prefect_overhead(folder, scratch):

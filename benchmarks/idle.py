@@ -11,8 +11,10 @@ import time
 from datetime import date, timedelta
 from pathlib import Path
 
+from benchmarks.links import link
 from sdu_core.base.dates import days_between
-from sdu_core.store.layout import Store
+from sdu_core.base.settings import Settings
+from sdu_core.store import layout
 from testkit.archive import BOX, at, scans
 from testkit.support import SDU, bench_folder, loopback_only, run_sdu
 
@@ -20,18 +22,18 @@ NOW = "2024-07-15T23:15Z"
 
 
 def store_of(years, folder):
-    store = Store(folder / f"{years}")
-    done = run_sdu("tick", "--now", NOW, "--source", folder / "scans", BOX, "--store", store.root)
+    store = folder / f"{years}"
+    done = run_sdu("tick", "--now", NOW, "--source", folder / "scans", BOX, "--store", store)
     assert done.returncode == 0, done.stderr
-    daily, record = store.daily("daily", date(2024, 7, 15)), next(store.root.glob("runs/*/*/*/*"))
-    slots = sorted(store.slot(at("2024-07-15T12:00")).parent.iterdir())
+    settings = Settings(store=store)
+    daily, record = layout.daily(settings, date(2024, 7, 15)), next(store.glob("runs/*/*/*/*"))
+    slots = sorted(layout.slot(settings, at("2024-07-15T12:00")).parent.iterdir())
     for day in days_between(date(2024, 7, 1) - timedelta(365 * years), date(2024, 6, 30)):
-        links = {store.daily("daily", day): daily, store.root / f"runs/{day:%Y/%m/%d}/{record.name}": record}
-        links |= {store.slot(at(f"{day}T{path.stem[-4:]}")): path for path in slots}
-        for link, original in links.items():
-            link.parent.mkdir(parents=True, exist_ok=True)
-            os.link(original, link)
-    return store.root
+        link(daily, layout.daily(settings, day))
+        link(record, store / f"runs/{day:%Y/%m/%d}/{record.name}")
+        for slot in slots:
+            link(slot, layout.slot(settings, at(f"{day}T{slot.stem[-4:]}")))
+    return store
 
 
 def best_of(commands, expected):

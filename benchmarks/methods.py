@@ -7,23 +7,24 @@ import sys
 
 import numpy as np
 
-from benchmarks import sites as real
+from benchmarks.sites import data_folder, four_sites, print_table, score_row
 from sdu_core.base.settings import DEFAULT_METHOD
 from sdu_core.science.methods import METHODS
+from testkit.real_sites import left_out_errors, rms
 
 
 def main():
-    sites, shipped, refitted, overall = real.four_sites(real.data_folder()), [], [], {}
+    sites, shipped, refitted, overall = four_sites(data_folder()), [], [], {}
     for name in (name for name, method in METHODS.items() if "reflectance" in method.quantities):
         own = [site.using(method=name) for site in sites]
-        errors, pooled = real.left_out_errors(own)
+        errors, pooled = left_out_errors(own)
         values = ", ".join(f"{key} {value:.2f}".replace("-", "−") for key, value in pooled.items())
-        shipped.append(real.score_row(f"`{name}`", [site.errors() for site in own]))
-        refitted.append([*real.score_row(f"`{name}`", errors), values])
-        overall[name] = real.rms(np.concatenate(errors))
+        shipped.append(score_row(f"`{name}`", [site.errors() for site in own]))
+        refitted.append([*score_row(f"`{name}`", errors), values])
+        overall[name] = rms(np.concatenate(errors))
     columns = [*(site.name for site in sites), "All"]
-    real.print_table(["As shipped", *columns], shipped)
-    real.print_table(["Site left out", *columns, "Fit to all four"], refitted)
+    print_table(["As shipped", *columns], shipped)
+    print_table(["Site left out", *columns, "Fit to all four"], refitted)
     best = min(overall, key=overall.get)
     print(f"\nLowest RMSE with the site left out: {best} (target: {DEFAULT_METHOD}).")
     sys.exit(best != DEFAULT_METHOD)

@@ -19,7 +19,7 @@ import xarray as xr
 import sdu_core
 from sdu_core.base.dates import days_between, start_of
 from sdu_core.base.grid import DEFAULT_BBOX
-from sdu_core.base.settings import Settings
+from sdu_core.store import layout
 from sdu_core.store.series import read_points
 from testkit.stores import make_store, put_day
 from testkit.support import SDU, bench_folder
@@ -38,16 +38,15 @@ with xarray.open_mfdataset(sys.argv[1], data_vars="minimal", coords="minimal", c
 
 
 def make_year(folder):
-    settings = make_store(folder, DEFAULT_BBOX)
-    store, rng = Settings(store=folder), np.random.default_rng(0)
-    if store.daily("daily", DAYS[-1]).exists():
+    settings, rng = make_store(folder, DEFAULT_BBOX), np.random.default_rng(0)
+    if layout.daily(settings, DAYS[-1]).exists():
         return settings
     row, col = settings.grid.cell(LAT, LON)
     hours = np.full(settings.grid.shape, 8.0)
     hours[row - 150 : row + 150, col - 150 : col + 150] = rng.uniform(0, 11, (300, 300))
     first = put_day(settings, DAYS[0], hours)
     for day in DAYS[1:]:
-        with h5py.File(shutil.copy(first, store.daily("daily", day)), "r+") as file:
+        with h5py.File(shutil.copy(first, layout.daily(settings, day)), "r+") as file:
             start = start_of(day).timestamp()
             file["time"][0], file["time_bnds"][0] = start, (start, start + 86_400)
             file["sdu"][0, row, col] = rng.integers(11_000)

@@ -13,29 +13,13 @@ from testkit import release
 from testkit.real_sites import (
     GOLDEN_RUN,
     SERIES,
-    fits,
     golden_scans,
-    left_out_errors,
     read_reference,
     rms,
     series_site,
     with_valid_days,
-    within_twice_the_uncertainty,
 )
 from testkit.support import SHARED, bench_folder, loopback_only
-
-__all__ = [
-    "data_folder",
-    "fits",
-    "four_sites",
-    "left_out_errors",
-    "print_table",
-    "rms",
-    "score",
-    "score_row",
-    "series_site",
-    "within_twice_the_uncertainty",
-]
 
 
 def data_folder():
@@ -51,10 +35,8 @@ def golden_site(folder):
     work = bench_folder("golden")
     source = golden_scans(folder, work)
     release.current().sdu("backfill", *GOLDEN_RUN, "--source", source, "--store", work / "store", check=False)
-    settings, reference = (
-        load_settings({"store": work / "store", "method": "ray"}),
-        read_reference(folder / "golden/reference.csv"),
-    )
+    settings = load_settings({"store": work / "store", "method": "ray"})
+    reference = read_reference(folder / "golden/reference.csv")
     cell, days = settings.grid.cell(*reference[["lat", "lon"]].iloc[0]), []
     for day in reference.index.date:
         if slots := stored_slots(settings, slots_of_day(day, settings)):

@@ -1,18 +1,18 @@
 """A store of simulated whole-grid slots with realistic entropy, shared by the day and R_min benchmarks."""
 
-import os
 import subprocess
 import sys
 from datetime import date
 
 import numpy as np
 
+from benchmarks.links import link
 from sdu_core.base.dates import days_of
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.satellite.slot_times import slots_of_day
 from sdu_core.science import solar_grid
 from sdu_core.simulation.scene import Scene
-from sdu_core.store.layout import Store
+from sdu_core.store import layout
 from testkit.stores import make_store, put_slot
 from testkit.support import bench_folder
 
@@ -23,17 +23,14 @@ DISTINCT_DAYS = 4  # the month's other days are links to these
 
 def month_of_slots():
     """The settings of a store that holds a month of slots at 30 minutes on the default grid."""
-    root = bench_folder("slots")
-    settings, store = make_store(root, DEFAULT_BBOX), Store(root)
-    days = days_of(MONTH)
-    if not store.slot(slots_of_day(days[-1], settings)[0]).exists():
+    settings, days = make_store(bench_folder("slots"), DEFAULT_BBOX), days_of(MONTH)
+    if not layout.slot(settings, slots_of_day(days[-1], settings)[0]).exists():
         _simulate(settings, days[:DISTINCT_DAYS])
     for number, day in enumerate(days):
         for slot in slots_of_day(day, settings):
-            original, link = store.slot(slot - (day - days[number % DISTINCT_DAYS])), store.slot(slot)
-            if original.exists() and not link.exists():
-                link.parent.mkdir(parents=True, exist_ok=True)
-                os.link(original, link)
+            original = layout.slot(settings, slot - (day - days[number % DISTINCT_DAYS]))
+            if original.exists():
+                link(original, layout.slot(settings, slot))
     return settings
 
 

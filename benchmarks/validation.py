@@ -5,7 +5,6 @@ the same cells with xarray, a file at a time, and does nothing else; it is timed
 fields, which is far quicker in xarray than picking scattered cells from the file.
 """
 
-import os
 import time
 from datetime import date
 
@@ -14,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.command import measure
+from benchmarks.links import link
 from sdu_core.base.dates import days_between
 from sdu_core.base.grid import DEFAULT_BBOX
 from sdu_core.store import layout
@@ -35,14 +35,12 @@ def two_hundred_sites():
 
 def make_inputs(folder, sites):
     settings, rng = make_store(folder / "store", DEFAULT_BBOX), np.random.default_rng(0)
-    store = settings.paths
     if not (folder / "stations.csv").exists():
         satellite = simulated_day(rng, settings.grid, DAYS[0], sites)[1]
         first = put_day(settings, DAYS[0], satellite)
-        for path in (store.daily("daily", day) for day in DAYS[1:]):
-            path.parent.mkdir(exist_ok=True)
+        for path in (layout.daily(settings, day) for day in DAYS[1:]):
             path.unlink(missing_ok=True)
-            os.link(first, path)
+            link(first, path)
         hours = satellite[cells_of(settings.grid, sites)] + rng.normal(0, 1.5, (len(DAYS), len(sites)))
         write_stations(folder / "stations.csv", sites, DAYS, np.abs(hours) % 10)
     return settings
