@@ -179,6 +179,7 @@ BAD = {
 
 
 @pytest.mark.parametrize(("arguments", "code", "words"), BAD.values(), ids=BAD)
+@pytest.mark.slow
 def test_bad_input_is_named_before_prefect_starts(sdu, tmp_path, monkeypatch, arguments, code, words):
     monkeypatch.setenv("PREFECT_API_URL", "http://127.0.0.1:9/api")
     scans(tmp_path / "in", "2024-07-15", hours=(14, 15))

@@ -85,6 +85,7 @@ def test_the_day_is_ended_although_the_source_is_down(sdu, prefect, tmp_path):
     assert report["verdict"] == "warning" and "cannot reach" in report["reason"]
 
 
+@pytest.mark.slow
 def test_a_first_cycle_with_a_wrong_source_or_a_future_time_leaves_nothing(sdu, tmp_path):
     assert "cannot reach" in failed(sdu("tick", "--now", "2024-07-15T15:15Z", BOX)).stderr
     assert "in the future" in rejected(sdu("tick", "--now", "2199-07-15T15:15Z", BOX)).stderr

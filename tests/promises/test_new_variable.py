@@ -12,6 +12,8 @@ from sdu_core.store.schema import DAILY, Spec
 from tests.promises import answers
 from tests.promises.releases import FIRST_MAP, MAP
 
+pytestmark = pytest.mark.slow  # each test reads a whole store
+
 NEW = {
     "haze": Spec("haze", "1", scale=0.001, since=FORMAT_VERSION + 1),
     "haze_flag": Spec("kind of haze", "1", dtype="i1", fill=None, if_absent=7),

@@ -12,6 +12,8 @@ from testkit.flaky_s3 import FlakyS3
 from tests.promises import answers, releases
 from tests.promises.releases import FIRST_MAP, MAP, PLACES
 
+pytestmark = pytest.mark.slow  # each test reads a whole store
+
 
 def on(*stores):
     return pytest.mark.parametrize("stored", stores, ids=str)
