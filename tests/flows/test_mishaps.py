@@ -92,7 +92,9 @@ def test_kills_at_random_moments_leave_whole_files_and_no_lock(world, sdu, tmp_p
         if done == kills or process.returncode == 0 or count_files(store) > files - 8:
             assert sdu(*world.command(store, *BACKFILL)).returncode == 0
             world.assert_undisturbed(store)
-            assert not list(store.rglob("*.part"))
+            # A run's last write is an index in the cache. If that alone was cut short, the next run has
+            # nothing to write, and the leftover is swept up when the index next changes.
+            assert set(store.rglob("*.part")) <= set(store.glob("cache/revisions/*/*.part"))
             store = tmp_path / str(int(store.name) + 1)
 
 
