@@ -19,7 +19,7 @@ from sdu_core.base.dates import iso, utc_now
 from sdu_core.base.errors import InputError, SduError
 from sdu_core.base.settings import Settings
 from sdu_core.store.advice import suggest
-from sdu_core.store.locks import lock
+from sdu_core.store.locks import is_held, lock
 from sdu_core.store.state import recent_records, service_folder
 
 _LOOPBACK = "127.0.0.1"
@@ -62,9 +62,7 @@ def supervise(options: ServeOptions) -> None:
         raise InputError(
             "--prefect-port is for a server of sdu's own. Leave it out, or unset PREFECT_API_URL."
         )
-    if settings.store.exists():
-        with lock(settings, "serve", wait=False) as is_free:  # a better reason than its busy ports
-            _refuse_second(settings, is_free)
+    _refuse_second(settings, is_free=not is_held(settings, "serve"))  # a better reason than its busy ports
     supervisor = _Supervisor(options, settings)
     with lock(settings, "serve", wait=False) as is_free:
         _refuse_second(settings, is_free)

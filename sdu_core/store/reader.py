@@ -215,13 +215,15 @@ class DailyCells:
     """Where the cells that contain some places lie in the daily files, of a map or of places."""
 
     def __init__(self, coverage: Coverage, lat: np.ndarray, lon: np.ndarray) -> None:
-        find = coverage.grid.cell if coverage.is_map else coverage.cell  # areas ask for a million cells
-        cells = list(map(find, lat.tolist(), lon.tolist()))
-        self.held = np.array([cell is not None for cell in cells], bool)
-        self.windows = _windows(cells) if coverage.is_map else []
+        self.windows: list[_Window] = []
         self.positions: np.ndarray | None = None
-        if not coverage.is_map:
+        if coverage.is_map:  # the grid is quicker to ask, and areas ask for a million cells
+            cells = list(map(coverage.grid.cell, lat.tolist(), lon.tolist()))
+            self.windows = _windows(cells)
+        else:
+            cells = list(map(coverage.cell, lat.tolist(), lon.tolist()))
             self.positions = np.array([coverage.position(cell) if cell else MAX_CELLS for cell in cells], int)
+        self.held = np.array([cell is not None for cell in cells], bool)
 
 
 def _windows(cells: Sequence[Cell | None]) -> list[_Window]:
